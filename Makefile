@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt
+PORT ?= 8420
+
+.PHONY: demo test lint generate
+
+demo: $(VENV)/.product
+	$(BIN)/camlinkd demo --port $(PORT)
+
+# More workers than cores: most tests wait on a simulated serial line.
+test: $(VENV)/.tools
+	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy --platform win32
+	$(BIN)/lint-imports
+
+# Rewrites the files that follow from the code: openapi/ and the tables in docs/.
+generate: $(VENV)/.tools
+	$(BIN)/python -m tests.generated
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml .ci/constraints.txt | $(BIN)/python
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/.tools: pyproject.toml .ci/constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[dev]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Camera Link cameras on the network. Only `camlinkd.grabbers` is public; other modules may change."""

@@ -1,0 +1,1 @@
+"""What each model is: feature tables, rules, timing and procedures."""

@@ -1,0 +1,69 @@
+"""What a frame source must offer."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from camlinkd.errors import Unsupported
+from camlinkd.imaging.geometry import Geometry, Layout
+
+
+@dataclass(frozen=True, slots=True)
+class Capture:
+    """One frame as it left the grabber."""
+
+    data: NDArray[np.uint8]
+    """Whole lines as flat bytes, never changed afterwards. Only a line-scan frame may have fewer than its height."""
+    layout: Layout = "pixels"
+    lost: int = 0
+    """Frames that the grabber missed between the last capture and this one."""
+    timestamp_ns: int = field(default_factory=time.time_ns)
+    """When the frame was complete, since the Unix epoch."""
+    exposed_at: float | None = None
+    """`time.monotonic()` at the start of the exposure, if the grabber knows it."""
+
+
+class Grabber(ABC):
+    """A frame source. Each has a thread of its own, so its methods may block; the constructor may not.
+
+    A failure is a `GrabberError` whose message names the cure. The service then calls `close`, waits, and calls
+    `start` again.
+    """
+
+    can_pulse: bool = False
+    """Whether `pulse` works."""
+
+    frame_rate: float | None = None
+    """Frames a second that the camera sends by itself, or None while it waits for triggers. The service sets it."""
+
+    @abstractmethod
+    def __init__(self, options: Mapping[str, object], folder: Path) -> None:
+        """Check the grabber's table of the configuration (less `type`), raising `ConfigError`. Open nothing yet.
+
+        Relative paths in `options` start from `folder`.
+        """
+
+    @abstractmethod
+    def start(self, geometry: Geometry) -> None:
+        """Begin to take frames of this shape. No byte from before this call may end up in one."""
+
+    @abstractmethod
+    def grab(self, timeout: float) -> Capture | None:
+        """The next frame, or None if none is complete within `timeout` seconds."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Stop taking frames. `start` may follow."""
+
+    def pulse(self, width_us: float) -> None:
+        """Send one pulse on CC1. Called from another thread, while `grab` may be waiting."""
+        raise Unsupported("This grabber cannot pulse CC1.")
+
+    def close(self) -> None:
+        """Give back all that `start` took, whatever state it is in. `start` may follow."""
+        self.stop()

@@ -1,0 +1,1 @@
+"""Port bytes to pixels, statistics and encoders, with no I/O."""

@@ -1,0 +1,1 @@
+"""Serial byte pipes, and the exchanges that run over them."""

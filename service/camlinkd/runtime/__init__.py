@@ -1,0 +1,1 @@
+"""One live camera: connection state, changes, jobs, frames and events."""

@@ -1,0 +1,28 @@
+import asyncio
+import inspect
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+async def _no_leaks():
+    """Fails a test that leaves a task running, or lets an exception reach the event loop."""
+    loop, unhandled = asyncio.get_running_loop(), []
+    loop.set_exception_handler(lambda _, context: unhandled.append(context))
+    yield
+    await asyncio.sleep(0)
+    leaked = asyncio.all_tasks() - {asyncio.current_task()}
+    for task in leaked:
+        task.cancel()
+    assert not leaked, f"The test left tasks running: {leaked}"
+    assert not unhandled, f"Exceptions reached the event loop: {unhandled}"
+
+
+@pytest.fixture(autouse=True)
+def _watch_async_tests(request):
+    if inspect.iscoroutinefunction(request.function):
+        request.getfixturevalue("_no_leaks")
