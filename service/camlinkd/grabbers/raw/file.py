@@ -1,0 +1,107 @@
+"""Frames from a regular file, over and over."""
+
+import io
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from camlinkd.errors import GrabberError
+from camlinkd.grabbers.base import Capture
+from camlinkd.grabbers.raw.pacing import Pacer
+from camlinkd.imaging.geometry import Geometry, Layout
+
+_LOOK_FOR_CHANGE_SECONDS = 0.1
+
+
+class FileFrames:
+    """It reads and does not map the file: touching a mapping of a truncated file kills the process."""
+
+    _geometry: Geometry
+    _file: io.FileIO
+    _opened_as: os.stat_result
+
+    def __init__(self, path: Path, layout: Layout, *, pace: bool) -> None:
+        self._path = path
+        self._layout: Layout = layout
+        self._pace = pace
+        self._pacer: Pacer | None = None
+        self._is_open = False
+        self._frame_bytes = 0
+        self._offset = 0
+        self._next_look = 0.0
+
+    def start(self, geometry: Geometry) -> None:
+        self._geometry, self._frame_bytes = geometry, geometry.frame_bytes(self._layout)
+        self._pacer = None
+        self._open()
+
+    def grab(self, timeout: float, frame_rate: float | None) -> Capture | None:
+        lost = self._await_turn(timeout, frame_rate) if self._pace else 0
+        if lost is None:
+            return None
+        if self._has_changed():
+            self._open()
+        return Capture(self._read(skip=lost), self._layout, lost)
+
+    def stop(self) -> None:
+        if self._is_open:
+            self._is_open = False
+            self._file.close()
+
+    def close(self) -> None:
+        self.stop()
+
+    def _await_turn(self, timeout: float, rate: float | None) -> int | None:
+        """How many frames were lost before the next, or None if it is not due in time."""
+        now = time.monotonic()
+        if not rate:
+            self._pacer = None
+        elif self._pacer is None or self._pacer.rate != rate:
+            self._pacer = Pacer(rate, now)
+        if self._pacer is None or self._pacer.next_due > now + timeout:
+            time.sleep(timeout)
+            return None
+        if self._pacer.next_due > now:
+            time.sleep(self._pacer.next_due - now)
+        return self._pacer.take(time.monotonic())
+
+    def _open(self) -> None:
+        self.stop()
+        if self._path.exists() and not self._path.is_file():  # opening a FIFO here would wait for its writer
+            raise GrabberError(f"The frame source {self._path} is no longer a regular file. It will be opened anew.")
+        self._file, self._is_open, self._offset = io.FileIO(self._path), True, 0
+        self._opened_as = os.fstat(self._file.fileno())
+        size, geometry = self._opened_as.st_size, self._geometry
+        if size == 0 or size % self._frame_bytes:
+            self.stop()
+            raise GrabberError(
+                f"{self._path} holds {size} bytes, which is not a whole number of frames: one of {geometry.width} × "
+                f"{geometry.height} {geometry.pixel_format} in the '{self._layout}' layout has {self._frame_bytes} "
+                "bytes. Set the camera to the size and format of the recording, or correct 'layout'."
+            )
+
+    def _has_changed(self) -> bool:
+        if not self._is_open:
+            return True
+        now = time.monotonic()
+        if now < self._next_look:
+            return False
+        self._next_look = now + _LOOK_FOR_CHANGE_SECONDS
+        present = self._path.stat()
+        return not os.path.samestat(present, self._opened_as) or present.st_size != self._opened_as.st_size
+
+    def _read(self, skip: int) -> NDArray[np.uint8]:
+        frame = np.empty(self._frame_bytes, np.uint8)
+        offset = (self._offset + skip * frame.size) % self._opened_as.st_size
+        if offset != self._offset:
+            self._offset = self._file.seek(offset)
+        if self._file.readinto(frame.data) != frame.size:
+            self._open()  # it was cut short since the last look
+            if self._file.readinto(frame.data) != frame.size:
+                self.stop()
+                raise GrabberError(f"{self._path} keeps shrinking. Write a new file and rename it into place.")
+        self._offset += frame.size
+        return frame
