@@ -1,0 +1,1 @@
+"""Toshiba Teli CSC."""

@@ -1,0 +1,1 @@
+"""Sentech FS line-scan cameras."""

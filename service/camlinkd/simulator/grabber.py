@@ -1,0 +1,97 @@
+"""The frame grabber that a simulated camera is plugged into."""
+
+import itertools
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from camlinkd.errors import ConfigError
+from camlinkd.grabbers.base import Capture, Grabber
+from camlinkd.imaging.geometry import Geometry, Layout
+from camlinkd.simulator.camera import SimulatedCamera
+from camlinkd.simulator.video.buffer import Buffer
+from camlinkd.simulator.video.exposure import Shot
+from camlinkd.simulator.video.packing import Bytes
+from camlinkd.simulator.video.picture import Picture, Strip
+
+_STRIP_BYTES = 24_000_000
+"""Strips are kept up to this size, for the sequential shutter to come back to. The newest always stays."""
+
+
+class _Options(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    pace: bool = True
+    layout: Layout = "pixels"
+    partial_after: float = Field(default=0.5, gt=0)
+
+
+class SimGrabber(Grabber):
+    can_pulse = True
+
+    def __init__(self, options: Mapping[str, object], folder: Path, camera: SimulatedCamera) -> None:
+        try:
+            self._options = _Options.model_validate(dict(options))
+        except ValidationError as error:
+            problem = error.errors()[0]
+            raise ConfigError(
+                f"The sim grabber cannot use its option {problem['loc'][0]!r}: {problem['msg']}. "
+                f"Its options are {', '.join(_Options.model_fields)}."
+            ) from None
+        self._camera = camera
+        self._shutter = camera.device.shutter
+        self._buffer: Buffer | None = None
+        self._strips: dict[Picture, Strip] = {}
+        self._numbers = itertools.count()
+
+    def start(self, geometry: Geometry) -> None:
+        self.stop()
+        with self._shutter.lock:
+            exposure = self._camera.device.free_running(geometry.height)
+        if exposure and exposure.picture.fits(geometry):
+            self._strip(exposure.picture, geometry.height)  # the first drawing of a scene is slow enough to lose frames
+        self._buffer = Buffer(geometry, paced=self._options.pace, partial_after=self._options.partial_after)
+        self._shutter.attach(self._buffer)
+
+    def grab(self, timeout: float) -> Capture | None:
+        buffer = self._buffer
+        if buffer is None:
+            time.sleep(timeout)
+            return None
+        taken = self._shutter.take(buffer, timeout)
+        if taken is None:
+            return None
+        shot, lost = taken
+        timestamp_ns = time.time_ns() - int((time.monotonic() - shot.done) * 1e9)
+        return Capture(self._draw(shot, buffer.geometry.height), self._options.layout, lost, timestamp_ns, shot.start)
+
+    def stop(self) -> None:
+        if self._buffer:
+            self._shutter.detach(self._buffer)
+        self._buffer = None
+        self._strips = {}
+
+    def pulse(self, width_us: float) -> None:
+        self._camera.pulse(width_us)
+
+    def _draw(self, shot: Shot, height: int) -> Bytes:
+        picture, lines = shot.runs[0]
+        position = picture.position(next(self._numbers), shot.start, height)
+        if lines == height:
+            return self._strip(picture, height).frame(position, height)
+        pieces = []
+        for picture, lines in shot.runs:
+            pieces.append(picture.lines(position, lines, self._options.layout))
+            position += lines
+        return np.concatenate(pieces).reshape(-1)
+
+    def _strip(self, picture: Picture, height: int) -> Strip:
+        strips = self._strips
+        if (strip := strips.get(picture)) is None:
+            strip = strips[picture] = Strip(picture, height, self._options.layout)
+            while len(strips) > 1 and (len(strips) > 16 or sum(kept.nbytes for kept in strips.values()) > _STRIP_BYTES):
+                del strips[next(iter(strips))]
+        return strip

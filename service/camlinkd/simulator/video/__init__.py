@@ -1,0 +1,1 @@
+"""When frames are exposed, and what they show."""

@@ -1,0 +1,46 @@
+"""The grabber's memory: the frames that have begun and were not yet fetched."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from camlinkd.imaging.geometry import Geometry
+from camlinkd.simulator.video.exposure import Shot
+from camlinkd.simulator.video.gatherer import Gatherer
+
+_SECONDS, _FRAMES = 0.25, 4
+"""It holds so many seconds of frames, and never fewer than so many frames."""
+
+
+class Buffer:
+    def __init__(self, geometry: Geometry, *, paced: bool, partial_after: float) -> None:
+        self.geometry = geometry
+        self.paced = paced
+        self.gatherer = Gatherer(geometry.height, partial_after)
+        self.shots: deque[Shot] = deque()
+        self._lost = 0
+
+    def add(self, shots: Iterable[Shot]) -> None:
+        """A frame of another shape is dropped without a word, as a grabber drops it."""
+        self.shots.extend(shot for shot in shots if all(picture.fits(self.geometry) for picture, _ in shot.runs))
+
+    def skip(self, behind: float, period: float, *, fitting: bool) -> int:
+        """How many frames of a steady stream, which began `behind` seconds ago, cannot be in memory any more."""
+        frames = max(0, int((behind - _SECONDS) / period) - 2 * _FRAMES)
+        if fitting:
+            self._lost += frames
+        return frames
+
+    def overflow(self, now: float) -> None:
+        while len(self.shots) > _FRAMES and self.shots[0].done < now - _SECONDS:
+            self.shots.popleft()
+            self._lost += 1
+
+    def abort(self, now: float) -> None:
+        self.gatherer.clear()
+        while self.shots and self.shots[-1].done > now:
+            self.shots.pop()
+
+    def pop(self) -> tuple[Shot, int]:
+        """The oldest frame, and the number that were lost before it."""
+        lost, self._lost = self._lost, 0
+        return self.shots.popleft(), lost
