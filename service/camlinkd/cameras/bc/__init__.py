@@ -1,0 +1,1 @@
+"""Toshiba Teli BC040M and BC160M."""

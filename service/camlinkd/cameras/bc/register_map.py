@@ -1,0 +1,59 @@
+"""The documented registers that no feature stands for."""
+
+from camlinkd.cameras.bc import addresses as at
+from camlinkd.cameras.registers import Entry
+
+IIDC2 = (
+    Entry(at.SOFTWARE_TRIGGER, "SoftwareTrigger", "wo", "8 fires a trigger."),
+    Entry(at.USER_SET_COMMAND, "UserSetCommand", "rw", "8 loads, 9 saves and 0x7F erases the selected set."),
+    Entry(at.LUT, "LUTValue", "rw", "The look-up table, 0 to 4095 each.", 4096),
+    Entry(at.DEFECTS, "DPCValue", "rw", "The defect pixels, as pairs of X and Y.", 512),
+    Entry(at.SEQUENCE, "SequentialShutterEntry", "rw", "The user sets of the sequence, 1 to 15 each.", 16),
+)
+
+GENCP = (
+    Entry(at.TIMESTAMP_LATCH, "TimestampLatch", "wo", "1 copies the clock into Timestamp."),
+    Entry(0x1_0000, "SupportedBaudrates", "ro", "Bits: 0x01 is 9600, 0x10 is 115200, 0x80 is 921600."),
+)
+
+LEGACY = (
+    Entry(0x00, "ManufacturerName", "ro", "One character an address.", 16),
+    Entry(0x10, "ModelName", "ro", "One character an address.", 16),
+    Entry(0x20, "FamilyName", "ro", "One character an address.", 16),
+    Entry(0x30, "SerialNumber", "ro", "One character an address.", 16),
+    Entry(0x48, "CameraVersion", "ro", "One character an address.", 8),
+    Entry(0x60, "RegisterMapVersion", "ro", "One character an address.", 8),
+    Entry(0x6C, "MemoryBank", "rw", "The selected user set, 0 to 15."),
+    Entry(0x6D, "MemorySave", "wo", "1 saves to the selected set."),
+    Entry(0x6E, "MemoryLoad", "wo", "1 loads the selected set."),
+    Entry(0x70, "Setup", "rw", "Black level, -256 to 256."),
+    Entry(0x76, "Gain", "rw", "0 to 240, in tenths of a dB."),
+    Entry(0x80, "FrameRate", "ro", "Whole frames a second."),
+    Entry(0x82, "HorizontalResolution", "ro", "The width in effect."),
+    Entry(0x84, "VerticalResolution", "ro", "The height in effect."),
+    Entry(0x87, "OutputBit", "rw", "8, 10 or 12."),
+    Entry(0x88, "TestPattern", "rw", "0 to 6, or 8."),
+    Entry(0x89, "DefectivePixelCorrection", "rw", "0 or 1."),
+    Entry(0x8A, "ReverseX", "rw", "0 or 1."),
+    Entry(0x8B, "ReverseY", "rw", "0 or 1."),
+    Entry(0x90, "ScanMode", "rw", "0 for the whole sensor, 1 for the window."),
+    Entry(0x91, "ShutterMode", "rw", "0 runs freely, 1 waits for triggers."),
+    Entry(0x92, "RandomTriggerMode", "rw", "0 for a timed exposure, 1 for the pulse's width."),
+    Entry(0x93, "TriggerPolarity", "rw", "0 for the falling edge, 1 for the rising."),
+    Entry(0xA0, "ShutterDenominator", "rw", "1 to 67567."),
+    Entry(0xA4, "ShutterNumerator", "rw", "1 to 16."),
+    Entry(0xC0, "UpdateScalable", "wo", "1 puts the window into effect."),
+    Entry(0xC4, "OffsetY", "rw", "In steps of 2."),
+    Entry(0xC8, "Height", "rw", "In steps of 2."),
+    Entry(0xCC, "OffsetX", "rw", "In steps of 4."),
+    Entry(0xD0, "Width", "rw", "In steps of 4."),
+    Entry(0xD8, "UserAreaAddress", "rw", "0 to 15."),
+    Entry(0xDA, "UserAreaData", "rw", "The user memory at that address."),
+    Entry(0xDB, "UserAreaErase", "wo", "1 erases all of the user memory."),
+    Entry(0xDC, "UserAreaByteNumber", "rw", "The length of an access: 1, 4, 8 or 16."),
+    Entry(0xF0, "SequentialShutterEnable", "rw", "0 or 1."),
+    Entry(0xF1, "SequentialShutterTerminateAt", "rw", "1 to 4."),
+    Entry(0xF3, "SequentialShutterEntry", "rw", "The user sets of the sequence, 1 to 4 each.", 4),
+    Entry(0xF7, "SequenceMemoryLoad", "wo", "1 loads the selected bank of the sequence memory."),
+    Entry(0xF8, "SequenceMemorySave", "wo", "1 saves to that bank, until the power goes."),
+)

@@ -1,0 +1,189 @@
+"""What all families do alike: making a change whole or not at all, and raw access."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass, field
+
+from camlinkd.cameras.mirror import Mirror
+from camlinkd.cameras.model import Model
+from camlinkd.cameras.ordering import count_range, next_writes
+from camlinkd.cameras.planning import Plan
+from camlinkd.cameras.registers import Register, State
+from camlinkd.errors import CameraError, CameraOffline, CameraRefused, InvalidRequest, InvalidValue, Unsupported
+from camlinkd.links.bus import Bus
+from camlinkd.links.link import Link
+
+FLASH_SECONDS = 5.0
+"""How long a command that touches flash may take. No manual gives a figure."""
+
+
+@dataclass
+class Memory:
+    """What the service remembers of a camera from one connection to the next."""
+
+    kept: State = field(default_factory=dict)
+    """Settings that live in the service."""
+    owed: State = field(default_factory=dict)
+    """Registers that were changed only for the length of an operation, with the values to give them back."""
+
+
+class OtherCamera(CameraOffline):
+    """The camera on the link is not the one that was connected."""
+
+
+class Driver:
+    """One connection to one camera. The runtime lets only one operation use it at a time."""
+
+    address_limit = 0xFF
+    silent = False
+    """True while the camera is known to be there but, for want of sync pulses, does not answer."""
+
+    def __init__(self, model: Model, bus: Bus, memory: Memory) -> None:
+        self.model = model
+        self.bus = bus
+        self.memory = memory
+        self.mirror = Mirror(model, bus, memory.kept)
+
+    @property
+    def state(self) -> State:
+        return self.mirror.state
+
+    @property
+    def may_fall_silent(self) -> bool:
+        return False
+
+    @classmethod
+    def can_rouse(cls, request: Mapping[str, object]) -> bool:
+        """Whether this change is the way back for a camera that was silent from the start."""
+        return False
+
+    @classmethod
+    async def rouse(cls, link: Link, memory: Memory) -> None:
+        """Make such a camera speak."""
+
+    async def load(self) -> None:
+        await self.mirror.load()
+
+    async def check_identity(self) -> None:
+        for address in self.model.identity:
+            if not await self.mirror.holds(address):
+                raise OtherCamera("Another camera is on the link now, so nothing was written. Check the cables.")
+
+    @asynccontextmanager
+    async def session(self) -> AsyncIterator[None]:
+        """Wraps every operation that writes."""
+        await self.check_identity()
+        try:
+            yield
+        except BaseException:
+            with suppress(CameraError):
+                await self.repay()
+            raise
+        await self.repay()
+
+    async def repay(self) -> None:
+        """Give back what is owed. What cannot be given now stays owed, even across a reconnection."""
+        for address, value in list(self.memory.owed.items()):
+            await self.mirror.write(self.model.registers[address], value)
+            del self.memory.owed[address]
+        await self.mirror.settle()
+
+    async def apply(self, plan: Plan) -> None:
+        before = dict(self.state)
+        try:
+            await self._reach(plan)
+        except CameraError as error:
+            await self._undo(before, error)
+            raise
+
+    async def set_output(self, *, running: bool) -> None:
+        """Start or stop the video, where the camera has a command for that."""
+
+    @property
+    def output_running(self) -> bool:
+        return True
+
+    async def prepare_reading(self, feature: str) -> None:
+        """Do what the camera needs before this feature can be read afresh."""
+
+    async def read_raw(self, address: int, space: str = "") -> int:
+        return await self.raw_bus(address, space).read(address)
+
+    async def write_raw(self, address: int, value: int, space: str = "") -> None:
+        """Sent once and as given: the register may be a command."""
+        bus = self.raw_bus(address, space, value)
+        try:
+            await bus.write(address, value, FLASH_SECONDS)
+        finally:
+            self.mirror.suspect.update(self.mirror.changeable)
+
+    def raw_bus(self, address: int, space: str, value: int = 0) -> Bus:
+        """The bus for this access. Raises an error if it cannot be made."""
+        if space and space not in self.model.other_registers:
+            others = " or ".join(name for name in self.model.other_registers if name) or "no other"
+            raise Unsupported(f"The {self.model.name} has no such address space. Beside the main one it has {others}.")
+        limit = 0xFF if space else self.address_limit
+        if address > limit:
+            raise InvalidRequest(f"Addresses here go from 0 to 0x{limit:X}.")
+        if not 0 <= value < 1 << self.bus.word_bits:
+            raise InvalidValue(f"A register takes a whole number from 0 to {(1 << self.bus.word_bits) - 1}.")
+        return self.bus
+
+    async def _set(self, register: Register, value: int) -> None:
+        """One write of a change. Families add what must surround it."""
+        await self.mirror.write(register, value)
+
+    async def _reach(self, plan: Plan) -> None:
+        settable = self.model.settable
+        firm = {r.address: plan.target[r.address] for r in settable if not r.floats or r.address in plan.asked}
+        await self._converge(firm)
+        carried = {moved for r in settable if r.floats and r.address in plan.asked for moved in r.moves}
+        for register in settable:
+            if register.address not in firm and register.address not in carried:
+                await self._put_back(register, plan.target[register.address])
+
+    async def _converge(self, goal: State) -> None:
+        """Each step is chosen from what the camera really holds, since a write may move more than the manual says."""
+        for _ in range(3 * len(goal)):
+            writes = next_writes(self.model, self.state, goal)
+            if self.mirror.suspect and (not writes or any(r.address in self.mirror.suspect for r, _ in writes)):
+                await self.mirror.settle()
+            elif not writes:
+                break
+            else:
+                for register, value in writes:
+                    await self._set(register, value)
+                    if register.floats:
+                        goal[register.address] = self.state[register.address]
+        if missed := [self.model.registers[address].name for address in goal if goal[address] != self.state[address]]:
+            raise CameraRefused(f"With the other settings, the camera's own limits do not allow this {missed[0]}.")
+
+    async def _put_back(self, register: Register, value: int) -> None:
+        """Undo what the states on the way did to a register that was not asked for, as far as the camera lets us."""
+        if self.state[register.address] == value:
+            return
+        if limits := count_range(self.model, self.state, register):
+            value = min(max(value, limits[0]), limits[1])
+        if self.state[register.address] != value:
+            await self._set(register, value)
+            await self.mirror.settle()
+
+    async def _undo(self, before: State, error: CameraError) -> None:
+        try:
+            await self.mirror.settle()
+            await self._reach(Plan(before))
+        except CameraError:
+            unknown = self._features_of(self.mirror.suspect)
+            changed = self._features_of({a for a in before if before[a] != self.state.get(a)} - self.mirror.suspect)
+            error.add(
+                f"The change could not be undone. Changed: {', '.join(changed) or 'nothing'}. "
+                f"In doubt: {', '.join(unknown) or 'nothing'}. The rest is as it was.",
+                undone=False,
+                changed=changed,
+                in_doubt=unknown,
+            )
+        else:
+            error.add("The camera is as it was.", undone=True)
+
+    def _features_of(self, addresses: set[int]) -> list[str]:
+        return [f.name for f in self.model.features if f.writable and any(r.address in addresses for r in f.registers)]

@@ -1,0 +1,1 @@
+"""Sentech FS-B line-scan cameras."""

@@ -1,0 +1,90 @@
+"""One camera model: its features, its rules, and the pictures that follow from its registers."""
+
+import difflib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from camlinkd.cameras.feature import Feature, Value, quoted
+from camlinkd.cameras.registers import Entry, Register, State
+from camlinkd.errors import UnknownFeature
+from camlinkd.imaging.geometry import Geometry
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A combination that the camera does not allow, whether at the end of a change or on the way."""
+
+    broken: Callable[[State], bool]
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    frame_rate: float | None
+    """Frames a second, or None while the camera waits for triggers."""
+    latency: float
+    """Seconds from a trigger, or the start of an exposure, to the end of its frame."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    name: str
+    vendor: str
+    family: str
+    features: tuple[Feature, ...]
+    """A feature comes after those that its range depends on. Writes are tried in this order too."""
+    rules: tuple[Rule, ...] = ()
+    geometry: Callable[[State], Geometry | None]
+    timing: Callable[[State], Timing]
+    identity: tuple[int, ...]
+    """The registers that tell this camera from another."""
+    serial: Callable[[State], str]
+    capabilities: frozenset[str] = frozenset()
+    generic: bool = False
+    """True where only the family is known, so that only its common features are offered."""
+    other_registers: Mapping[str, tuple[Entry, ...]] = field(default_factory=dict)
+    """By address space; the main one is named ""."""
+
+    @cached_property
+    def by_name(self) -> dict[str, Feature]:
+        return {feature.name: feature for feature in self.features}
+
+    @cached_property
+    def registers(self) -> dict[int, Register]:
+        """Where features share a register, the first one declares it."""
+        found: dict[int, Register] = {}
+        for feature in self.features:
+            for register in feature.registers:
+                found.setdefault(register.address, register)
+        return found
+
+    @cached_property
+    def settable(self) -> tuple[Register, ...]:
+        addresses = {
+            register.address for feature in self.features if feature.writable for register in feature.registers
+        }
+        return tuple(r for r in self.registers.values() if r.address in addresses and r.access == "rw")
+
+    def feature(self, name: str) -> Feature:
+        if feature := self.by_name.get(name):
+            return feature
+        names = {known.casefold(): known for known in self.by_name}
+        nearest = difflib.get_close_matches(name[:64].casefold(), names, n=1, cutoff=0.6)
+        advice = f"Did you mean {names[nearest[0]]}?" if nearest else f"It has {', '.join(self.by_name)}."
+        raise UnknownFeature(f"The {self.name} has no feature {quoted(name)}. {advice}", feature=name[:64])
+
+    def values(self, state: State) -> dict[str, Value | None]:
+        return {feature.name: feature.read(state) for feature in self.features}
+
+    def newly_broken(self, before: State, after: State) -> Rule | None:
+        """Another program may have left a rule broken. That must not stand in the way of other changes."""
+        return next((rule for rule in self.rules if rule.broken(after) and not rule.broken(before)), None)
+
+    def register_map(self, space: str = "") -> list[Entry]:
+        entries = {entry.address: entry for entry in self.other_registers.get(space, ())}
+        for feature in () if space else self.features:
+            for r in feature.registers:
+                if r.kept is None:
+                    entries.setdefault(r.address, Entry(r.address, r.name, r.access, feature.doc, r.text or 1))
+        return sorted(entries.values(), key=lambda entry: entry.address)

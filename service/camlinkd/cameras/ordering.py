@@ -1,0 +1,44 @@
+"""Which write comes next, so that every state on the way to a target is legal."""
+
+from camlinkd.cameras.kinds import Number
+from camlinkd.cameras.model import Model
+from camlinkd.cameras.registers import Register, State
+
+Write = tuple[Register, int]
+
+
+def next_writes(model: Model, state: State, goal: State) -> list[Write] | None:
+    """One write towards the goal, or several that make way for it. Empty at the goal; None if there is no way."""
+    pending = [
+        (r, goal[r.address]) for r in model.settable if goal.get(r.address, state[r.address]) != state[r.address]
+    ]
+    for write in pending:
+        if _is_legal(model, state, *write):
+            return [write]
+    return (_parking(model, state) or None) if pending else []
+
+
+def count_range(model: Model, state: State, register: Register) -> tuple[int, int] | None:
+    """The present range of a register whose range depends on others."""
+    feature = model.by_name.get(register.name)
+    return feature.count_range(state) if register.limits and isinstance(feature, Number) else None
+
+
+def _is_legal(model: Model, state: State, register: Register, value: int) -> bool:
+    if register.frozen_by is not None and state[register.frozen_by]:
+        return False
+    limits = count_range(model, state, register)
+    if limits and not limits[0] <= value <= limits[1]:
+        return False
+    return model.newly_broken(state, state | {register.address: value}) is None
+
+
+def _parking(model: Model, state: State) -> list[Write]:
+    """Last register first: a register comes after those that it can obstruct."""
+    writes: list[Write] = []
+    for register in reversed(model.settable):
+        park = register.park
+        if park is not None and park != state[register.address] and _is_legal(model, state, register, park):
+            writes.append((register, park))
+            state = state | {register.address: park}
+    return writes

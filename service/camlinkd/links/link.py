@@ -1,0 +1,130 @@
+"""One serial line, taken in turns."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from typing import Self
+
+from camlinkd.errors import CameraOffline, Unsupported
+from camlinkd.links.pipe import Listener, Pipe
+from camlinkd.links.trace import Exchange, Trace
+
+Opener = Callable[[Listener], Awaitable[Pipe]]
+
+_INBOX_LIMIT = 4096
+_TRACED_BYTES = 1100
+_BITS_PER_BYTE = 10
+
+
+class Link:
+    """Sends bytes and waits for bytes. The buses above it know what they mean."""
+
+    def __init__(self, trace: Trace) -> None:
+        self.trace = trace
+        self.loss: str | None = None
+        """Why the pipe is gone, once it is."""
+        self.unanswered_since: float | None = None
+        """The loop's time at the first failure since the last proper answer."""
+        self._pipe: Pipe
+        self._baud = 0
+        self._inbox = bytearray()
+        self._waiter: asyncio.Future[None] | None = None
+        self._turn = asyncio.Lock()
+        self._loop = asyncio.get_running_loop()
+
+    @classmethod
+    async def open(cls, opener: Opener, trace: Trace) -> Self:
+        link = cls(trace)
+        link._pipe = await opener(link)
+        return link
+
+    async def close(self) -> None:
+        self.lost("The link was closed.")
+        await self._pipe.close()
+
+    @property
+    def sets_baud(self) -> bool:
+        return self._pipe.sets_baud
+
+    def now(self) -> float:
+        return self._loop.time()
+
+    def wire_seconds(self, byte_count: int) -> float:
+        return byte_count * _BITS_PER_BYTE / self._baud
+
+    def received(self, data: bytes) -> None:
+        self.trace.bytes_received += len(data)
+        self._inbox += data
+        del self._inbox[:-_INBOX_LIMIT]
+        self._wake()
+
+    def lost(self, reason: str) -> None:
+        self.loss = self.loss or reason
+        self._wake()
+
+    @asynccontextmanager
+    async def turn(self, baud: int) -> AsyncIterator[None]:
+        """Have the line alone, at this rate."""
+        async with self._turn:
+            self._require_pipe()
+            if baud != self._baud:
+                if self.sets_baud and not await self._pipe.set_baud(baud):
+                    raise Unsupported(f"This port does not offer {baud} baud.")
+                self._baud = baud
+            yield
+
+    @contextmanager
+    def exchange(self, exchange: Exchange) -> Iterator[None]:
+        """Send the request, and trace what the block makes of the reply."""
+        self._require_pipe()
+        began = self.now()
+        self.trace.bytes_sent += len(exchange.sent)
+        self._pipe.write(exchange.sent)
+        try:
+            yield
+        finally:
+            exchange.seconds = self.now() - began
+            self.trace.add(exchange)
+            if exchange.outcome in ("timeout", "garbled"):
+                self.note_failure()
+
+    def note_failure(self) -> None:
+        self.unanswered_since = self.unanswered_since or self.now()
+
+    @property
+    def failing_seconds(self) -> float:
+        return 0 if self.unanswered_since is None else self.now() - self.unanswered_since
+
+    async def receive(self, deadline: float, exchange: Exchange | None = None) -> bytes:
+        """The bytes that have come, waiting for some until `deadline`; empty if none came."""
+        if not self._inbox and not self.loss:
+            await self._wait(deadline)
+        self._require_pipe()
+        data = self.take_unasked()
+        if exchange is not None and len(exchange.received) < _TRACED_BYTES:
+            exchange.received += data[:_TRACED_BYTES]
+        return data
+
+    def take_unasked(self) -> bytes:
+        data = bytes(self._inbox)
+        self._inbox.clear()
+        return data
+
+    async def _wait(self, deadline: float) -> None:
+        if self.now() >= deadline:
+            return
+        self._waiter = self._loop.create_future()
+        timer = self._loop.call_at(deadline, self._wake)
+        try:
+            await self._waiter
+        finally:
+            timer.cancel()
+            self._waiter = None
+
+    def _wake(self) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
+
+    def _require_pipe(self) -> None:
+        if self.loss:
+            raise CameraOffline(self.loss)

@@ -1,0 +1,118 @@
+"""A serial port of this host, through pyserial-asyncio."""
+
+import asyncio
+import errno
+import os
+import sys
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import serial
+import serial_asyncio
+
+from camlinkd.errors import CameraOffline
+from camlinkd.links.pipe import Listener, Pipe
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
+
+if sys.platform == "win32":
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
+
+    class _Port(serial.Serial):
+        def flush(self) -> None:
+            """The transport calls this on the event loop as it closes, where it must not wait for the line."""
+
+else:
+    import termios
+
+    _PORT_ERRORS = (OSError, ValueError, termios.error)
+
+    class _Port(serial.Serial):
+        """pyserial reads through select(), which fails above descriptor 1023, and spins on a full output queue."""
+
+        def write(self, data: "ReadableBuffer", /) -> int:
+            try:
+                return os.write(self.fileno(), data)
+            except BlockingIOError:
+                raise
+            except OSError:
+                # The port has gone, which the next read reports.
+                return memoryview(data).nbytes
+
+        def read(self, size: int = 1) -> bytes:
+            try:
+                data = os.read(self.fileno(), size)
+            except BlockingIOError:
+                return b""
+            except OSError as error:
+                raise serial.SerialException(str(error)) from error
+            if not data:
+                raise serial.SerialException("end of file")
+            return data
+
+        def flush(self) -> None:
+            """The transport calls this on the event loop as it closes, where it must not wait for the line."""
+
+
+class SerialPipe(Pipe, asyncio.Protocol):
+    def __init__(self, listener: Listener, port: serial.Serial) -> None:
+        self._listener = listener
+        self._port = port
+        self._transport: asyncio.Transport
+        self._closed = asyncio.Event()
+        self._gone = f"The port {port.port} has gone. Check the adapter or the frame grabber's driver."
+
+    def data_received(self, data: bytes) -> None:
+        self._listener.received(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._closed.set()
+        self._listener.lost(self._gone)
+
+    def write(self, data: bytes) -> None:
+        self._transport.write(data)
+
+    async def set_baud(self, baud: int) -> bool:
+        try:
+            await asyncio.to_thread(setattr, self._port, "baudrate", baud)
+        except _PORT_ERRORS:
+            return False
+        return True
+
+    async def close(self) -> None:
+        if not self._transport.is_closing():
+            with suppress(*_PORT_ERRORS):
+                # Bytes that are still queued would make the kernel's close wait for them.
+                self._port.reset_output_buffer()
+            self._transport.abort()
+        await self._closed.wait()
+
+
+async def open_serial(device: str, listener: Listener) -> Pipe:
+    loop = asyncio.get_running_loop()
+    opening = loop.run_in_executor(None, lambda: _Port(device, exclusive=True, timeout=0, write_timeout=0))
+    try:
+        port = await asyncio.shield(opening)
+    except asyncio.CancelledError:
+        opening.add_done_callback(lambda done: None if done.exception() else done.result().close())
+        raise
+    except _PORT_ERRORS as error:
+        raise CameraOffline(_why_not(device, error)) from error
+    pipe = SerialPipe(listener, port)
+    pipe._transport, _ = await serial_asyncio.connection_for_serial(loop, lambda: pipe, port)
+    return pipe
+
+
+def _why_not(device: str, error: Exception) -> str:
+    # On Windows, pyserial keeps the cause only in its message, and "access denied" there means "in use".
+    code, text = getattr(error, "errno", None), str(error)
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
+        return (
+            f"There is no port {device}. Check the name in `link`, and that the adapter and its driver are installed."
+        )
+    if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:
+        return f"The port {device} is in use. Close the other program that has it open."
+    if code in (errno.EACCES, errno.EPERM):
+        return f"No permission to open {device}. Add the service's user to the port's group (usually dialout)."
+    return f"{device} cannot be used as a serial port ({text}). Check the name in `link`."

@@ -1,0 +1,55 @@
+"""What has happened on a link: counters, and the last exchanges."""
+
+import time
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Literal
+
+TRACE_LENGTH = 400
+
+Outcome = Literal["ok", "refused", "busy", "timeout", "garbled"]
+
+
+@dataclass(slots=True)
+class Exchange:
+    protocol: str
+    action: Literal["read", "write"]
+    address: int
+    sent: bytes
+    value: int | bytes | None = None
+    """What was written, or what was read."""
+    received: bytes = b""
+    outcome: Outcome = "timeout"
+    code: int | None = None
+    """The camera's own reason for a refusal; `remark` has it in words."""
+    remark: str = ""
+    seconds: float = 0.0
+    timestamp_ns: int = field(default_factory=time.time_ns)
+
+
+@dataclass(slots=True)
+class Trace:
+    """Outlives the connections of its camera."""
+
+    exchanges: int = 0
+    timeouts: int = 0
+    retries: int = 0
+    refusals: int = 0
+    garbled: int = 0
+    bytes_sent: int = 0
+    bytes_received: int = 0
+    round_trip_seconds: float = 0.0
+    """A moving average over the exchanges that were answered."""
+    recent: deque[Exchange] = field(default_factory=lambda: deque(maxlen=TRACE_LENGTH))
+
+    def add(self, exchange: Exchange) -> None:
+        self.recent.append(exchange)
+        self.exchanges += 1
+        if exchange.outcome == "timeout":
+            self.timeouts += 1
+        elif exchange.outcome == "garbled":
+            self.garbled += 1
+        else:
+            self.refusals += exchange.outcome == "refused"
+            weight = 0.05 if self.round_trip_seconds else 1
+            self.round_trip_seconds += weight * (exchange.seconds - self.round_trip_seconds)

@@ -1,0 +1,122 @@
+"""The thread that drives a grabber and decodes its frames, so that neither can hold up the event loop."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from camlinkd.errors import CamlinkError
+from camlinkd.grabbers import Capture, Grabber
+from camlinkd.imaging.geometry import Geometry, Pixels
+from camlinkd.imaging.ports import decode
+
+_log = logging.getLogger(__name__)
+
+_GRAB_SECONDS = 0.05
+_FRAMES_ON_THE_WAY = 4
+_RETRY_SECONDS = (0.2, 0.5, 1, 2)
+_CLOSE_SECONDS = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One stretch of grabbing in one geometry. Its frames carry it, so none can be taken for another run's."""
+
+    geometry: Geometry
+    tried: asyncio.Event = field(default_factory=asyncio.Event)
+    """Set once the grabber has started, or failed to."""
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    run: Run
+    capture: Capture
+    pixels: Pixels
+    at: float
+
+
+class CaptureThread:
+    def __init__(
+        self, name: str, grabber: Grabber, on_frame: Callable[[Arrival], None], on_trouble: Callable[[str | None], None]
+    ) -> None:
+        self._grabber = grabber
+        self._on_frame = on_frame
+        self._on_trouble = on_trouble
+        self._loop = asyncio.get_running_loop()
+        self._wanted: Run | None = None
+        self._closing = False
+        self._changed = threading.Event()
+        self._room = threading.Semaphore(_FRAMES_ON_THE_WAY)
+        self._ended = asyncio.Event()
+        # A daemon, so that a vendor's library that hangs cannot keep the process alive.
+        threading.Thread(target=self._main, name=f"grabber {name}", daemon=True).start()
+
+    def want(self, run: Run | None) -> None:
+        self._wanted = run
+        self._changed.set()
+
+    async def close(self) -> None:
+        self._closing = True
+        self.want(None)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._ended.wait(), _CLOSE_SECONDS)
+
+    def _main(self) -> None:
+        failures = 0
+        while True:
+            self._changed.clear()
+            if self._closing:
+                break
+            if (run := self._wanted) is None:
+                self._changed.wait()
+                continue
+            began = time.monotonic()
+            try:
+                self._grab_while_wanted(run)
+            except Exception as error:
+                failures = 0 if time.monotonic() - began > _RETRY_SECONDS[-1] else failures
+                self._report(run, error, first=not failures)
+                self._changed.wait(_RETRY_SECONDS[min(failures, len(_RETRY_SECONDS) - 1)])
+                failures += 1
+        self._close_grabber()
+        self._tell(self._ended.set)
+
+    def _grab_while_wanted(self, run: Run) -> None:
+        self._grabber.start(run.geometry)
+        self._tell(self._on_trouble, None)
+        self._tell(run.tried.set)
+        while self._wanted is run:
+            if capture := self._grabber.grab(_GRAB_SECONDS):
+                at = time.monotonic()
+                arrival = Arrival(run, capture, decode(capture.data, run.geometry, capture.layout), at)
+                while self._wanted is run:
+                    if self._room.acquire(timeout=_GRAB_SECONDS):
+                        self._tell(self._hand_over, arrival)
+                        break
+        self._grabber.stop()
+
+    def _hand_over(self, arrival: Arrival) -> None:
+        self._room.release()
+        self._on_frame(arrival)
+
+    def _report(self, run: Run, error: Exception, *, first: bool) -> None:
+        if first and not isinstance(error, CamlinkError):
+            _log.error("A grabber failed in a way that it does not explain", exc_info=error)
+        detail = error.detail if isinstance(error, CamlinkError) else f"The grabber failed: {error!r}."
+        self._tell(self._on_trouble, detail)
+        self._tell(run.tried.set)
+        self._close_grabber()
+
+    def _close_grabber(self) -> None:
+        try:
+            self._grabber.close()
+        except Exception:
+            _log.debug("A grabber failed to close", exc_info=True)
+
+    def _tell(self, callback: Callable[..., object], *arguments: object) -> None:
+        # The loop is gone only if this thread outlived the deadline of `close`.
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(callback, *arguments)

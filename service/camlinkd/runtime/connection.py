@@ -1,0 +1,286 @@
+"""Keeping one camera connected: probing, background reads, and the way back after a fault."""
+
+import asyncio
+import itertools
+import logging
+import math
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Literal, Protocol, TypeVar
+
+from camlinkd.cameras.catalog import look_up
+from camlinkd.cameras.driver import Driver, Memory, OtherCamera
+from camlinkd.cameras.probe import UnknownModel, probe
+from camlinkd.errors import CameraError, CameraOffline, CameraTimeout, TooMany, WrongState
+from camlinkd.links.bus import PATIENCE_SECONDS
+from camlinkd.links.link import Link
+from camlinkd.links.trace import Trace
+from camlinkd.runtime.spec import CameraSpec
+
+_log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+CameraState = Literal["connecting", "online", "offline", "mismatch", "waiting_for_sync", "released"]
+
+MAX_WAITING = 64
+_TICK_SECONDS = 0.5
+_TICKS_PER_SWEEP = 10
+_RETRY_SECONDS = (0.1, 0.5, 1, 2, 3)
+_FINISH_SECONDS = 2
+
+_NO_SYNC = (
+    "The camera is in external sync and has fallen silent, as it does without pulses on CC1 (or without its cable). "
+    "Send pulses, or set TriggerMode to Off."
+)
+
+
+class Observer(Protocol):
+    def state_changed(self) -> None: ...
+
+    def registers_read(self, driver: Driver) -> None:
+        """The driver's copy is consistent: no change is under way."""
+
+    async def connected(self, driver: Driver) -> None:
+        """Called before the camera is announced, and may write."""
+
+
+class _Mismatch(CameraOffline):
+    pass
+
+
+class Connection:
+    def __init__(self, spec: CameraSpec, observer: Observer) -> None:
+        self.state: CameraState = "connecting"
+        self.reason: str | None = None
+        self.trace = Trace()
+        self.driver: Driver | None = None
+        self._spec = spec
+        self._observer = observer
+        self._memory = Memory()
+        self._identity: tuple[str, str] | None = None
+        self._serials = {spec.serial}
+        self._turn = asyncio.Lock()
+        self._waiting = 0
+        self._wake = asyncio.Event()
+        self._attempted = asyncio.Event()
+        self._rouse = False
+        self._task: asyncio.Task[None] | None = None
+        self._operation: asyncio.Task[object] | None = None
+
+    @property
+    def usable(self) -> bool:
+        return self.state in ("online", "waiting_for_sync")
+
+    def open(self) -> None:
+        self._attempted.clear()
+        self._set_state("connecting")
+        self._task = asyncio.create_task(self._keep_connected(), name=f"camera {self._spec.id}")
+
+    async def close(self, state: CameraState, reason: str) -> None:
+        """Let the operation under way finish, and free the port."""
+        task, self._task = self._task, None
+        self._set_state(state, reason)
+        if self._operation and not (await asyncio.wait([self._operation], timeout=_FINISH_SECONDS))[0]:
+            self._operation.cancel()
+        if task:
+            task.cancel()
+            await asyncio.wait([task])
+        self._attempted.set()
+
+    async def attempted(self) -> None:
+        """Wait until connecting has succeeded or failed."""
+        await self._attempted.wait()
+
+    async def rouse(self) -> None:
+        """Connect to a camera that has to be told to speak."""
+        self._rouse = True
+        while self._rouse and self._task and not self.usable:
+            self._attempted.clear()
+            self._wake.set()
+            await self.attempted()
+        self._rouse = False
+
+    def require(self) -> Driver:
+        if self.state == "released":
+            raise WrongState(f"{self.reason}")
+        if not (self.usable and self.driver):
+            raise CameraOffline(
+                self.reason or "The camera is still connecting. Try again in a moment.", state=self.state
+            )
+        return self.driver
+
+    async def use(self, work: Callable[[Driver], Awaitable[T]]) -> T:
+        """Run `work` with the camera to itself. Once it has begun it runs to its end, even if the caller gives up."""
+        self.require()
+        if self._waiting >= MAX_WAITING:
+            raise TooMany(f"{MAX_WAITING} requests are already waiting for this camera. Send them one after another.")
+        self._waiting += 1
+        try:
+            await self._turn.acquire()
+        finally:
+            self._waiting -= 1
+        self._operation = operation = asyncio.create_task(self._operate(work))
+        operation.add_done_callback(self._end_turn)
+        return await asyncio.shield(operation)
+
+    async def _operate(self, work: Callable[[Driver], Awaitable[T]]) -> T:
+        driver = self.require()
+        try:
+            return await work(driver)
+        except CameraError as error:
+            if isinstance(error, CameraOffline) or driver.bus.link.failing_seconds >= PATIENCE_SECONDS:
+                self._lose(driver, error)
+            raise
+        finally:
+            if self.usable:
+                # A serial number that the user has just changed is still this camera's.
+                self._identity = (driver.model.name, driver.model.serial(driver.state))
+                self._serials.add(self._identity[1])
+                self._announce(driver)
+
+    def _end_turn(self, operation: "asyncio.Task[object]") -> None:
+        if not operation.cancelled():
+            operation.exception()  # Its caller may have gone.
+        self._operation = None
+        self._turn.release()
+
+    def _lose(self, driver: Driver, error: CameraError) -> None:
+        if isinstance(error, CameraTimeout) and driver.may_fall_silent and not self._memory.owed:
+            driver.silent = True
+        elif self.usable:
+            self._set_state("connecting" if isinstance(error, OtherCamera) else "offline", error.detail)
+            self._wake.set()
+
+    def _announce(self, driver: Driver) -> None:
+        self._observer.registers_read(driver)
+        self._set_state(*(("waiting_for_sync", _NO_SYNC) if driver.silent else ("online", None)))
+
+    def _set_state(self, state: CameraState, reason: str | None = None) -> None:
+        if (state, reason) != (self.state, self.reason):
+            self.state, self.reason = state, reason
+            level = logging.WARNING if state in ("offline", "mismatch") and self._task else logging.INFO
+            _log.log(level, "camera %s", state, extra={"camera": self._spec.id, "reason": reason})
+            self._observer.state_changed()
+
+    async def _keep_connected(self) -> None:
+        failures = 0
+        while True:
+            try:
+                await self._connect_and_watch()
+                failures = 0
+            except Exception as error:
+                failures += 1
+                self._report(error)
+            self._attempted.set()
+            await self._pause(_RETRY_SECONDS[min(failures, len(_RETRY_SECONDS) - 1)])
+
+    def _report(self, error: Exception) -> None:
+        reason = error.detail if isinstance(error, CameraError) else f"The driver failed ({error!r}). Please report it."
+        if not isinstance(error, CameraError) and reason != self.reason:
+            _log.error("driver failed", exc_info=error, extra={"camera": self._spec.id})
+        wrong = isinstance(error, _Mismatch) or (isinstance(error, UnknownModel) and self._spec.hints.model)
+        if self._task:
+            self._set_state("mismatch" if wrong else "offline", reason)
+
+    async def _connect_and_watch(self) -> None:
+        link = await Link.open(self._spec.opener, self.trace)
+        try:
+            self.driver = driver = await self._connect(link)
+            if self._task:
+                self._announce(driver)
+            self._attempted.set()
+            await self._watch(driver)
+            # An operation that is still trying to undo its change keeps the link until it ends.
+            async with self._turn:
+                pass
+        finally:
+            self.driver = None
+            await link.close()
+
+    async def _connect(self, link: Link) -> Driver:
+        hints = self._spec.hints
+        if self._rouse and hints.model and (expected := look_up(hints.model)):
+            self._rouse = False
+            await expected.driver.rouse(link, self._memory)
+        listing, bus = await probe(link, hints)
+        name = listing.model.name
+        if hints.model not in (None, name):
+            raise _Mismatch(
+                f"This is a {name}, but the configuration says {hints.model}. Check the cables, or `model`."
+            )
+        driver = listing.driver(listing.model, bus, self._memory)
+        await driver.load()
+        serial = driver.model.serial(driver.state)
+        if self._spec.serial is not None and serial not in self._serials:
+            raise _Mismatch(
+                f"This {name} is number {serial}, but the configuration says {self._spec.serial}. "
+                "Check the cables, or `serial`."
+            )
+        if self._identity not in (None, (name, serial)):
+            _log.warning("another camera is on the link", extra={"camera": self._spec.id, "serial": serial})
+            self._memory.owed.clear()
+            driver.mirror.masked.clear()
+        self._identity = (name, serial)
+        await driver.repay()
+        await self._observer.connected(driver)
+        return driver
+
+    async def _watch(self, driver: Driver) -> None:
+        """Read every register again and again, one at a time, so that an operator never waits for more than one."""
+        link, sweep = driver.bus.link, _sweep(driver)
+        per_tick = math.ceil((1 + len(driver.mirror.changeable)) / _TICKS_PER_SWEEP)
+        while self.usable:
+            await self._pause(_TICK_SECONDS)
+            for _ in range(1 if driver.silent else per_tick):
+                if link.loss:
+                    self._lose(driver, CameraOffline(link.loss))
+                elif self._turn.locked() and link.failing_seconds > PATIENCE_SECONDS:
+                    self._lose(
+                        driver, CameraOffline("The camera has stopped answering. Check its power and its cable.")
+                    )
+                elif self.usable and await self._take_turn():
+                    try:
+                        await self._poll(driver, next(sweep))
+                    finally:
+                        self._turn.release()
+                    continue
+                break
+
+    async def _take_turn(self) -> bool:
+        try:
+            async with asyncio.timeout(_TICK_SECONDS):
+                return await self._turn.acquire()
+        except TimeoutError:
+            return False
+
+    async def _poll(self, driver: Driver, read: Callable[[], Awaitable[object]]) -> None:
+        if not self.usable:
+            return
+        try:
+            if driver.silent:
+                if not await driver.bus.answers():
+                    return
+                driver.silent = False
+                driver.mirror.suspect.update(driver.mirror.changeable)
+            if driver.mirror.suspect or self._memory.owed:
+                await driver.check_identity()
+                await driver.repay()
+            await read()
+            if self._identity != (driver.model.name, driver.model.serial(driver.state)):
+                raise OtherCamera("Another camera is on the link now.")
+        except CameraError as error:
+            self._lose(driver, error)
+        if self.usable:
+            self._announce(driver)
+
+    async def _pause(self, seconds: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._wake.wait()
+        self._wake.clear()
+
+
+def _sweep(driver: Driver) -> Iterator[Callable[[], Awaitable[object]]]:
+    reads = [partial(driver.mirror.refresh, [address]) for address in driver.mirror.changeable]
+    return itertools.cycle([driver.check_identity, *reads])

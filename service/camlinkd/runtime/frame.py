@@ -1,0 +1,79 @@
+"""A decoded frame, and the messages that are made from it."""
+
+import asyncio
+import json
+import struct
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from camlinkd.imaging.encode import encode
+from camlinkd.imaging.geometry import Geometry, Pixels
+from camlinkd.imaging.view import View
+
+# Below this, copying takes less time than a hand-over to another thread.
+_COPY_ON_THE_LOOP_BYTES = 2 << 20
+
+
+@dataclass(frozen=True, slots=True)
+class Rendition:
+    """What a viewer asks of each frame. Viewers that ask the same share the work."""
+
+    encoding: Literal["raw", "jpeg"] = "raw"
+    view: View = field(default_factory=View)
+    quality: int = 85
+
+
+@dataclass(slots=True, eq=False)
+class Frame:
+    camera: str
+    seq: int
+    timestamp_ns: int
+    pixels: Pixels
+    geometry: Geometry
+    revision: int
+    settled: bool
+    """False if the settings may have been changing while it was taken. It then carries the earlier revision."""
+    exposed_at: float
+    """`time.monotonic()` at the start of the exposure, or earlier where that is not known."""
+    _messages: dict[Rendition, "bytes | asyncio.Future[bytes]"] = field(default_factory=dict)
+
+    @property
+    def partial(self) -> bool:
+        return len(self.pixels) < self.geometry.height
+
+    async def message(self, rendition: Rendition) -> bytes:
+        made = self._messages.get(rendition)
+        if made is None:
+            if rendition.encoding == "raw" and self.pixels.nbytes <= _COPY_ON_THE_LOOP_BYTES:
+                made = self._render(rendition)
+            else:
+                made = asyncio.get_running_loop().run_in_executor(None, self._render, rendition)
+            self._messages[rendition] = made
+        return made if isinstance(made, bytes) else await asyncio.shield(made)
+
+    def _render(self, rendition: Rendition) -> bytes:
+        pixels = rendition.view.apply(self.pixels)
+        full_height, full_width = self.pixels.shape
+        x, y, step = rendition.view.placement(full_width, full_height)
+        fields = {
+            "camera": self.camera,
+            "seq": self.seq,
+            "timestamp_ns": self.timestamp_ns,
+            "width": pixels.shape[1],
+            "height": pixels.shape[0],
+            "pixel_format": self.geometry.pixel_format,
+            "encoding": rendition.encoding,
+            "revision": self.revision,
+            "settled": self.settled,
+            "partial": self.partial,
+            "source": {"width": full_width, "height": full_height, "x": x, "y": y, "step": step},
+        }
+        header = json.dumps(fields, separators=(",", ":")).encode()
+        header += b" " * (-(4 + len(header)) % 8)
+        if rendition.encoding == "jpeg":
+            payload = memoryview(encode(pixels, self.geometry.bits, "jpg", quality=rendition.quality))
+        else:
+            payload = np.ascontiguousarray(pixels).data
+        return b"".join((struct.pack("<I", len(header)), header, payload))

@@ -1,0 +1,63 @@
+"""A camera's features at one moment."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from camlinkd.cameras.description import Description, describe
+from camlinkd.cameras.feature import Value
+from camlinkd.cameras.model import Model, Timing
+from camlinkd.cameras.registers import State
+from camlinkd.imaging.geometry import Geometry
+
+Values = dict[str, Value | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """Never changed, and never taken in the middle of a change."""
+
+    model: Model
+    state: State
+    revision: int
+
+    @cached_property
+    def values(self) -> Values:
+        return self.model.values(self.state)
+
+    @cached_property
+    def geometry(self) -> Geometry | None:
+        return self.model.geometry(self.state)
+
+    @cached_property
+    def timing(self) -> Timing:
+        return self.model.timing(self.state)
+
+    @cached_property
+    def _descriptions(self) -> dict[str, Description]:
+        return {}
+
+    def describe(self, name: str) -> Description:
+        if name not in self._descriptions:
+            self._descriptions[name] = describe(self.model, self.model.feature(name), self.state)
+        return self._descriptions[name]
+
+    def describe_all(self) -> dict[str, Description]:
+        return {name: self.describe(name) for name in self.model.by_name}
+
+    def followed_by(self, model: Model, state: State, *, new_revision: bool = False) -> Self:
+        """These settings again, if nothing differs."""
+        if model is self.model and state == self.state and not new_revision:
+            return self
+        new_revision = (
+            new_revision
+            or model is not self.model
+            or any(
+                state.get(r.address) != self.state.get(r.address) for r in model.registers.values() if not r.volatile
+            )
+        )
+        return type(self)(model, dict(state), self.revision + new_revision)
+
+    def changes_since(self, earlier: "Settings | None") -> Values:
+        before = earlier.values if earlier else {}
+        return {name: value for name, value in self.values.items() if name not in before or before[name] != value}

@@ -1,0 +1,77 @@
+"""A camera's condition, as the API and the events report it."""
+
+from dataclasses import dataclass
+
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.connection import CameraState
+from camlinkd.runtime.stream import StreamStatus
+
+
+@dataclass(slots=True)
+class LinkStatus:
+    protocol: str | None
+    baud: int | None
+    """Null where the far end of the link sets the rate."""
+    exchanges: int
+    timeouts: int
+    retries: int
+    refusals: int
+    garbled: int
+    bytes_sent: int
+    bytes_received: int
+    round_trip_ms: float
+
+
+@dataclass(slots=True)
+class CameraStatus:
+    id: str
+    state: CameraState
+    reason: str | None
+    vendor: str | None
+    family: str | None
+    model: str | None
+    generic: bool
+    """True if only the model's family is known, so that only the family's common features are offered."""
+    serial: str | None
+    labels: dict[str, str]
+    capabilities: list[str]
+    revision: int
+    link: LinkStatus
+    stream: StreamStatus | None
+
+
+def link_status(camera: Camera) -> LinkStatus:
+    trace, driver = camera.connection.trace, camera.connection.driver
+    return LinkStatus(
+        protocol=driver.bus.protocol if driver else None,
+        baud=driver.bus.baud if driver and driver.bus.link.sets_baud else None,
+        exchanges=trace.exchanges,
+        timeouts=trace.timeouts,
+        retries=trace.retries,
+        refusals=trace.refusals,
+        garbled=trace.garbled,
+        bytes_sent=trace.bytes_sent,
+        bytes_received=trace.bytes_received,
+        round_trip_ms=round(trace.round_trip_seconds * 1000, 3),
+    )
+
+
+def camera_status(camera: Camera) -> CameraStatus:
+    known, spec = camera.known, camera.spec
+    model = known.model if known else None
+    fitted = {"frames": spec.grabber, "cc1_pulse": spec.grabber and spec.grabber.can_pulse, "simulator": spec.simulated}
+    return CameraStatus(
+        id=camera.id,
+        state=camera.connection.state,
+        reason=camera.connection.reason,
+        vendor=model.vendor if model else None,
+        family=model.family if model else None,
+        model=model.name if model else spec.hints.model,
+        generic=bool(model and model.generic),
+        serial=known.model.serial(known.state) if known else spec.serial,
+        labels=dict(spec.labels),
+        capabilities=sorted({name for name, has in fitted.items() if has}.union(model.capabilities if model else ())),
+        revision=known.revision if known else 0,
+        link=link_status(camera),
+        stream=camera.stream.status() if camera.stream else None,
+    )

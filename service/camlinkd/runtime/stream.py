@@ -1,0 +1,213 @@
+"""A camera's frames: numbered, labelled with their settings, and handed to everyone who wants them."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Literal
+
+from camlinkd.cameras.model import Timing
+from camlinkd.errors import CameraTimeout, TooMany
+from camlinkd.grabbers import Grabber
+from camlinkd.imaging.geometry import Geometry
+from camlinkd.runtime.capture import Arrival, CaptureThread, Run
+from camlinkd.runtime.frame import Frame
+from camlinkd.runtime.history import History
+from camlinkd.runtime.viewer import Viewer
+
+_log = logging.getLogger(__name__)
+
+MAX_VIEWERS = 64
+_START_SECONDS = 3
+_SLACK_SECONDS = 2
+
+StreamState = Literal["streaming", "waiting_for_trigger", "stopped", "no_frames", "failed"]
+
+
+@dataclass(slots=True)
+class StreamStatus:
+    state: StreamState
+    reason: str | None
+    frames: int
+    lost: int
+    """Missed by the grabber."""
+    withheld: int
+    """Kept from clients, being taken during a change of geometry or for a procedure."""
+    dropped: int
+    """Pushed out of the queue of a client that wanted all frames."""
+    fps: float
+    viewers: int
+
+
+class Stream:
+    def __init__(self, camera: str, grabber: Grabber) -> None:
+        self.grabber = grabber
+        self.history = History()
+        self.wanted = True
+        """False once a user has stopped the acquisition."""
+        self.latest: Frame | None = None
+        self.triggered_at = -math.inf
+        """When we last fired a trigger whose frame is still to come."""
+        self._camera = camera
+        self._thread = CaptureThread(camera, grabber, self._arrive, self._note_trouble)
+        self._run: Run | None = None
+        self._held = self._must_restart = False
+        self._public_from = -math.inf
+        self._trouble: str | None = None
+        self._viewers: set[Viewer] = set()
+        self._waiting: dict[asyncio.Future[Frame], float] = {}
+        self._frames = self._lost = self._withheld = self._dropped = 0
+        self._last_sign_of_life = self._rate_since = time.monotonic()
+        self._rate_frames, self._fps = 0, 0.0
+
+    async def close(self) -> None:
+        await self._thread.close()
+
+    @property
+    def geometry(self) -> Geometry | None:
+        return self._run.geometry if self._run else None
+
+    def hold(self, *, restart: bool) -> None:
+        """The geometry may be about to change: pass on no frame until `follow` has told the new one."""
+        self._held = True
+        self._must_restart |= restart
+
+    def follow(self, geometry: Geometry | None, timing: Timing, revision: int) -> None:
+        """Take frames with these settings from now on; with no geometry, take none."""
+        if timing != self.history.timing:
+            self._last_sign_of_life = time.monotonic() + self.history.timing.latency
+        self.history.settle(revision, timing)
+        self.grabber.frame_rate = timing.frame_rate
+        geometry = geometry if self.wanted else None
+        if geometry != self.geometry or self._must_restart:
+            self.latest = self.latest if self.latest and geometry in (None, self.latest.geometry) else None
+            self._begin(Run(geometry) if geometry else None)
+        self._held = self._must_restart = False
+
+    def halt(self) -> None:
+        """The camera is not ours at present, so neither are its frames."""
+        self.latest = None
+        self._begin(None)
+
+    async def started(self) -> None:
+        if self._run and not self._run.tried.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._run.tried.wait(), _START_SECONDS)
+
+    @contextmanager
+    def private(self) -> Iterator[None]:
+        """Keep frames from clients, for as long as the camera may send something other than the scene."""
+        self._public_from = math.inf
+        try:
+            yield
+        finally:
+            self._public_from = time.monotonic()
+
+    @contextmanager
+    def watch(self, viewer: Viewer) -> Iterator[None]:
+        if len(self._viewers) >= MAX_VIEWERS:
+            raise TooMany(f"This camera already has {MAX_VIEWERS} viewers. Close one.")
+        self._viewers.add(viewer)
+        try:
+            yield
+        finally:
+            self._viewers.discard(viewer)
+
+    @property
+    def patience(self) -> float:
+        """Seconds within which a new frame is due, if any is coming."""
+        timing = self.history.timing
+        draining = max(self.history.drained_at - time.monotonic(), 0)
+        return draining + 2 * timing.latency + 2 / (timing.frame_rate or math.inf) + _SLACK_SECONDS
+
+    async def frame_after(self, moment: float, seconds: float | None = None, *, private: bool = False) -> Frame:
+        """The first frame whose exposure began at `moment` or later."""
+        with self.expect(moment, private=private) as coming:
+            return await self.wait_for(coming, seconds or self.patience)
+
+    @contextmanager
+    def expect(self, moment: float, *, private: bool = False) -> Iterator["asyncio.Future[Frame]"]:
+        coming: asyncio.Future[Frame] = _PrivateFuture() if private else asyncio.Future()
+        self._waiting[coming] = moment
+        try:
+            yield coming
+        finally:
+            del self._waiting[coming]
+
+    async def wait_for(self, coming: "asyncio.Future[Frame]", seconds: float) -> Frame:
+        try:
+            return await asyncio.wait_for(coming, seconds)
+        except TimeoutError:
+            why = self._trouble or (_NO_FRAMES if self.history.timing.frame_rate else _NO_TRIGGERED_FRAME)
+            raise CameraTimeout(f"No frame came within {seconds:.1f} s. {why}") from None
+
+    def status(self) -> StreamStatus:
+        state, reason = self._state()
+        overdue = time.monotonic() - self._rate_since > max(2, 2 / (self._fps or 1))
+        fps = 0.0 if overdue or self._run is None else round(self._fps, 2)
+        return StreamStatus(
+            state, reason, self._frames, self._lost, self._withheld, self._dropped, fps, len(self._viewers)
+        )
+
+    def _state(self) -> tuple[StreamState, str | None]:
+        if self._run is None:
+            return "stopped", None
+        if self._trouble:
+            return "failed", self._trouble
+        quiet = time.monotonic() - self._last_sign_of_life
+        if self.history.timing.frame_rate is None:
+            return "streaming" if self._fps and quiet < _SLACK_SECONDS else "waiting_for_trigger", None
+        return ("no_frames", _NO_FRAMES) if quiet > self.patience else ("streaming", None)
+
+    def _begin(self, run: Run | None) -> None:
+        self._run = run
+        self._last_sign_of_life = time.monotonic()
+        self._thread.want(run)
+
+    def _note_trouble(self, trouble: str | None) -> None:
+        if trouble and trouble != self._trouble:
+            _log.warning("grabber failed", extra={"camera": self._camera, "reason": trouble})
+        self._trouble = trouble
+
+    def _arrive(self, arrival: Arrival) -> None:
+        capture = arrival.capture
+        self._count(capture.lost, arrival.at)
+        if self._held or arrival.run is not self._run:
+            self._withheld += 1
+            return
+        exposed_at = capture.exposed_at
+        if exposed_at is None:
+            exposed_at = self.history.earliest_exposure(arrival.at)
+            if self.triggered_at <= arrival.at:
+                exposed_at, self.triggered_at = max(exposed_at, self.triggered_at), -math.inf
+        revision, settled = self.history.label(exposed_at)
+        seq, geometry = self._frames + self._lost, arrival.run.geometry
+        frame = Frame(self._camera, seq, capture.timestamp_ns, arrival.pixels, geometry, revision, settled, exposed_at)
+        public = exposed_at >= self._public_from
+        for coming, moment in self._waiting.items():
+            if exposed_at >= moment and not coming.done() and (public or isinstance(coming, _PrivateFuture)):
+                coming.set_result(frame)
+        if public:
+            self.latest = frame
+            self._dropped += sum(viewer.offer(frame) for viewer in self._viewers)
+        else:
+            self._withheld += 1
+
+    def _count(self, lost: int, now: float) -> None:
+        self._frames += 1
+        self._lost += lost
+        self._last_sign_of_life = now
+        self._rate_frames += 1
+        if (elapsed := now - self._rate_since) >= 1:
+            self._fps, self._rate_frames, self._rate_since = self._rate_frames / elapsed, 0, now
+
+
+class _PrivateFuture(asyncio.Future[Frame]):
+    """Waited on by a procedure, which may see frames that clients may not."""
+
+
+_NO_FRAMES = "The camera should be sending frames, but the grabber gets none. Check the grabber and its cable."
+_NO_TRIGGERED_FRAME = "The camera waits for a trigger (TriggerMode is On), and none has caused a frame."

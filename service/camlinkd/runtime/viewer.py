@@ -1,0 +1,50 @@
+"""One client's share of a stream. A slow client loses its own frames, and nobody else's."""
+
+import asyncio
+import time
+from collections import deque
+
+from camlinkd.runtime.frame import Frame
+
+QUEUE_BYTES = 256 << 20
+QUEUE_FRAMES = 8192
+
+
+class Viewer:
+    def __init__(self, *, queued: bool, max_fps: float | None = None) -> None:
+        self._queued = queued and not max_fps
+        self._gap = 1 / max_fps if max_fps else 0.0
+        self._due = 0.0
+        self._frames: deque[Frame] = deque()
+        self._bytes = 0
+        self._ready = asyncio.Event()
+
+    def offer(self, frame: Frame) -> int:
+        """Returns the number of frames that a client which wanted them all has lost."""
+        self._frames.append(frame)
+        self._bytes += frame.pixels.nbytes
+        self._ready.set()
+        dropped = 0
+        while len(self._frames) > 1 and not self._has_room():
+            self._take()
+            dropped += self._queued
+        return dropped
+
+    async def next(self) -> Frame:
+        # Wait first and choose then, so that the last frame of a burst is never the one left out.
+        await asyncio.sleep(max(self._due - time.monotonic(), 0))
+        while not self._frames:
+            self._ready.clear()
+            await self._ready.wait()
+        if self._gap:
+            now = time.monotonic()
+            self._due = (self._due if now - self._due < self._gap else now) + self._gap
+        return self._take()
+
+    def _has_room(self) -> bool:
+        return self._queued and self._bytes <= QUEUE_BYTES and len(self._frames) <= QUEUE_FRAMES
+
+    def _take(self) -> Frame:
+        frame = self._frames.popleft()
+        self._bytes -= frame.pixels.nbytes
+        return frame
