@@ -9,6 +9,7 @@ _USER_NAME = range(0x184, 0x194)
 _AUTOMATIC = 0
 _RATES = {0x01: 9600, 0x10: 115_200, 0x80: 921_600}
 _CONFIRM_SECONDS = 0.25
+_BOOT_SECONDS = 1
 
 _TABLE = {
     0x000: Register("version", default=0x1_0000, access="ro"),
@@ -48,7 +49,7 @@ class Bootstrap:
 
     def hears(self, baud: int | None) -> bool:
         if self._started_at is None:  # only now is the line's clock known
-            self._started_at = self._bench.clock() - 1
+            self._started_at = self._bench.clock() - _BOOT_SECONDS
         self._heard_at = baud
         code = self.baud_code
         return baud is None or (baud == _RATES[code] if code else baud in _RATES.values())

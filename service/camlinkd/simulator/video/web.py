@@ -36,7 +36,7 @@ def _tile() -> NDArray[np.floating]:
     dx, dy = x % _MOTIF - half, (y + half * (x >= _MOTIF)) % _MOTIF - half
     radius, angle = np.hypot(dx, dy), np.arctan2(dy, dx)
     petals = radius - (44 + 42 * abs(np.cos(4 * angle)) ** 0.7)
-    trellis = abs(abs(dx) - (half + 17 * np.cos(dy / half * np.pi) - 3)) - 3.5
+    trellis = abs(abs(dx) - (half + 17 * np.cos(dy / half * np.pi))) - 3.5
     tile = np.full(x.shape, 0.48)
     for distance, shade in (
         (trellis, 0.28),
