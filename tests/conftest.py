@@ -1,8 +1,13 @@
 import asyncio
 import inspect
+from contextlib import AsyncExitStack
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+
+from tests.support.rig import serve  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
@@ -26,3 +31,14 @@ async def _no_leaks():
 def _watch_async_tests(request):
     if inspect.iscoroutinefunction(request.function):
         request.getfixturevalue("_no_leaks")
+
+
+@pytest.fixture
+async def start(tmp_path):
+    """`await start(cam=sim("BC160M"))` serves those cameras until the test ends, and returns the `Rig`."""
+    async with AsyncExitStack() as stack:
+
+        async def start(*, server=None, wait=True, **cameras):
+            return await stack.enter_async_context(serve(cameras, tmp_path, server=server, wait=wait))
+
+        yield start

@@ -26,6 +26,8 @@ class Description:
     """Why it is not available."""
     category: str
     description: str
+    stale: bool = False
+    """True while the camera cannot be read, so that the value is only the last one known."""
 
 
 def describe(model: Model, feature: Feature, state: State) -> Description:

@@ -9,7 +9,7 @@ from camlinkd.cameras.model import Model
 from camlinkd.cameras.ordering import count_range, next_writes
 from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.registers import Register, State
-from camlinkd.errors import CameraError, CameraOffline, CameraRefused, InvalidRequest, InvalidValue, Unsupported
+from camlinkd.errors import CameraError, CameraOffline, CameraRefused, InvalidRequest, InvalidValue
 from camlinkd.links.bus import Bus
 from camlinkd.links.link import Link
 
@@ -117,11 +117,17 @@ class Driver:
         finally:
             self.mirror.suspect.update(self.mirror.changeable)
 
+    async def read_back_raw(self, address: int, space: str) -> int | None:
+        if not space and address in self.mirror.masked:
+            return self.state[address]
+        if not any(entry.address == address and entry.access == "wo" for entry in self.model.register_map(space)):
+            with suppress(CameraRefused):
+                return await self.read_raw(address, space)
+        return None
+
     def raw_bus(self, address: int, space: str, value: int = 0) -> Bus:
         """The bus for this access. Raises an error if it cannot be made."""
-        if space and space not in self.model.other_registers:
-            others = " or ".join(name for name in self.model.other_registers if name) or "no other"
-            raise Unsupported(f"The {self.model.name} has no such address space. Beside the main one it has {others}.")
+        self.model.check_space(space)
         limit = 0xFF if space else self.address_limit
         if address > limit:
             raise InvalidRequest(f"Addresses here go from 0 to 0x{limit:X}.")

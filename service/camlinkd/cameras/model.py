@@ -7,7 +7,7 @@ from functools import cached_property
 
 from camlinkd.cameras.feature import Feature, Value, quoted
 from camlinkd.cameras.registers import Entry, Register, State
-from camlinkd.errors import UnknownFeature
+from camlinkd.errors import UnknownFeature, Unsupported
 from camlinkd.imaging.geometry import Geometry
 
 
@@ -81,7 +81,13 @@ class Model:
         """Another program may have left a rule broken. That must not stand in the way of other changes."""
         return next((rule for rule in self.rules if rule.broken(after) and not rule.broken(before)), None)
 
+    def check_space(self, space: str) -> None:
+        if space and space not in self.other_registers:
+            others = " and ".join(name for name in self.other_registers if name) or "no other"
+            raise Unsupported(f"The {self.name} has no such address space. Beside the main one it has {others}.")
+
     def register_map(self, space: str = "") -> list[Entry]:
+        self.check_space(space)
         entries = {entry.address: entry for entry in self.other_registers.get(space, ())}
         for feature in () if space else self.features:
             for r in feature.registers:

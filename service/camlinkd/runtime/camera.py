@@ -59,6 +59,10 @@ class Camera:
     def model(self) -> Model:
         return self.settings.model
 
+    @property
+    def stale(self) -> bool:
+        return self.connection.state != "online"
+
     async def read(self, name: str | None = None, *, fresh: bool = False) -> Settings:
         """All features, or one. One that changes by itself is read from the camera whenever that can be done."""
         registers = self.model.feature(name).registers if name else ()
@@ -122,12 +126,15 @@ class Camera:
     async def read_register(self, address: int, space: str = "") -> int:
         return await self.look(lambda driver: driver.read_raw(address, space))
 
-    async def write_register(self, address: int, value: int, space: str = "") -> None:
-        async def work(driver: Driver) -> None:
+    async def write_register(self, address: int, value: int, space: str = "") -> int | None:
+        """Returns what the register then holds, if it can be read."""
+
+        async def work(driver: Driver) -> int | None:
             self.unsettle(reshapes=None)
             await driver.write_raw(address, value, space)
+            return await driver.read_back_raw(address, space)
 
-        await self.operate(work, check=lambda driver: driver.raw_bus(address, space, value))
+        return await self.operate(work, check=lambda driver: driver.raw_bus(address, space, value))
 
     async def set_acquisition(self, *, running: bool) -> None:
         async def work(driver: Driver) -> None:

@@ -53,6 +53,8 @@ class Connection:
     def __init__(self, spec: CameraSpec, observer: Observer) -> None:
         self.state: CameraState = "connecting"
         self.reason: str | None = None
+        self.tried = False
+        """Whether the first attempt to connect is over."""
         self.trace = Trace()
         self.driver: Driver | None = None
         self._spec = spec
@@ -159,6 +161,7 @@ class Connection:
     def _set_state(self, state: CameraState, reason: str | None = None) -> None:
         if (state, reason) != (self.state, self.reason):
             self.state, self.reason = state, reason
+            self.tried |= state != "connecting"
             level = logging.WARNING if state in ("offline", "mismatch") and self._task else logging.INFO
             _log.log(level, "camera %s", state, extra={"camera": self._spec.id, "reason": reason})
             self._observer.state_changed()

@@ -2,18 +2,24 @@
 
 import asyncio
 import json
+import os
 import struct
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from camlinkd.imaging.encode import encode
+from camlinkd.imaging.encode import ImageFormat, encode
 from camlinkd.imaging.geometry import Geometry, Pixels
 from camlinkd.imaging.view import View
 
 # Below this, copying takes less time than a hand-over to another thread.
 _COPY_ON_THE_LOOP_BYTES = 2 << 20
+# Threads of their own, so that a burst of slow PNG files holds up neither the streams nor the opening of ports.
+_STREAM_ENCODERS = ThreadPoolExecutor(os.cpu_count(), "stream encoder")
+_FILE_ENCODERS = ThreadPoolExecutor(2, "file encoder")
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,20 +43,25 @@ class Frame:
     """False if the settings may have been changing while it was taken. It then carries the earlier revision."""
     exposed_at: float
     """`time.monotonic()` at the start of the exposure, or earlier where that is not known."""
-    _messages: dict[Rendition, "bytes | asyncio.Future[bytes]"] = field(default_factory=dict)
+    _made: dict[object, "bytes | asyncio.Future[bytes]"] = field(default_factory=dict)
 
     @property
     def partial(self) -> bool:
         return len(self.pixels) < self.geometry.height
 
     async def message(self, rendition: Rendition) -> bytes:
-        made = self._messages.get(rendition)
-        if made is None:
-            if rendition.encoding == "raw" and self.pixels.nbytes <= _COPY_ON_THE_LOOP_BYTES:
-                made = self._render(rendition)
-            else:
-                made = asyncio.get_running_loop().run_in_executor(None, self._render, rendition)
-            self._messages[rendition] = made
+        small = rendition.encoding == "raw" and self.pixels.nbytes <= _COPY_ON_THE_LOOP_BYTES
+        return await self._once(rendition, lambda: self._render(rendition), None if small else _STREAM_ENCODERS)
+
+    async def image(self, image_format: ImageFormat) -> bytes:
+        return await self._once(
+            image_format, lambda: encode(self.pixels, self.geometry.bits, image_format), _FILE_ENCODERS
+        )
+
+    async def _once(self, key: object, make: Callable[[], bytes], threads: Executor | None) -> bytes:
+        if key not in self._made:
+            self._made[key] = asyncio.get_running_loop().run_in_executor(threads, make) if threads else make()
+        made = self._made[key]
         return made if isinstance(made, bytes) else await asyncio.shield(made)
 
     def _render(self, rendition: Rendition) -> bytes:

@@ -1,6 +1,6 @@
 """A camera's features at one moment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -37,13 +37,10 @@ class Settings:
     def _descriptions(self) -> dict[str, Description]:
         return {}
 
-    def describe(self, name: str) -> Description:
+    def describe(self, name: str, *, stale: bool = False) -> Description:
         if name not in self._descriptions:
             self._descriptions[name] = describe(self.model, self.model.feature(name), self.state)
-        return self._descriptions[name]
-
-    def describe_all(self) -> dict[str, Description]:
-        return {name: self.describe(name) for name in self.model.by_name}
+        return replace(self._descriptions[name], stale=True) if stale else self._descriptions[name]
 
     def followed_by(self, model: Model, state: State, *, new_revision: bool = False) -> Self:
         """These settings again, if nothing differs."""

@@ -36,6 +36,8 @@ class CameraStatus:
     labels: dict[str, str]
     capabilities: list[str]
     revision: int
+    stale: bool
+    """True while the camera cannot be read, so that its features are only the last ones known."""
     link: LinkStatus
     stream: StreamStatus | None
 
@@ -72,6 +74,7 @@ def camera_status(camera: Camera) -> CameraStatus:
         labels=dict(spec.labels),
         capabilities=sorted({name for name, has in fitted.items() if has}.union(model.capabilities if model else ())),
         revision=known.revision if known else 0,
+        stale=camera.stale,
         link=link_status(camera),
         stream=camera.stream.status() if camera.stream else None,
     )

@@ -93,7 +93,7 @@ def _exposure(sensor: Sensor) -> tuple[Feature, ...]:
         "Exposure",
         Number("ExposureTime", at=registers, unit="µs", per_count=exposure, counts=_WORD,
                get=lambda state: None if _pulses_time_exposure(state) else at.word(state, at.EXPOSURE),
-               blocks=(Block(_pulses_time_exposure, "The pulses on CC1 time the exposure. Set ExposureMode to Timed."),),
+               blocks=(Block(_pulses_time_exposure, "The pulses time the exposure. Set ExposureMode to Timed."),),
                doc="How long a line gathers light. In internal sync it also sets the line rate."),
         Number("AcquisitionLineRate", at=registers, unit="Hz", per_count=line_rate, counts=_WORD, twin="ExposureTime",
                get=lambda state: None if _is_external(state) else at.word(state, at.EXPOSURE), setting=False,
@@ -106,7 +106,8 @@ def _exposure(sensor: Sensor) -> tuple[Feature, ...]:
 _TRIGGER = category(
     "Trigger",
     Choice("ExposureMode", at=at.EXPOSURE_MODE,
-           options={"Timed": at.FIXED_EXPOSURE, "TriggerWidth": at.PULSE_EXPOSURE, "TriggerControlled": at.LINE_EXPOSURE},
+           options={"Timed": at.FIXED_EXPOSURE, "TriggerWidth": at.PULSE_EXPOSURE,
+                    "TriggerControlled": at.LINE_EXPOSURE},
            doc="In external sync, a line's exposure lasts ExposureTime, as long as the pulse, or from pulse to pulse."),
     Choice("TriggerMode", at=at.SYNC, options={"Off": at.INTERNAL, "On": at.EXTERNAL},
            doc="On: one line for each pulse on CC1 (external sync). Without pulses the camera stops answering."),

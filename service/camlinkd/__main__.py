@@ -1,0 +1,3 @@
+from camlinkd.cli import main
+
+main()

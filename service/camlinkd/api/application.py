@@ -1,0 +1,42 @@
+"""All routes as one ASGI application."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+
+from fastapi import APIRouter, FastAPI
+from starlette.middleware.cors import CORSMiddleware
+
+from camlinkd.api import cameras, features, health, registers, snapshots, sockets
+from camlinkd.api.guard import Door, Guard
+from camlinkd.api.problems import answer_errors_as_problems
+from camlinkd.api.reference import add_reference
+
+_DESCRIPTION = """Camera Link cameras on the network.
+
+Errors are `application/problem+json`, with a stable `code` and a `detail` that says what to do next.
+The WebSockets, `/v1/cameras/{id}/frames` and `/v1/events`, are described in `asyncapi.yaml`."""
+
+
+def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> FastAPI:
+    """Set `state.fleet` before the first request."""
+    app = FastAPI(
+        title="camlinkd",
+        version=version("camlinkd"),
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for module in (features, cameras, snapshots, sockets, registers, health):
+        app.include_router(module.router)
+    for router in more_routers:
+        app.include_router(router)
+    add_reference(app)
+    answer_errors_as_problems(app)
+    if door.origins:
+        app.add_middleware(
+            CORSMiddleware, allow_origins=door.origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"]
+        )
+    app.add_middleware(Guard, door=door)
+    return app

@@ -1,0 +1,36 @@
+"""Cameras and their acquisition."""
+
+from pydantic import BaseModel
+
+from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
+from camlinkd.runtime.status import CameraStatus, camera_status
+
+router = new_router("Cameras")
+
+
+class CameraList(BaseModel):
+    cameras: list[CameraStatus]
+
+
+@router.get("/v1/cameras")
+async def list_cameras(fleet: TheFleet) -> CameraList:
+    return CameraList(cameras=[camera_status(camera) for camera in fleet])
+
+
+@router.get(CAMERA)
+async def get_camera(camera: TheCamera) -> CameraStatus:
+    return camera_status(camera)
+
+
+@router.post(f"{CAMERA}/acquisition/start")
+async def start_acquisition(camera: TheCamera) -> CameraStatus:
+    """A camera with a grabber starts by itself; this starts it again after a stop."""
+    await camera.set_acquisition(running=True)
+    return camera_status(camera)
+
+
+@router.post(f"{CAMERA}/acquisition/stop")
+async def stop_acquisition(camera: TheCamera) -> CameraStatus:
+    """Stops the grabber, and the camera's output where it has a command for that. Frame sockets stay open."""
+    await camera.set_acquisition(running=False)
+    return camera_status(camera)

@@ -1,0 +1,100 @@
+"""The door: which hosts, which pages and how many clients get in."""
+
+import ipaddress
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from urllib.parse import urlsplit
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from camlinkd.api import limits
+from camlinkd.api.problems import problem
+from camlinkd.errors import CamlinkError, Forbidden, TooLarge, TooMany
+
+_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"DENY")]
+
+
+@dataclass(frozen=True)
+class Door:
+    hosts: frozenset[str] = frozenset()
+    """Names that the service answers to, beside localhost and its own addresses."""
+    origins: frozenset[str] = frozenset()
+    """Pages that may use it, beside its own."""
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, door: Door) -> None:
+        self._app = app
+        self._door = door
+        self._open: Counter[str] = Counter()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        kind = scope["type"]
+        if kind == "lifespan":
+            return await self._app(scope, receive, send)
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message["headers"], *_HEADERS]
+            await send(message)
+
+        try:
+            self._admit(scope, dict(scope["headers"]))
+        except CamlinkError as error:
+            return await problem(error)(scope, receive, send_with_headers)
+        self._open[kind] += 1
+        try:
+            return await self._app(scope, receive, send_with_headers if kind == "http" else send)
+        finally:
+            self._open[kind] -= 1
+
+    def _admit(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
+        host = headers.get(b"host", b"").decode("latin-1").lower()
+        name = _host_name(host)
+        if not (is_loopback(name) or name in self._door.hosts or name == (scope.get("server") or [None])[0]):
+            # A hostile page can point its own name at this machine, and so pass for the same origin.
+            raise Forbidden("The service does not answer to this Host. Add the name to allowed_hosts under [server].")
+        page = _asking_page(headers)
+        if page is not None and page not in self._door.origins and page.partition("://")[2] != host:
+            raise Forbidden("A page from another origin may not do this. Add it to allowed_origins under [server].")
+        length = headers.get(b"content-length", b"")
+        if length.isdigit() and int(length[:20]) > limits.BODY_BYTES:
+            raise body_too_large()
+        most = limits.SOCKETS if scope["type"] == "websocket" else limits.REQUESTS
+        if self._open[scope["type"]] >= most:
+            raise TooMany(f"The service has {most} such clients already. Close one, or try again later.")
+
+
+def body_too_large() -> TooLarge:
+    return TooLarge(f"A request's body can be {limits.BODY_BYTES >> 20} MiB at most. Send less.")
+
+
+def _asking_page(headers: dict[bytes, bytes]) -> str | None:
+    """The origin of the page behind a request, or None for a program, or a person who follows a link."""
+    if origin := headers.get(b"origin"):
+        return origin.decode("latin-1").lower()
+    # Images, scripts and frames are fetched with no Origin.
+    if (
+        headers.get(b"sec-fetch-site") in (b"cross-site", b"same-site")
+        and headers.get(b"sec-fetch-dest") != b"document"
+    ):
+        return "/".join(headers.get(b"referer", b"null").decode("latin-1").lower().split("/")[:3])
+    return None
+
+
+@lru_cache(maxsize=64)
+def _host_name(host: str) -> str:
+    try:
+        parts = urlsplit(f"//{host}")
+    except ValueError:
+        return ""
+    return parts.hostname or "" if parts.netloc == host and "@" not in host else ""
+
+
+@lru_cache(maxsize=64)
+def is_loopback(name: str) -> bool:
+    try:
+        return name == "localhost" or ipaddress.ip_address(name).is_loopback
+    except ValueError:
+        return False

@@ -1,0 +1,10 @@
+"""How much a client may send, and how many there may be."""
+
+BODY_BYTES = 4 << 20
+BODY_SECONDS = 30
+SOCKET_MESSAGE_BYTES = 1024
+REQUESTS = 1024
+"""In progress at one time."""
+SOCKETS = 512
+STALLED_SECONDS = 30
+"""A socket whose client reads nothing for this long is cut."""

@@ -1,0 +1,95 @@
+"""What all routes share: how a request is read, and how its camera is found."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Path
+from fastapi.dependencies.models import Dependant
+from fastapi.routing import APIRoute
+from pydantic import BaseModel, ConfigDict
+from starlette.requests import HTTPConnection, Request
+from starlette.responses import Response
+
+from camlinkd.api import limits
+from camlinkd.api.guard import body_too_large
+from camlinkd.errors import InvalidRequest
+from camlinkd.fleet.fleet import Fleet
+from camlinkd.formats.strict_json import parse_json
+from camlinkd.runtime.camera import Camera
+
+CAMERA = "/v1/cameras/{id}"
+
+# What `curl -d` and `fetch` call a body when nobody tells them that it is JSON.
+_UNLABELLED = (b"", b"application/x-www-form-urlencoded", b"text/plain")
+
+
+class StrictBody(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class _BoundedRequest(Request):
+    async def body(self) -> bytes:
+        if not hasattr(self, "_body"):
+            body = bytearray()
+            try:
+                async with asyncio.timeout(limits.BODY_SECONDS):
+                    async for piece in self.stream():
+                        body += piece
+                        if len(body) > limits.BODY_BYTES:
+                            raise body_too_large()
+            except TimeoutError:
+                raise InvalidRequest(
+                    f"The body did not arrive within {limits.BODY_SECONDS} s. Send it again."
+                ) from None
+            self._body = bytes(body)
+        return self._body
+
+    async def json(self) -> Any:
+        return parse_json(await self.body())
+
+
+class _Route(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        if self.methods == {"GET"}:
+            return handle
+        known = _query_names(self.dependant)
+
+        async def handle_strictly(request: Request) -> Response:
+            # A misspelt dry_run must not turn into a real write.
+            if unknown := next((name for name in request.query_params if name not in known), None):
+                takes = ", ".join(sorted(known)) or "none"
+                raise InvalidRequest(f"There is no query parameter {unknown[:64]!r} here. This route takes {takes}.")
+            return await handle(_BoundedRequest(_labelled(request), request.receive))
+
+        return handle_strictly
+
+
+def _query_names(dependant: Dependant) -> set[str]:
+    return {field.alias for field in dependant.query_params}.union(*map(_query_names, dependant.dependencies))
+
+
+def _labelled(request: Request) -> dict[str, Any]:
+    headers = request.scope["headers"]
+    if dict(headers).get(b"content-type", b"").partition(b";")[0].strip().lower() in _UNLABELLED:
+        others = [header for header in headers if header[0] != b"content-type"]
+        request.scope["headers"] = [*others, (b"content-type", b"application/json")]
+    return dict(request.scope)
+
+
+def new_router(tag: str, prefix: str = "") -> APIRouter:
+    return APIRouter(prefix=prefix, tags=[tag], route_class=_Route)
+
+
+async def _fleet(connection: HTTPConnection) -> Fleet:
+    fleet: Fleet = connection.app.state.fleet
+    return fleet
+
+
+async def _camera(connection: HTTPConnection, camera_id: Annotated[str, Path(alias="id")]) -> Camera:
+    return (await _fleet(connection))[camera_id]
+
+
+TheFleet = Annotated[Fleet, Depends(_fleet)]
+TheCamera = Annotated[Camera, Depends(_camera)]

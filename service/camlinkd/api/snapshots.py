@@ -1,0 +1,54 @@
+"""Single frames as image files."""
+
+from typing import Annotated, Any
+
+from fastapi import Query, Response
+
+from camlinkd.api.routing import CAMERA, TheCamera, new_router
+from camlinkd.imaging.encode import MEDIA_TYPES, ImageFormat
+from camlinkd.runtime.frame import Frame
+
+router = new_router("Frames", CAMERA)
+
+
+def image_answer(*formats: ImageFormat) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPES[name]: {"schema": {"type": "string", "format": "binary"}} for name in formats}
+    return {
+        200: {"description": "The frame. Its X-Frame-* headers tell its seq, time and revision.", "content": content}
+    }
+
+
+async def image_response(frame: Frame, image_format: ImageFormat) -> Response:
+    image = await frame.image(image_format)
+    headers = {
+        "Cache-Control": "no-store",
+        "X-Frame-Seq": str(frame.seq),
+        "X-Frame-Timestamp-Ns": str(frame.timestamp_ns),
+        "X-Frame-Revision": str(frame.revision),
+        "X-Frame-Pixel-Format": frame.geometry.pixel_format,
+        "X-Frame-Partial": str(frame.partial).lower(),
+    }
+    return Response(image, headers=headers, media_type=MEDIA_TYPES[image_format])
+
+
+def _add_route(image_format: ImageFormat, about: str) -> None:
+    async def snapshot(
+        camera: TheCamera,
+        fresh: Annotated[bool, Query(description="Wait for a frame whose exposure began after this request.")] = False,
+    ) -> Response:
+        return await image_response(await camera.snapshot(fresh=fresh), image_format)
+
+    router.add_api_route(
+        f"/snapshot.{image_format}",
+        snapshot,
+        name=f"get_snapshot_{image_format}",
+        description=f"The newest frame. {about}",
+        response_class=Response,
+        responses=image_answer(image_format),
+    )
+
+
+_add_route("png", "Lossless; above Mono8 it has 16 bits, scaled, with an sBIT chunk.")
+_add_route("tiff", "The camera's exact counts.")
+_add_route("npy", "The camera's exact counts, as a NumPy array.")
+_add_route("jpg", "Scaled for the eye.")

@@ -1,0 +1,84 @@
+"""What the configuration may say."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from camlinkd.cameras.catalog import MODEL_NAMES, look_up
+from camlinkd.links import gencp_bus
+from camlinkd.protocols import legacy, sentech
+
+MAX_CAMERAS = 1000
+
+_BAUDS = {"gencp": gencp_bus.BAUDS, "legacy": (legacy.BAUD,), "sentech": (sentech.BAUD,)}
+
+
+def _digits_as_text(value: object) -> object:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _camera_id(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+        raise ValueError("a camera's id is up to 64 letters, digits, hyphens and underscores")
+    return name
+
+
+def _model_name(name: str) -> str:
+    # The order number of an FS camera ends with its lens mount, which the camera does not know.
+    name = re.sub(r"(?<=CLU)-(C|F|M42|M72)$", "", name.strip().upper())
+    if look_up(name) is None:
+        raise ValueError(f"the known models are {', '.join(MODEL_NAMES)}, and any other CSC model")
+    return name
+
+
+def _origin(text: str) -> str:
+    origin = text.lower().removesuffix("/")
+    if not re.fullmatch(r"https?://[^/\s*]+", origin):
+        raise ValueError("an origin is a scheme and a host, with any port, as in https://hmi.example:8443")
+    return re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", origin)
+
+
+ShortText = Annotated[str, BeforeValidator(_digits_as_text), Field(max_length=256)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class ServerConfig(Table):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8420, ge=0, le=65535)
+    data_dir: str | None = None
+    allowed_hosts: list[Annotated[str, BeforeValidator(_lower)]] = []
+    allowed_origins: list[Annotated[str, AfterValidator(_origin)]] = []
+
+
+class CameraConfig(Table):
+    link: str
+    model: Annotated[str, AfterValidator(_model_name)] | None = None
+    serial: ShortText | None = None
+    protocol: Annotated[Literal["gencp", "legacy"], BeforeValidator(_lower)] | None = None
+    baud: int | None = None
+    labels: dict[ShortText, ShortText] = Field(default={}, max_length=64)
+    grabber: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _fits_the_model(self) -> Self:
+        listing = look_up(self.model) if self.model else None
+        protocols = listing.protocols if listing else tuple(_BAUDS)
+        if self.protocol and self.protocol not in protocols:
+            raise ValueError(f"a {self.model} does not speak {self.protocol}; leave protocol out")
+        bauds = {baud for protocol in ([self.protocol] if self.protocol else protocols) for baud in _BAUDS[protocol]}
+        if self.baud is not None and self.baud not in bauds:
+            raise ValueError(f"baud can be {' or '.join(map(str, sorted(bauds)))} here, or be left out")
+        return self
+
+
+class Config(Table):
+    server: ServerConfig = ServerConfig()
+    cameras: dict[Annotated[str, AfterValidator(_camera_id)], CameraConfig] = Field(default={}, max_length=MAX_CAMERAS)

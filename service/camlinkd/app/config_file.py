@@ -1,0 +1,124 @@
+"""Reading the configuration file, with errors that name their line."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from camlinkd.app.config import CameraConfig, Config, ServerConfig
+from camlinkd.errors import ConfigError
+from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, decode_text
+
+MAX_BYTES = 1 << 20
+_PROBLEMS_NAMED = 10
+_HEADER = re.compile(r"\s*\[([^\]]*)\]")
+_KEY = re.compile(r"\s*([^=#\[]+)=")
+
+Keys = Sequence[str | int]
+
+
+@dataclass(frozen=True)
+class ConfigFile:
+    config: Config
+    path: Path | None = None
+    text: str = ""
+
+    @property
+    def folder(self) -> Path:
+        """Where relative paths start."""
+        return self.path.absolute().parent if self.path else Path.cwd()
+
+    def error(self, keys: Keys, what: str) -> ConfigError:
+        return ConfigError(_locate(self.path, self.text, keys, what))
+
+
+def read_config(path: Path) -> ConfigFile:
+    text = decode_text(_read_bytes(path))
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path}: {error}. {_syntax_advice(text, str(error))}".strip()) from None
+    except (RecursionError, ValueError):
+        raise ConfigError(f"{path} is nested too deeply, or holds an endless number. Is it the right file?") from None
+    if keys := next(_unreadable(tables, ()), None):
+        raise ConfigError(_locate(path, text, keys, f"this {SAVE_AS_UTF8}."))
+    try:
+        return ConfigFile(Config.model_validate(tables), path, text)
+    except ValidationError as error:
+        problems = error.errors()[:_PROBLEMS_NAMED]
+        raise ConfigError("\n".join(_locate(path, text, p["loc"], _in_words(p)) for p in problems)) from None
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"{path} cannot be read: {error.strerror}. Check the path given to --config.") from None
+    if len(data) > MAX_BYTES:
+        raise ConfigError(f"{path} is over {MAX_BYTES >> 20} MiB, the limit for a configuration. Is it the right file?")
+    return data
+
+
+def _syntax_advice(text: str, message: str) -> str:
+    at = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2]
+    if UNREADABLE in line:
+        return f"That line {SAVE_AS_UTF8}."
+    if re.search("[\u2018\u2019\u201c\u201d\u00a0]", line):
+        return "That line has a word processor's quotes or spaces; type plain ones."
+    if "\\" in line:
+        return "Put a Windows path in single quotes, as in 'C:\\frames.raw'."
+    return 'Text needs quotes, as in link = "COM3", and true and false are in lower case.' if "value" in message else ""
+
+
+def _unreadable(value: object, keys: tuple[str | int, ...]) -> Iterator[Keys]:
+    if isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _unreadable(key, (*keys, key))
+            yield from _unreadable(inner, (*keys, key))
+    elif isinstance(value, str) and UNREADABLE in value:
+        yield keys
+
+
+def _in_words(problem: ErrorDetails) -> str:
+    if problem["type"] == "missing":
+        return "this key is missing."
+    if problem["type"] != "extra_forbidden":
+        return f"{problem['msg'].removeprefix('Value error, ')}."
+    *table, key = problem["loc"]
+    known = list((Config if not table else ServerConfig if table == ["server"] else CameraConfig).model_fields)
+    nearest = difflib.get_close_matches(str(key).lower(), known, n=1)
+    return "there is no such key. " + (f"Did you mean {nearest[0]}?" if nearest else f"Known are {', '.join(known)}.")
+
+
+def _locate(path: Path | None, text: str, keys: Keys, what: str) -> str:
+    names = [str(key) for key in keys if key != "[key]"]
+    line = _line_of(text, names)
+    return f"{path or 'configuration'}{f', line {line}' if line else ''}: {'.'.join(names)}: {what}"
+
+
+def _line_of(text: str, keys: list[str]) -> int | None:
+    """The first line that shares most of its dotted name with `keys`. TOML parsers keep no positions."""
+    best, best_line = 0, None
+    table: list[str] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := _HEADER.match(line):
+            name = table = _split(header[1])
+        elif key := _KEY.match(line):
+            name = table + _split(key[1])
+        else:
+            continue
+        shared = min(len(name), len(keys))
+        if shared > best and name[:shared] == keys[:shared]:
+            best, best_line = shared, number
+    return best_line
+
+
+def _split(dotted: str) -> list[str]:
+    return [part.strip().strip("\"'") for part in dotted.split(".")]

@@ -1,0 +1,82 @@
+"""uvicorn, set up for this service."""
+
+import asyncio
+import errno
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+from starlette.types import ASGIApp
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+
+from camlinkd.api import limits
+from camlinkd.errors import ConfigError
+
+_GRACE_SECONDS = 1
+
+
+class _SocketProtocol(WebSocketsSansIOProtocol):
+    """uvicorn only ever closes gracefully, which waits for ever on a client that has stopped reading."""
+
+    _stall: asyncio.TimerHandle | None = None
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._stall = self.loop.call_later(limits.STALLED_SECONDS, self.transport.abort)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        if self._stall:
+            self._stall.cancel()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        if self._stall:
+            self._stall.cancel()
+
+    def shutdown(self) -> None:
+        super().shutdown()
+        if self.transport.get_write_buffer_size():
+            self.transport.abort()
+
+
+class Server(uvicorn.Server):
+    def __init__(self, app: ASGIApp) -> None:
+        super().__init__(
+            uvicorn.Config(
+                app,
+                ws=_SocketProtocol,
+                ws_max_size=limits.SOCKET_MESSAGE_BYTES,
+                # Deflating frames would cost nineteen twentieths of the throughput.
+                ws_per_message_deflate=False,
+                # A ping would queue behind the frames, and its timeout cut a client that is only slow.
+                ws_ping_timeout=None,
+                lifespan="off",
+                log_config=None,
+                access_log=False,
+                server_header=False,
+                timeout_graceful_shutdown=_GRACE_SECONDS,
+            )
+        )
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """The service handles them, since it has cameras to put in order first."""
+        yield
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.create_server(address, family=family, backlog=2048)
+    except (OSError, UnicodeError) as error:
+        cures = {
+            errno.EADDRINUSE: "The port is in use: stop the other program, or choose another port",
+            errno.EACCES: "This user may not open that port: choose one above 1023",
+        }
+        cure = cures.get(getattr(error, "errno", 0), "Give a name or an address of this machine")
+        raise ConfigError(f"Cannot listen on {host}:{port}. {cure}.") from None
+    # asyncio sets this only on sockets that name their protocol. Without it, an answer in two parts waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

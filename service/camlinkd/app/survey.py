@@ -1,0 +1,60 @@
+"""What is on some links, as a configuration to paste."""
+
+import asyncio
+import json
+import re
+from collections.abc import Sequence
+
+from camlinkd.app.assembly import link_parts
+from camlinkd.cameras.driver import Memory
+from camlinkd.cameras.probe import Hints, probe
+from camlinkd.errors import CameraError
+from camlinkd.links.link import Link, Opener
+from camlinkd.links.trace import Trace
+
+
+async def survey(links: Sequence[str]) -> tuple[str, bool]:
+    """The TOML, and whether every link had a camera."""
+    openers = {link: link_parts(link)[0] for link in links}
+    found = await asyncio.gather(*map(_entry, openers.values()), return_exceptions=True)
+    blocks, names = [], set[str]()
+    for link, entry in zip(openers, found, strict=True):
+        if isinstance(entry, CameraError):
+            blocks.append(f"# {link}: {entry.detail}")
+        elif isinstance(entry, BaseException):
+            raise entry
+        else:
+            model, lines = entry
+            stem = re.sub(r"[^a-z0-9]+", "-", model.lower())
+            name = next(name for n in range(1, len(links) + 1) if (name := f"{stem}-{n}") not in names)
+            names.add(name)
+            blocks.append("\n".join([f"[cameras.{name}]", f"link = {_string(link)}", *lines]))
+    return "\n\n".join(blocks), len(names) == len(openers)
+
+
+async def _entry(opener: Opener) -> tuple[str, list[str]]:
+    link = await Link.open(opener, Trace())
+    try:
+        listing, bus = await probe(link, Hints())
+        driver = listing.driver(listing.model, bus, Memory())
+        await driver.load()
+    finally:
+        await link.close()
+    model = listing.model
+    lines = [f"model = {_string(model.name)}" + ("  # only its family is known: a generic profile" * model.generic)]
+    serial = model.serial(driver.state)
+    if serial in ("", "0"):
+        lines.append(
+            "# It has no number yet. Set DeviceUserID and save it, and `serial` can guard against swapped cables."
+        )
+    else:
+        lines.append(f"serial = {_string(serial)}")
+    if len(listing.protocols) > 1:
+        lines.append(f"protocol = {_string(bus.protocol)}")
+    if link.sets_baud:
+        lines.append(f"baud = {bus.baud}")
+    return model.name, lines
+
+
+def _string(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)

@@ -1,0 +1,96 @@
+"""The commands that run cameras on this machine. Each imports what it needs late, so that --help stays quick."""
+
+import logging
+import sys
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from camlinkd.app.config_file import ConfigFile
+    from camlinkd.app.service import Service
+
+commands = typer.Typer()
+
+ConfigPath = Annotated[Path, typer.Option("--config", metavar="FILE", help="The TOML configuration.")]
+
+
+@commands.command()
+def demo(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8420) -> None:
+    """Serve a simulated fleet, with cameras of every family."""
+    from camlinkd.app.demo import demo_config
+
+    async def introduce(service: "Service") -> None:
+        await service.fleet.attempted()
+        for camera in service.fleet:
+            print(f"  {camera.id:<8}{camera.model.name:<13}{camera.connection.state}")
+        print(f"Try:  curl {service.url}/v1/cameras/inlet/features/ExposureTime")
+        print(f"The API reference is at {service.url}/docs. Ctrl-C stops the demo.", flush=True)
+
+    _serve(demo_config(port), logging.WARNING, introduce)
+
+
+@commands.command()
+def serve(config: ConfigPath) -> None:
+    """Serve the cameras of a configuration."""
+    from camlinkd.app.config_file import read_config
+
+    _serve(read_config(config), logging.INFO)
+
+
+@commands.command()
+def simulate(
+    model: str,
+    listen: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use a socket, not a pty.")] = None,
+    serial: Annotated[str | None, typer.Option(help="Its serial number; on FS, its user id.")] = None,
+) -> None:
+    """Offer one simulated camera to any program. The first line of output is its link."""
+    from camlinkd import simulator
+    from camlinkd.app import process
+    from camlinkd.errors import ConfigError
+
+    camera = simulator.create_camera(model, serial=serial)
+    host, _, port = (listen or "127.0.0.1:0").rpartition(":")
+    if not (port.isdecimal() and int(port) < 65536):
+        raise ConfigError("--listen takes HOST:PORT, as in 127.0.0.1:4001. Port 0 takes any free one.")
+
+    async def main() -> None:
+        stop = process.stop_request()
+        if listen or sys.platform == "win32":
+            served = await simulator.serve_tcp(camera, host.strip("[]") or "127.0.0.1", int(port))
+        else:
+            served = await simulator.serve_pty(camera)
+        print(served.link, flush=True)
+        await stop.wait()
+        await served.close()
+
+    process.run(main())
+
+
+@commands.command()
+def probe(links: Annotated[list[str], typer.Argument(metavar="LINK...")]) -> None:
+    """Find what is on these links, with reads alone, and print a configuration to paste."""
+    from camlinkd.app import process
+    from camlinkd.app.survey import survey
+
+    text, all_found = process.run(survey(links))
+    print(text)
+    raise typer.Exit(0 if all_found else 1)
+
+
+def _serve(file: "ConfigFile", level: int, then: Callable[["Service"], Awaitable[None]] | None = None) -> None:
+    from camlinkd.app import process
+    from camlinkd.app.service import running
+
+    async def main() -> None:
+        stop = process.stop_request()
+        async with running(file) as service:
+            print(f"camlinkd is listening on {service.url}", flush=True)
+            if then:
+                await then(service)
+            await stop.wait()
+
+    process.start_logging(level)
+    process.run(main())

@@ -1,0 +1,27 @@
+"""The real command, in a process of its own."""
+
+import subprocess
+import sys
+from contextlib import contextmanager
+
+CAMLINKD = [sys.executable, "-W", "error", "-m", "camlinkd"]
+
+
+def run(*arguments, **options):
+    return subprocess.run([*CAMLINKD, *map(str, arguments)], capture_output=True, text=True, timeout=60, **options)
+
+
+@contextmanager
+def started(*arguments, **options):
+    """Yields the process, and the last word of its first line: a link or a URL."""
+    with subprocess.Popen([*CAMLINKD, *map(str, arguments)], stdout=subprocess.PIPE, text=True, **options) as process:
+        try:
+            line = process.stdout.readline()
+            assert line, f"The command ended with {process.wait()}."
+            yield process, line.split()[-1]
+        finally:
+            process.terminate()
+            try:
+                process.wait(20)
+            finally:
+                process.kill()
