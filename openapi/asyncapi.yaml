@@ -1,0 +1,127 @@
+asyncapi: 3.0.0
+info:
+  title: camlinkd WebSockets
+  version: 0.1.0
+  description: >-
+    A socket that is refused gets an HTTP answer with the same problem+json as the REST routes.
+    Compression is never negotiated.
+servers:
+  local: { host: "127.0.0.1:8420", protocol: ws }
+channels:
+  frames:
+    address: /v1/cameras/{id}/frames
+    description: One binary message a frame. It stays open while the camera is changed, stopped or offline.
+    parameters:
+      id: { description: The camera. }
+    bindings:
+      ws:
+        query:
+          type: object
+          properties:
+            format: { type: string, enum: [raw, jpeg], default: raw }
+            mode:
+              type: string
+              enum: [latest, all]
+              default: latest
+              description: >-
+                latest gives a slow client the newest frame. all queues 256 MiB or 8192 frames,
+                and then drops the oldest.
+            max_fps: { type: number, minimum: 0.001, description: The newest frame at no more than this rate. }
+            max_width: { type: integer, minimum: 1, description: Shrink by a whole factor to this width or less. }
+            roi: { type: string, description: "x,y,width,height in the frame, clipped to it, before shrinking." }
+            window: { type: integer, minimum: 1, description: How many frames may be unanswered by an ack. }
+            quality: { type: integer, minimum: 1, maximum: 100, default: 85, description: Of JPEG. }
+    messages:
+      frame: { $ref: "#/components/messages/frame" }
+      ack: { $ref: "#/components/messages/ack" }
+  events:
+    address: /v1/events
+    description: JSON text, beginning with a snapshot. A client that falls 1024 events behind gets a new snapshot.
+    messages:
+      snapshot: { $ref: "#/components/messages/snapshot" }
+      state: { $ref: "#/components/messages/state" }
+      features: { $ref: "#/components/messages/features" }
+      stats: { $ref: "#/components/messages/stats" }
+operations:
+  sendFrames:
+    action: send
+    channel: { $ref: "#/channels/frames" }
+    messages: [{ $ref: "#/channels/frames/messages/frame" }]
+  receiveAcks:
+    action: receive
+    channel: { $ref: "#/channels/frames" }
+    messages: [{ $ref: "#/channels/frames/messages/ack" }]
+  sendEvents:
+    action: send
+    channel: { $ref: "#/channels/events" }
+components:
+  messages:
+    frame:
+      contentType: application/octet-stream
+      description: >-
+        A little-endian uint32 n; then n bytes of UTF-8 JSON (x-header), padded with spaces so that 4 + n divides
+        by 8; then the payload. A raw payload is rows of uint8, or above Mono8 of little-endian uint16, in the
+        camera's own counts.
+      payload: { type: string, format: binary }
+      x-header:
+        type: object
+        properties:
+          camera: { type: string }
+          seq: { type: integer, description: "Counts the grabber's frames, so any loss shows as a gap." }
+          timestamp_ns: { type: integer, description: "When the frame was complete, since the Unix epoch." }
+          width: { type: integer }
+          height: { type: integer }
+          pixel_format: { type: string, enum: [Mono8, Mono10, Mono12] }
+          encoding: { type: string, enum: [raw, jpeg] }
+          revision: { type: integer, description: Of the settings that stood when the exposure began. }
+          settled: { type: boolean, description: False if the settings may have changed while it was taken. }
+          partial: { type: boolean, description: A line-scan frame whose pulses stopped before it was full. }
+          source:
+            type: object
+            description: The whole frame's size, and where this picture lies in it.
+            properties:
+              width: { type: integer }
+              height: { type: integer }
+              x: { type: integer }
+              y: { type: integer }
+              step: { type: integer }
+    ack:
+      contentType: text/plain
+      description: Answers one frame. Any other message closes the socket with code 1008.
+      payload: { type: string, const: ack }
+    snapshot:
+      contentType: application/json
+      payload:
+        type: object
+        properties:
+          type: { const: snapshot }
+          cameras: { type: array, items: { $ref: "openapi.json#/components/schemas/CameraStatus" } }
+    state:
+      contentType: application/json
+      payload:
+        type: object
+        properties:
+          type: { const: state }
+          camera: { type: string }
+          state: { $ref: "openapi.json#/components/schemas/CameraStatus/properties/state" }
+          reason: { type: [string, "null"] }
+    features:
+      contentType: application/json
+      description: The values that have changed, whoever changed them. Ranges and choices may have moved with them.
+      payload:
+        type: object
+        properties:
+          type: { const: features }
+          camera: { type: string }
+          revision: { type: integer }
+          values: { type: object, additionalProperties: { type: [number, string, boolean, "null"] } }
+    stats:
+      contentType: application/json
+      description: Once a second for each camera.
+      payload:
+        type: object
+        properties:
+          type: { const: stats }
+          camera: { type: string }
+          link: { $ref: "openapi.json#/components/schemas/LinkStatus" }
+          stream: { $ref: "openapi.json#/components/schemas/CameraStatus/properties/stream" }

@@ -1,0 +1,82 @@
+import re
+
+import pytest
+from websockets.exceptions import ConnectionClosed, InvalidStatus
+
+from camlinkd.api import limits
+from tests.support.rig import C, next_event, ok, problem, sim
+
+HMI = "https://hmi.example"
+
+
+@pytest.fixture
+async def rig(start):
+    return await start(cam=sim("BC040M"), server={"allowed_origins": [HMI], "allowed_hosts": ["Line3"]})
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Origin": "https://elsewhere.example"},
+        {"Origin": "null"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "image"},
+        {"Sec-Fetch-Site": "same-site", "Sec-Fetch-Dest": "iframe", "Referer": f"{HMI}.evil.example/"},
+        {"Host": "rebound.example:8420", "Origin": "http://rebound.example:8420"},
+        {"Host": "localhost.evil.example"},
+        {"Host": "evil.example@localhost"},
+    ],
+)
+async def test_another_page_can_neither_drive_nor_watch(rig, headers):
+    problem(await rig.http.put(f"{C}/features/Gain", json={"value": 3}, headers=headers), 403, "forbidden")
+    problem(await rig.http.get(f"{C}/snapshot.jpg", headers=headers), 403, "forbidden")
+    assert not rig.simulator().writes
+
+
+@pytest.mark.parametrize("path", [f"{C}/frames", "/v1/events"])
+async def test_another_page_cannot_open_a_socket(rig, path):
+    with pytest.raises(InvalidStatus, match="403"):
+        await rig.socket(path, origin="https://elsewhere.example")
+    async with rig.socket(path, origin=rig.service.url) as socket:
+        assert await socket.recv()
+
+
+async def test_configured_pages_and_names_get_in(rig):
+    assert (await rig.http.get(C, headers={"Origin": HMI})).headers["access-control-allow-origin"] == HMI
+    ok(await rig.http.get(C, headers={"Host": "line3:8420"}))
+    ok(await rig.http.get(C, headers={"Sec-Fetch-Site": "cross-site", "Referer": f"{HMI}/screen"}))
+    ok(await rig.http.get(C, headers={"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}))
+
+
+async def test_a_large_body_is_refused_whether_or_not_it_tells_its_length(rig):
+    async def endless():
+        for _ in range(limits.BODY_BYTES // 65536 + 1):
+            yield b" " * 65536
+
+    problem(await rig.http.patch(f"{C}/features", content=b" " * (limits.BODY_BYTES + 1)), 413, "too_large")
+    problem(await rig.http.patch(f"{C}/features", content=endless()), 413, "too_large")
+
+
+async def test_sockets_are_limited_in_number_and_message_size(rig, monkeypatch):
+    monkeypatch.setattr(limits, "SOCKETS", 1)
+    async with rig.socket("/v1/events") as socket:
+        with pytest.raises(InvalidStatus, match="429"):
+            await rig.socket("/v1/events")
+        await socket.send("x" * (limits.SOCKET_MESSAGE_BYTES + 1))
+        with pytest.raises(ConnectionClosed, match="1009"):
+            await next_event(socket, type="never")
+
+
+async def test_every_error_is_a_problem(rig):
+    assert "Did you mean cam?" in problem(await rig.http.get("/v1/cameras/cma"), 404, "unknown_camera")
+    problem(await rig.http.get("/v1/nothing"), 404, "not_found")
+    problem(await rig.http.delete(C), 405, "invalid_request")
+    assert "fresh" in problem(await rig.http.get(f"{C}/features?fresh=maybe"), 422, "invalid_request")
+    assert "light" in problem(await rig.http.patch(f"{C}/simulator", content='{"light": NaN}'), 422, "invalid_value")
+
+
+async def test_the_reference_page_needs_no_other_host(rig):
+    page = await rig.http.get("/docs")
+    assert "default-src 'self'" in page.headers["content-security-policy"]
+    assets = re.findall(r'(?:src|href)="(?!data:)([^"]+)"', page.text)
+    assert [(await rig.http.get(f"/{asset}")).status_code for asset in assets] == [200] * 3

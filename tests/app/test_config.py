@@ -1,0 +1,68 @@
+import pytest
+
+from camlinkd.app.assembly import assemble_all
+from camlinkd.app.config_file import MAX_BYTES, read_config
+from camlinkd.errors import ConfigError
+
+CLEAN = """# Linie 3, Prüfstation
+[server]
+port = 9000
+
+[cameras.inlet]
+link = "sim://BC160M"
+model = "bc160m"
+serial = 1000001
+labels = { line = "3" }
+"""
+
+
+def load(tmp_path, content):
+    path = tmp_path / "camlinkd.toml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    file = read_config(path)
+    assemble_all(file)
+    return file.config
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
+    config = load(tmp_path, CLEAN.replace("\n", line_end).encode(encoding))
+    inlet = config.cameras["inlet"]
+    assert (config.server.host, config.server.port) == ("127.0.0.1", 9000)
+    assert (inlet.model, inlet.serial, inlet.labels) == ("BC160M", "1000001", {"line": "3"})
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ('protcol = "legacy"', "line 10: cameras.inlet.protcol: there is no such key. Did you mean protocol?"),
+        ("baud = 19200", "baud can be 9600 or 115200 or 921600"),
+        ("baud = true", "line 10: cameras.inlet.baud"),
+        ("protocol = legacy", "line 10, column 12). Text needs quotes"),
+        ('[cameras.b]\nlink = "\\\\.\\COM10"', "single quotes"),
+        ("[cameras.b]\nlink = \u201cCOM3\u201d", "word processor"),
+        ('[cameras.b]\nmodel = "BC040M"', "line 10: cameras.b.link: this key is missing"),
+        ('[cameras.b]\nlink = "COM3"\nmodel = "BC999"', "line 12: cameras.b.model: the known models are BC040M"),
+        ('[cameras.b]\nlink = "COM3"\nmodel = "CSCX30BC3"\nprotocol = "gencp"', "does not speak gencp"),
+        ('[cameras.b]\nlink = "COM3"\n[cameras.c]\nlink = "COM3"', "line 13: cameras.c.link: b has this link already"),
+        ('[cameras.b]\nlink = "telnet://x"', "line 11: cameras.b.link: The link 'telnet://x' is of an unknown kind"),
+        ('[cameras.b]\nlink = "socket://x"', "needs a host and a port"),
+        ('[cameras."a/b"]\nlink = "COM3"', "letters, digits, hyphens"),
+        ('[cameras.inlet.grabber]\ntype = "raw"\nsource = "x"\nlayuot = "ports"', "no option 'layuot'"),
+        ('[cameras.b]\nlink = "COM3"\ngrabber = { type = "sim" }', "only with a sim:// link"),
+        ("[sever]\nport = 1", "Did you mean server?"),
+        ("x = " + "[" * 5000, "nested too deeply"),
+        ("#" * MAX_BYTES, "over 1 MiB"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_mistake_is_named_with_its_line(tmp_path, more, message):
+    with pytest.raises(ConfigError) as error:
+        load(tmp_path, CLEAN + more + "\n")
+    assert message in error.value.detail
+
+
+def test_a_value_in_a_code_page_is_not_guessed_at(tmp_path):
+    with pytest.raises(ConfigError, match=r"line 9: cameras.inlet.labels.line: .* Save the file as UTF-8"):
+        load(tmp_path, CLEAN.replace('"3"', '"Süd"').encode("cp1252"))
