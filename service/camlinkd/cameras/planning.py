@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 from camlinkd.cameras.feature import Feature, quoted
@@ -24,6 +25,24 @@ def plan_change(model: Model, state: State, request: Mapping[str, object]) -> Pl
     for name in request:
         if not model.feature(name).writable:
             raise ReadOnly(f"{name} is read-only. Leave it out.", feature=name)
+    draft, counts = _draft(model, state, request)
+    # A value can stand while its register holds another, as the height of a partial scan does in a normal one.
+    needless = {
+        name
+        for name, count in counts.items()
+        if model.by_name[name].count(state) == count
+        and any(draft[r.address] != state[r.address] for r in model.by_name[name].registers)
+    }
+    if needless:
+        with suppress(InvalidRequest):
+            leaner, _ = _draft(model, state, {name: request[name] for name in request if name not in needless})
+            if model.values(leaner) == model.values(draft):
+                draft = leaner
+    return Plan(draft, frozenset(r.address for name in counts for r in model.by_name[name].registers))
+
+
+def _draft(model: Model, state: State, request: Mapping[str, object]) -> tuple[State, dict[str, int]]:
+    """The final state, and the count of each feature that was put into it."""
     draft = dict(state)
     counts: dict[str, int] = {}
     for feature in model.features:
@@ -47,7 +66,7 @@ def plan_change(model: Model, state: State, request: Mapping[str, object]) -> Pl
     for name, count in counts.items():
         if model.by_name[name].count(draft) != count:
             raise _conflict(model.by_name[name], draft, request)
-    return Plan(draft, frozenset(r.address for name in counts for r in model.by_name[name].registers))
+    return draft, counts
 
 
 def _draft_feature(model: Model, feature: Feature, draft: State, request: Mapping[str, object]) -> int | None:

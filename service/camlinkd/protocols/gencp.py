@@ -92,8 +92,9 @@ def status_in_words(status: int) -> str:
 
 
 def _agrees(stated: int, data: bytes) -> bool:
-    # Zero has two spellings in one's complement.
-    return stated % 0xFFFF == checksum(data) % 0xFFFF
+    # A checksum of zero may be sent as FFFF. The reverse would make a packet of any preamble with zeros behind it.
+    actual = checksum(data)
+    return stated in (actual, actual or 0xFFFF)
 
 
 class Parser:

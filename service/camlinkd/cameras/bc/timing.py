@@ -35,15 +35,15 @@ def readout_rate(sensor: Sensor, state: State) -> float:
     clocks = state[at.WIDTH] / max(state[at.TAPS], 1) + _LINE_BLANK_CLOCKS
     ticks = int(clocks * 75e6 / hertz) - (hertz == 37.5e6)
     lines = state[at.HEIGHT] * factor_y(state)
-    binned = state[at.BINNING_Y] > 1
-    if sensor.halves_readout and (binned or (state[at.DECIMATION_Y] > 1 and factor_x(state) > 1)):
+    halved = sensor.halves_readout and (state[at.BINNING_Y] > 1 or (state[at.DECIMATION_Y] > 1 and factor_x(state) > 1))
+    if halved:
         lines //= 2
     if state[at.PIXEL_SIZE] > 8:
         fewest_ticks = 397
     elif state.get(at.HIGH_RATE):
         fewest_ticks = 243
     else:
-        fewest_ticks = 251 if sensor.halves_readout and binned else 291
+        fewest_ticks = 251 if halved else 291
     return _TICKS_PER_SECOND / (max(ticks, fewest_ticks) * (lines + sensor.blank_lines))
 
 
