@@ -11,6 +11,7 @@ demo: $(VENV)/.product
 
 # More workers than cores: most tests wait on a simulated serial line.
 test: $(VENV)/.tools
+	@bash .ci/system-packages
 	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
 
 lint: $(VENV)/.tools

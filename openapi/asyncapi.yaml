@@ -42,6 +42,7 @@ channels:
       state: { $ref: "#/components/messages/state" }
       features: { $ref: "#/components/messages/features" }
       stats: { $ref: "#/components/messages/stats" }
+      job: { $ref: "#/components/messages/job" }
 operations:
   sendFrames:
     action: send
@@ -125,3 +126,16 @@ components:
           camera: { type: string }
           link: { $ref: "openapi.json#/components/schemas/LinkStatus" }
           stream: { $ref: "openapi.json#/components/schemas/CameraStatus/properties/stream" }
+    job:
+      contentType: application/json
+      description: When a job begins and ends, and up to five times a second between. Its result is at /v1/jobs/{id}.
+      payload:
+        type: object
+        properties:
+          type: { const: job }
+          id: { type: string }
+          kind: { type: string }
+          camera: { type: [string, "null"] }
+          state: { $ref: "openapi.json#/components/schemas/JobReport/properties/state" }
+          progress: { type: number, minimum: 0, maximum: 1 }
+          doing: { type: string }

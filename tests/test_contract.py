@@ -42,5 +42,7 @@ async def test_real_messages_are_as_asyncapi_describes_them(start):
         await rig.change(Gain=1)
         check_message(await next_event(events, type="features"), "features")
         check_message(await next_event(events, type="stats"), "stats")
+        await rig.http.post(f"{C}/user-sets/1/save", headers={"Prefer": "respond-async"})
+        check_message(await next_event(events, type="job", state="succeeded"), "job")
         await rig.service.fleet["cam"].close()
         check_message(await next_event(events, type="state"), "state")

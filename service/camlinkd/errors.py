@@ -52,6 +52,10 @@ class UnsavedData(WrongState):
     code = "unsaved_data"
 
 
+class Cancelled(WrongState):
+    """Ends a job that was asked to stop."""
+
+
 class StaleRevision(CamlinkError):
     code, status = "stale_revision", 412
 

@@ -1,8 +1,12 @@
 """The real command, in a process of its own."""
 
+import os
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+
+import pytest
 
 CAMLINKD = [sys.executable, "-W", "error", "-m", "camlinkd"]
 
@@ -25,3 +29,11 @@ def started(*arguments, **options):
                 process.wait(20)
             finally:
                 process.kill()
+
+
+def system_tool(name):
+    """Its path. Without it the test is skipped, except in CI."""
+    if path := shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin"):
+        return path
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed.")
+    return None

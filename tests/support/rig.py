@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import io
 import json
 import struct
 from contextlib import asynccontextmanager
@@ -73,6 +74,11 @@ def ok(response, status=200):
     return response.json() if response.content else None
 
 
+def pixels_of(response):
+    assert response.status_code == 200, response.text
+    return np.load(io.BytesIO(response.content))
+
+
 @dataclass
 class Rig:
     """Methods act on the camera `cam` unless they are given another."""
@@ -101,6 +107,24 @@ class Rig:
 
     async def adjust(self, camera="cam", /, **controls):
         return ok(await self.http.patch(f"/v1/cameras/{camera}/simulator", json=controls))
+
+    async def done(self, response):
+        """The result of a call that may have become a job."""
+        if response.status_code != 202:
+            return ok(response)
+        job = await self.job_end(response)
+        assert job["state"] == "succeeded", job
+        return job["result"]
+
+    async def job_end(self, accepted):
+        async def ended():
+            job = ok(await self.http.get(accepted.headers["Location"]))
+            return job if job["state"] != "running" else None
+
+        return await until(ended, 100)
+
+    async def picture(self, camera="cam"):
+        return pixels_of(await self.http.get(f"/v1/cameras/{camera}/snapshot.npy?fresh=true"))
 
     async def reach(self, state, camera="cam"):
         async def reached():

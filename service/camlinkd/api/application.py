@@ -6,7 +6,19 @@ from importlib.metadata import version
 from fastapi import APIRouter, FastAPI
 from starlette.middleware.cors import CORSMiddleware
 
-from camlinkd.api import cameras, features, health, registers, snapshots, sockets
+from camlinkd.api import (
+    cameras,
+    features,
+    ffc,
+    health,
+    jobs,
+    registers,
+    snapshots,
+    sockets,
+    tables,
+    triggers,
+    user_sets,
+)
 from camlinkd.api.guard import Door, Guard
 from camlinkd.api.problems import answer_errors_as_problems
 from camlinkd.api.reference import add_reference
@@ -28,7 +40,7 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (features, cameras, snapshots, sockets, registers, health):
+    for module in (features, cameras, snapshots, sockets, triggers, user_sets, ffc, tables, registers, jobs, health):
         app.include_router(module.router)
     for router in more_routers:
         app.include_router(router)

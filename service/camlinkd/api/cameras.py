@@ -3,6 +3,7 @@
 from pydantic import BaseModel
 
 from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
+from camlinkd.runtime import handover
 from camlinkd.runtime.status import CameraStatus, camera_status
 
 router = new_router("Cameras")
@@ -10,6 +11,11 @@ router = new_router("Cameras")
 
 class CameraList(BaseModel):
     cameras: list[CameraStatus]
+
+
+class Reclaimed(BaseModel):
+    camera: CameraStatus
+    differences: dict[str, handover.Difference]
 
 
 @router.get("/v1/cameras")
@@ -34,3 +40,17 @@ async def stop_acquisition(camera: TheCamera) -> CameraStatus:
     """Stops the grabber, and the camera's output where it has a command for that. Frame sockets stay open."""
     await camera.set_acquisition(running=False)
     return camera_status(camera)
+
+
+@router.post(f"{CAMERA}/release")
+async def release_camera(camera: TheCamera) -> CameraStatus:
+    """Close the link, so that another program, such as the vendor's updater, can open the port."""
+    await handover.release(camera)
+    return camera_status(camera)
+
+
+@router.post(f"{CAMERA}/reclaim")
+async def reclaim_camera(camera: TheCamera) -> Reclaimed:
+    """Open the link and probe again, and tell what differs from before the release."""
+    differences = await handover.reclaim(camera)
+    return Reclaimed(camera=camera_status(camera), differences=differences)

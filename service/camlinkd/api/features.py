@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from fastapi import Body, Header, Query, Response
@@ -9,6 +10,7 @@ from pydantic import BaseModel, Field, WithJsonSchema
 
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, new_router
 from camlinkd.cameras.description import Description
+from camlinkd.runtime.camera import Camera, Change
 from camlinkd.runtime.settings import Settings, Values
 
 router = new_router("Features", f"{CAMERA}/features")
@@ -21,6 +23,7 @@ _ETAG = re.compile(rf'(?:W/)?"?(?:{_THIS_RUN}-)?(\d{{1,18}})"?')
 AnyValue = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
 Fresh = Annotated[bool, Query(description="Read the camera, not the cache.")]
 DryRun = Annotated[bool, Query(description="Check the change and tell its result, but write nothing.")]
+Discard = Annotated[bool, Query(description="Go ahead even if an unsaved FFC calibration is lost.")]
 IfMatch = Annotated[str | None, Header(description="The ETag of a GET: refuse if the settings have changed since.")]
 
 
@@ -53,12 +56,11 @@ async def change_features(
     values: Annotated[dict[str, AnyValue], Body(examples=[{"ExposureTime": 500, "Gain": 6}])],
     response: Response,
     dry_run: DryRun = False,
+    discard: Discard = False,
     if_match: IfMatch = None,
 ) -> Changed:
     """One change, whole or not at all. The order of the names does not matter."""
-    revision = expected_revision(if_match)
-    change = camera.preview(values, revision=revision) if dry_run else await camera.change(values, revision=revision)
-    tag(response, change.after)
+    change = await make_change(camera, values, response, dry_run=dry_run, discard=discard, if_match=if_match)
     return Changed(revision=change.after.revision, values=change.values)
 
 
@@ -71,20 +73,44 @@ async def get_feature(camera: TheCamera, name: str, response: Response, fresh: F
 
 @router.put("/{name}")
 async def set_feature(
-    camera: TheCamera, name: str, body: NewValue, response: Response, dry_run: DryRun = False, if_match: IfMatch = None
+    camera: TheCamera,
+    name: str,
+    body: NewValue,
+    response: Response,
+    dry_run: DryRun = False,
+    discard: Discard = False,
+    if_match: IfMatch = None,
 ) -> Description:
     """A float is rounded to the camera's nearest step. The answer has the value that was read back."""
-    values, revision = {name: body.value}, expected_revision(if_match)
-    change = camera.preview(values, revision=revision) if dry_run else await camera.change(values, revision=revision)
-    tag(response, change.after)
+    change = await make_change(
+        camera, {name: body.value}, response, dry_run=dry_run, discard=discard, if_match=if_match
+    )
     return change.after.describe(name)
+
+
+async def make_change(
+    camera: Camera,
+    values: Mapping[str, object],
+    response: Response,
+    *,
+    dry_run: bool,
+    discard: bool,
+    if_match: str | None,
+) -> Change:
+    revision = _expected_revision(if_match)
+    if dry_run:
+        change = camera.preview(values, revision=revision, discard=discard)
+    else:
+        change = await camera.change(values, revision=revision, discard=discard)
+    tag(response, change.after)
+    return change
 
 
 def tag(response: Response, settings: Settings) -> None:
     response.headers["ETag"] = f'"{_THIS_RUN}-{settings.revision}"'
 
 
-def expected_revision(if_match: str | None) -> int | None:
+def _expected_revision(if_match: str | None) -> int | None:
     if if_match is None or if_match.strip() == "*":
         return None
     named = (_ETAG.fullmatch(part.strip()) for part in if_match.split(","))

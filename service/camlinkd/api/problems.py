@@ -3,16 +3,18 @@
 import json
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
 from camlinkd.errors import CamlinkError, InvalidRequest, InvalidValue, NotFound
+
+Body = TypeVar("Body", bound=BaseModel)
 
 MEDIA_TYPE = "application/problem+json"
 _PROBLEMS_NAMED = 5
@@ -40,6 +42,19 @@ def problem_fields(error: CamlinkError, status: int | None = None) -> dict[str, 
         "detail": error.detail,
         **extra,
     }
+
+
+def as_problem(error: CamlinkError) -> Problem:
+    """For an answer that holds several outcomes."""
+    return Problem.model_validate(problem_fields(error))
+
+
+def parse_body(model: type[Body], value: object) -> Body:
+    """For a route that reads its own body."""
+    try:
+        return model.model_validate(value)
+    except ValidationError as error:
+        raise invalid([{**found, "loc": ("body", *found["loc"])} for found in error.errors()]) from None
 
 
 def problem(error: CamlinkError, status: int | None = None, headers: Mapping[str, str] | None = None) -> Response:

@@ -3,15 +3,28 @@
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from camlinkd.cameras.mirror import Mirror
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.ordering import count_range, next_writes
 from camlinkd.cameras.planning import Plan
+from camlinkd.cameras.procedures import FlatField, Table, Trigger, UserSets
 from camlinkd.cameras.registers import Register, State
-from camlinkd.errors import CameraError, CameraOffline, CameraRefused, InvalidRequest, InvalidValue
+from camlinkd.errors import (
+    CameraError,
+    CameraOffline,
+    CameraRefused,
+    CameraTimeout,
+    InvalidRequest,
+    InvalidValue,
+    Unsupported,
+    WrongState,
+)
 from camlinkd.links.bus import Bus
 from camlinkd.links.link import Link
+
+T = TypeVar("T")
 
 FLASH_SECONDS = 5.0
 """How long a command that touches flash may take. No manual gives a figure."""
@@ -25,6 +38,16 @@ class Memory:
     """Settings that live in the service."""
     owed: State = field(default_factory=dict)
     """Registers that were changed only for the length of an operation, with the values to give them back."""
+    notes: dict[type, Any] = field(default_factory=dict)
+
+    def note(self, kind: type[T]) -> T:
+        """What a procedure knows from its own doings and the camera cannot tell, such as which sets were saved."""
+        note: T = self.notes.setdefault(kind, kind())
+        return note
+
+    def forget_camera(self) -> None:
+        self.owed.clear()
+        self.notes.clear()
 
 
 class OtherCamera(CameraOffline):
@@ -43,6 +66,9 @@ class Driver:
         self.bus = bus
         self.memory = memory
         self.mirror = Mirror(model, bus, memory.kept)
+        self.user_sets: UserSets | None = None
+        self.flat_field: FlatField | None = None
+        self.tables: Mapping[str, Table] = {}
 
     @property
     def state(self) -> State:
@@ -60,6 +86,10 @@ class Driver:
     @classmethod
     async def rouse(cls, link: Link, memory: Memory) -> None:
         """Make such a camera speak."""
+
+    async def still_speaks(self) -> bool:
+        """Asked before each background read, so that an expected silence costs one timeout and is no fault."""
+        return True
 
     async def load(self) -> None:
         await self.mirror.load()
@@ -83,10 +113,60 @@ class Driver:
 
     async def repay(self) -> None:
         """Give back what is owed. What cannot be given now stays owed, even across a reconnection."""
-        for address, value in list(self.memory.owed.items()):
-            await self.mirror.write(self.model.registers[address], value)
+        for address, value in reversed(list(self.memory.owed.items())):
+            if self.state[address] != value or address in self.mirror.suspect:
+                try:
+                    await self._give_back(address, value)
+                except CameraRefused:
+                    # Asking for ever would keep the camera offline.
+                    del self.memory.owed[address]
+                    raise
             del self.memory.owed[address]
         await self.mirror.settle()
+
+    async def _give_back(self, address: int, value: int) -> None:
+        try:
+            await self.mirror.write(self.model.registers[address], value)
+        except CameraRefused:
+            await self.mirror.write(self.model.registers[address], value)
+
+    async def borrow(self, values: State, *, always: bool = False) -> None:
+        """Write these in order. They get their old values back when the operation ends, unless they are kept."""
+        for address, value in values.items():
+            if always or self.state[address] != value:
+                self.memory.owed.setdefault(address, self.state[address])
+                await self.mirror.write(self.model.registers[address], value)
+
+    def keep(self, *addresses: int) -> None:
+        for address in addresses:
+            self.memory.owed.pop(address, None)
+
+    async def command(self, address: int, value: int, what: str, seconds: float = FLASH_SECONDS) -> None:
+        """Something that acts, and so is sent once only."""
+        try:
+            await self.bus.write(address, value, seconds)
+        except CameraTimeout as error:
+            error.add(f"The command to {what} was not repeated, since the camera may have carried it out.")
+            raise
+
+    async def repeatable_command(self, address: int, value: int) -> None:
+        """One that only copies a value, and so can be sent again when its acknowledgement is lost."""
+        try:
+            await self.bus.write(address, value)
+        except CameraTimeout:
+            await self.bus.write(address, value)
+
+    def trigger(self) -> Trigger:
+        """Raises `WrongState`, naming the feature to change, unless the camera waits for triggers."""
+        if self.model.timing(self.state).frame_rate is not None:
+            raise WrongState("The camera runs freely, so it takes no trigger. Set TriggerMode to On.")
+        return Trigger()
+
+    async def fire_software_trigger(self) -> None:
+        raise Unsupported(f"The {self.model.name} has no software trigger.")
+
+    def check_plan(self, plan: Plan, *, discard: bool) -> None:
+        """Refuse a change for what only the service's notes can tell, such as that it would lose unsaved data."""
 
     async def apply(self, plan: Plan) -> None:
         before = dict(self.state)
@@ -115,7 +195,7 @@ class Driver:
         try:
             await bus.write(address, value, FLASH_SECONDS)
         finally:
-            self.mirror.suspect.update(self.mirror.changeable)
+            self.mirror.doubt_all()
 
     async def read_back_raw(self, address: int, space: str) -> int | None:
         if not space and address in self.mirror.masked:

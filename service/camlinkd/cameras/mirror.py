@@ -41,8 +41,11 @@ class Mirror:
                 return True
         return False
 
-    async def refresh_all(self) -> None:
+    def doubt_all(self) -> None:
         self.suspect.update(self.changeable)
+
+    async def refresh_all(self) -> None:
+        self.doubt_all()
         await self.settle(likely_unchanged=True)
 
     async def settle(self, *, likely_unchanged: bool = False) -> None:

@@ -40,9 +40,13 @@ class Model:
     identity: tuple[int, ...]
     """The registers that tell this camera from another."""
     serial: Callable[[State], str]
+    shows_scene: Callable[[State], bool] = lambda _: True
+    """False while the camera sends data of its own in place of pictures."""
     capabilities: frozenset[str] = frozenset()
     generic: bool = False
     """True where only the family is known, so that only its common features are offered."""
+    first_address: int = 0
+    """Features below it are read from another address space."""
     other_registers: Mapping[str, tuple[Entry, ...]] = field(default_factory=dict)
     """By address space; the main one is named ""."""
 
@@ -91,6 +95,6 @@ class Model:
         entries = {entry.address: entry for entry in self.other_registers.get(space, ())}
         for feature in () if space else self.features:
             for r in feature.registers:
-                if r.kept is None:
+                if r.kept is None and r.address >= self.first_address:
                     entries.setdefault(r.address, Entry(r.address, r.name, r.access, feature.doc, r.text or 1))
         return sorted(entries.values(), key=lambda entry: entry.address)

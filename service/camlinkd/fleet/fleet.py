@@ -9,6 +9,7 @@ from camlinkd.cameras.feature import quoted
 from camlinkd.errors import UnknownCamera
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.events import Events
+from camlinkd.runtime.jobs import Jobs
 from camlinkd.runtime.spec import CameraSpec
 from camlinkd.runtime.status import link_status
 
@@ -20,7 +21,9 @@ class Fleet:
 
     def __init__(self, specs: Iterable[CameraSpec]) -> None:
         self.events = Events()
-        self._cameras = {spec.id: Camera(spec, self.events) for spec in specs}
+        self.jobs = Jobs(self.events)
+        self.trigger_turn = asyncio.Lock()
+        self._cameras = {spec.id: Camera(spec, self.events, self.jobs) for spec in specs}
         for camera in self:
             camera.connection.open()
         self._reporter = asyncio.create_task(self._report_stats(), name="statistics")

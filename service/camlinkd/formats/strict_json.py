@@ -20,6 +20,11 @@ def parse_json(data: bytes) -> object:
         raise InvalidRequest("The JSON holds a number with thousands of digits. Nothing takes one.") from None
 
 
+def looks_like_json(data: bytes) -> bool:
+    """Asked of the content, since tools label a body carelessly."""
+    return decode_text(data[:1024]).lstrip().startswith(("{", "["))
+
+
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     found: dict[str, object] = {}
     for key, value in pairs:

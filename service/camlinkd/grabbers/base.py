@@ -64,6 +64,13 @@ class Grabber(ABC):
         """Send one pulse on CC1. Called from another thread, while `grab` may be waiting."""
         raise Unsupported("This grabber cannot pulse CC1.")
 
+    def pulse_train(self, width_us: float, count: int, period_us: float) -> None:
+        """Send pulses at least `period_us` apart. A grabber with a timer of its own can space them exactly."""
+        for number in range(count):
+            if number:
+                time.sleep(period_us / 1e6)
+            self.pulse(width_us)
+
     def close(self) -> None:
         """Give back all that `start` took, whatever state it is in. `start` may follow."""
         self.stop()

@@ -23,11 +23,11 @@ class SentechBus(UncheckedBus):
     def eeprom(self) -> "SentechBus":
         return SentechBus(self.link, self.step, eeprom=True)
 
-    async def write_unproved(self, address: int, value: int) -> bool:
-        """Write to a camera that answers no read, so cannot prove the link. True if it was acknowledged."""
+    async def write_unproved(self, address: int, value: int) -> None:
+        """Write to a camera that answers no read, and so cannot prove the link. Its reply means nothing."""
         async with self.link.turn(self.baud):
             self.link.take_unasked()
-            return (await self._exchange(address, value, RESPONSE_SECONDS)).outcome == "ok"
+            await self._exchange(address, value, RESPONSE_SECONDS)
 
     def _request(self, address: int, value: int | None, *, landmark: bool = False) -> bytes:
         if value is None:

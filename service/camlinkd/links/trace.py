@@ -32,6 +32,7 @@ class Trace:
     """Outlives the connections of its camera."""
 
     exchanges: int = 0
+    writes: int = 0
     timeouts: int = 0
     retries: int = 0
     refusals: int = 0
@@ -45,6 +46,7 @@ class Trace:
     def add(self, exchange: Exchange) -> None:
         self.recent.append(exchange)
         self.exchanges += 1
+        self.writes += exchange.action == "write"
         if exchange.outcome == "timeout":
             self.timeouts += 1
         elif exchange.outcome == "garbled":

@@ -1,24 +1,28 @@
 """One live camera: what the rest of the service calls."""
 
+import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from camlinkd.cameras.catalog import look_up
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan, plan_change
-from camlinkd.errors import CameraOffline, StaleRevision, Unsupported, WrongState
+from camlinkd.errors import Busy, CameraOffline, StaleRevision, Unsupported, WrongState
 from camlinkd.runtime.connection import Connection
 from camlinkd.runtime.events import Events
 from camlinkd.runtime.frame import Frame
+from camlinkd.runtime.jobs import Job, Jobs
 from camlinkd.runtime.settings import Settings, Values
 from camlinkd.runtime.spec import CameraSpec
 from camlinkd.runtime.stream import Stream
+from camlinkd.runtime.triggers import Pulses, Shot, Triggers
 
 T = TypeVar("T")
+Check = Callable[[Driver], object]
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,17 +38,29 @@ class Change:
 
 
 class Camera:
-    def __init__(self, spec: CameraSpec, events: Events) -> None:
+    def __init__(self, spec: CameraSpec, events: Events, jobs: Jobs | None = None) -> None:
         self.id = spec.id
         self.spec = spec
         self.events = events
         self.connection = Connection(spec, self)
         self.stream = Stream(spec.id, spec.grabber) if spec.grabber else None
+        self.triggers = Triggers(self.connection, self.stream)
+        self.jobs = jobs or Jobs(events)
+        self.job: Job[Any] | None = None
+        """The latest procedure. While it runs, nothing else may write."""
+        self.handover_turn = asyncio.Lock()
+        self.released_with: Settings | None = None
+        self._writes_before_picture_change: int | None = None
         self.known: Settings | None = None
         """The last settings that were read. They outlast the connection."""
 
     async def close(self) -> None:
+        if self.job:
+            self.job.cancel()
         await self.connection.close("offline", "The camera has been shut down.")
+        await self.triggers.close()
+        if self.job:
+            await self.job.ended()
         if self.stream:
             await self.stream.close()
 
@@ -80,34 +96,41 @@ class Camera:
                 await driver.mirror.refresh_all()
 
         await self.look(refresh)
+        if self.job and self.job.running:
+            # A job's states on the way are told to those who ask, but make no revision.
+            return Settings(self.model, dict(self.connection.require().state), self.settings.revision)
         return self.settings
 
-    def preview(self, request: Mapping[str, object], *, revision: int | None = None) -> Change:
-        self.connection.require()
-        before = self.settings
+    def preview(self, request: Mapping[str, object], *, revision: int | None = None, discard: bool = False) -> Change:
+        driver, before = self.connection.require(), self.settings
         _check_revision(before, revision)
-        target = plan_change(before.model, before.state, request).target
-        return Change.between(before, Settings(before.model, target, before.revision), request)
+        plan = plan_change(before.model, before.state, request)
+        driver.check_plan(plan, discard=discard)
+        return Change.between(before, Settings(before.model, plan.target, before.revision), request)
 
-    async def change(self, request: Mapping[str, object], *, revision: int | None = None) -> Change:
+    async def change(
+        self, request: Mapping[str, object], *, revision: int | None = None, discard: bool = False
+    ) -> Change:
         """Whole or not at all. With `revision`, only if the settings are still those."""
         if self.connection.state == "offline" and self._can_rouse(request):
             await self.connection.rouse()
 
-        def check(driver: Driver) -> None:
+        def checked_plan(driver: Driver) -> Plan:
             _check_revision(self.settings, revision)
-            plan_change(driver.model, driver.state, request)
+            plan = plan_change(driver.model, driver.state, request)
+            driver.check_plan(plan, discard=discard)
+            return plan
 
         async def work(driver: Driver) -> Settings:
             # The copy may be a few seconds old, and a value that only seems to stand would not be written.
             await driver.mirror.refresh(plan_change(driver.model, driver.state, request).asked)
             self.registers_read(driver)
             before = self.settings
-            _check_revision(before, revision)
-            await self.apply(driver, plan_change(driver.model, driver.state, request))
+            await self.apply(driver, checked_plan(driver))
             return before
 
-        before, after = await self._operate(work, check)
+        await self.await_no_job()
+        before, after = await self.in_session(work, checked_plan)
         return Change.between(before, after, request)
 
     async def apply(self, driver: Driver, plan: Plan) -> None:
@@ -123,6 +146,11 @@ class Camera:
             if reshapes is not False:
                 self.stream.hold(restart=bool(reshapes))
 
+    def picture_changes(self, *, reshapes: bool | None = False) -> None:
+        """Something that no feature shows is about to change the picture, which deserves a new revision too."""
+        self.unsettle(reshapes=reshapes)
+        self._writes_before_picture_change = self.connection.trace.writes
+
     async def read_register(self, address: int, space: str = "") -> int:
         return await self.look(lambda driver: driver.read_raw(address, space))
 
@@ -130,7 +158,7 @@ class Camera:
         """Returns what the register then holds, if it can be read."""
 
         async def work(driver: Driver) -> int | None:
-            self.unsettle(reshapes=None)
+            self.picture_changes(reshapes=None)
             await driver.write_raw(address, value, space)
             return await driver.read_back_raw(address, space)
 
@@ -143,6 +171,10 @@ class Camera:
                 self.stream.wanted = running
 
         await self.operate(work)
+
+    async def trigger(self, pulses: Pulses, *, when_ready: Callable[[], Awaitable[None]] | None = None) -> Shot:
+        await self.await_no_job()
+        return await self.triggers.fire(pulses, when_ready=when_ready)
 
     def require_stream(self) -> Stream:
         if self.stream is None:
@@ -168,23 +200,36 @@ class Camera:
         return await self.running_stream().frame_after(asked_at if fresh else -math.inf)
 
     async def look(self, work: Callable[[Driver], Awaitable[T]]) -> T:
-        """An operation that only reads."""
+        """An operation that only reads. It need not wait for a job, whose exchanges it goes between."""
         if self.connection.state == "waiting_for_sync":
             raise WrongState(f"{self.connection.reason}")
+        if self.job and self.job.running:
+            return await self.connection.beside(work)
         return await self.connection.use(work)
 
-    async def operate(
-        self, work: Callable[[Driver], Awaitable[T]], *, check: Callable[[Driver], object] | None = None
-    ) -> T:
+    async def operate(self, work: Callable[[Driver], Awaitable[T]], *, check: Check | None = None) -> T:
         """An operation that writes. `check` may refuse it before a single byte is sent."""
-        return (await self._operate(work, check))[0]
+        await self.await_no_job()
+        return (await self.in_session(work, check))[0]
 
-    async def _operate(
-        self, work: Callable[[Driver], Awaitable[T]], check: Callable[[Driver], object] | None
-    ) -> tuple[T, Settings]:
+    async def await_no_job(self) -> None:
+        """Short work is waited for, as any other request is. A real job is named."""
+        while (job := self.job) and job.running:
+            if job.listed:
+                raise Busy(
+                    f"Job {job.status.id} ({job.status.kind}) is using the camera. "
+                    f"Wait for it, or cancel it with DELETE /v1/jobs/{job.status.id}.",
+                    job=job.status.id,
+                )
+            await job.ended_or_listed()
+
+    async def in_session(self, work: Callable[[Driver], Awaitable[T]], check: Check | None) -> tuple[T, Settings]:
+        """Returns the settings as they stood at its end, too."""
+
         async def session(driver: Driver) -> tuple[T, Settings]:
             if check:
                 check(driver)
+            await self.triggers.let_frame_land()
             async with driver.session():
                 result = await work(driver)
             self.registers_read(driver)
@@ -204,14 +249,16 @@ class Camera:
         if self.stream and self.stream.wanted and not driver.output_running:
             await driver.set_output(running=True)
 
-    def registers_read(self, driver: Driver, *, new_revision: bool = False) -> None:
+    def registers_read(self, driver: Driver) -> None:
         before = self.known
+        new_revision = self._writes_before_picture_change not in (None, self.connection.trace.writes)
+        self._writes_before_picture_change = None
         if before is None:
             self.known = after = Settings(driver.model, dict(driver.state), 1)
         else:
             self.known = after = before.followed_by(driver.model, driver.state, new_revision=new_revision)
-        if self.stream:
-            self.stream.follow(after.geometry, after.timing, after.revision)
+        if self.stream and not driver.mirror.suspect:
+            self.stream.follow(after)
         if after is not before and self.events.has_listeners:
             self.events.publish("features", camera=self.id, revision=after.revision, values=after.changes_since(before))
 

@@ -5,7 +5,7 @@ import itertools
 import logging
 import math
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Literal, Protocol, TypeVar
 
@@ -27,7 +27,7 @@ MAX_WAITING = 64
 _TICK_SECONDS = 0.5
 _TICKS_PER_SWEEP = 10
 _RETRY_SECONDS = (0.1, 0.5, 1, 2, 3)
-_FINISH_SECONDS = 2
+_FINISH_SECONDS, _REPAY_SECONDS = 1.8, 0.5
 
 _NO_SYNC = (
     "The camera is in external sync and has fallen silent, as it does without pulses on CC1 (or without its cable). "
@@ -79,15 +79,17 @@ class Connection:
         self._set_state("connecting")
         self._task = asyncio.create_task(self._keep_connected(), name=f"camera {self._spec.id}")
 
-    async def close(self, state: CameraState, reason: str) -> None:
+    async def close(self, state: CameraState, reason: str, patience: float = _FINISH_SECONDS) -> None:
         """Let the operation under way finish, and free the port."""
         task, self._task = self._task, None
         self._set_state(state, reason)
-        if self._operation and not (await asyncio.wait([self._operation], timeout=_FINISH_SECONDS))[0]:
-            self._operation.cancel()
+        if (operation := self._operation) and not (await asyncio.wait([operation], timeout=patience))[0]:
+            # Even then it gives back what it has borrowed, such as a stopped output.
+            operation.cancel()
+            await asyncio.wait([operation], timeout=_REPAY_SECONDS)
         if task:
             task.cancel()
-            await asyncio.wait([task])
+            await asyncio.wait([task, *filter(None, [self._operation])])
         self._attempted.set()
 
     async def attempted(self) -> None:
@@ -115,16 +117,29 @@ class Connection:
     async def use(self, work: Callable[[Driver], Awaitable[T]]) -> T:
         """Run `work` with the camera to itself. Once it has begun it runs to its end, even if the caller gives up."""
         self.require()
+        with self.queue_place():
+            await self._turn.acquire()
+        self._operation = operation = asyncio.create_task(self._operate(work))
+        operation.add_done_callback(self._end_turn)
+        return await asyncio.shield(operation)
+
+    async def beside(self, read: Callable[[Driver], Awaitable[T]]) -> T:
+        """Read between the exchanges of the operation under way."""
+        with self.queue_place():
+            return await read(self.require())
+
+    @contextmanager
+    def queue_place(self) -> Iterator[None]:
         if self._waiting >= MAX_WAITING:
             raise TooMany(f"{MAX_WAITING} requests are already waiting for this camera. Send them one after another.")
         self._waiting += 1
         try:
-            await self._turn.acquire()
+            yield
         finally:
             self._waiting -= 1
-        self._operation = operation = asyncio.create_task(self._operate(work))
-        operation.add_done_callback(self._end_turn)
-        return await asyncio.shield(operation)
+
+    def forget_camera(self) -> None:
+        self._memory.forget_camera()
 
     async def _operate(self, work: Callable[[Driver], Awaitable[T]]) -> T:
         driver = self.require()
@@ -222,8 +237,9 @@ class Connection:
             )
         if self._identity not in (None, (name, serial)):
             _log.warning("another camera is on the link", extra={"camera": self._spec.id, "serial": serial})
-            self._memory.owed.clear()
-            driver.mirror.masked.clear()
+            self._memory.forget_camera()
+            driver = listing.driver(listing.model, bus, self._memory)
+            await driver.load()
         self._identity = (name, serial)
         await driver.repay()
         await self._observer.connected(driver)
@@ -235,10 +251,10 @@ class Connection:
         per_tick = math.ceil((1 + len(driver.mirror.changeable)) / _TICKS_PER_SWEEP)
         while self.usable:
             await self._pause(_TICK_SECONDS)
-            for _ in range(1 if driver.silent else per_tick):
+            for _ in range(per_tick):
                 if link.loss:
                     self._lose(driver, CameraOffline(link.loss))
-                elif self._turn.locked() and link.failing_seconds > PATIENCE_SECONDS:
+                elif self._turn.locked() and link.failing_seconds > PATIENCE_SECONDS and not driver.may_fall_silent:
                     self._lose(
                         driver, CameraOffline("The camera has stopped answering. Check its power and its cable.")
                     )
@@ -247,7 +263,8 @@ class Connection:
                         await self._poll(driver, next(sweep))
                     finally:
                         self._turn.release()
-                    continue
+                    if not driver.silent:
+                        continue
                 break
 
     async def _take_turn(self) -> bool:
@@ -261,15 +278,12 @@ class Connection:
         if not self.usable:
             return
         try:
-            if driver.silent:
-                if not await driver.bus.answers():
-                    return
-                driver.silent = False
-                driver.mirror.suspect.update(driver.mirror.changeable)
-            if driver.mirror.suspect or self._memory.owed:
-                await driver.check_identity()
-                await driver.repay()
-            await read()
+            if await driver.still_speaks():
+                if driver.mirror.suspect or self._memory.owed:
+                    await driver.check_identity()
+                    await driver.repay()
+                if not driver.silent:
+                    await read()
             if self._identity != (driver.model.name, driver.model.serial(driver.state)):
                 raise OtherCamera("Another camera is on the link now.")
         except CameraError as error:

@@ -43,7 +43,7 @@ class Events:
     def has_listeners(self) -> bool:
         return bool(self._queues)
 
-    def publish(self, kind: str, **fields: object) -> None:
+    def publish(self, kind: str, /, **fields: object) -> None:
         event = {"type": kind, **fields}
         for queue in self._queues:
             queue.put(event)

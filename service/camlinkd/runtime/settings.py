@@ -34,6 +34,10 @@ class Settings:
         return self.model.timing(self.state)
 
     @cached_property
+    def shows_scene(self) -> bool:
+        return self.model.shows_scene(self.state)
+
+    @cached_property
     def _descriptions(self) -> dict[str, Description]:
         return {}
 

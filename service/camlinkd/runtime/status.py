@@ -1,10 +1,11 @@
 """A camera's condition, as the API and the events report it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.connection import CameraState
 from camlinkd.runtime.stream import StreamStatus
+from camlinkd.runtime.triggers import TriggerCounts
 
 
 @dataclass(slots=True)
@@ -40,6 +41,9 @@ class CameraStatus:
     """True while the camera cannot be read, so that its features are only the last ones known."""
     link: LinkStatus
     stream: StreamStatus | None
+    triggers: TriggerCounts
+    job: str | None
+    """The id of the job that is using the camera."""
 
 
 def link_status(camera: Camera) -> LinkStatus:
@@ -77,4 +81,6 @@ def camera_status(camera: Camera) -> CameraStatus:
         stale=camera.stale,
         link=link_status(camera),
         stream=camera.stream.status() if camera.stream else None,
+        triggers=replace(camera.triggers.counts),
+        job=camera.job.status.id if camera.job and camera.job.running and camera.job.listed else None,
     )

@@ -9,13 +9,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Literal
 
-from camlinkd.cameras.model import Timing
 from camlinkd.errors import CameraTimeout, TooMany
 from camlinkd.grabbers import Grabber
 from camlinkd.imaging.geometry import Geometry
 from camlinkd.runtime.capture import Arrival, CaptureThread, Run
 from camlinkd.runtime.frame import Frame
 from camlinkd.runtime.history import History
+from camlinkd.runtime.settings import Settings
 from camlinkd.runtime.viewer import Viewer
 
 _log = logging.getLogger(__name__)
@@ -75,12 +75,19 @@ class Stream:
         self._held = True
         self._must_restart |= restart
 
-    def follow(self, geometry: Geometry | None, timing: Timing, revision: int) -> None:
-        """Take frames with these settings from now on; with no geometry, take none."""
-        if timing != self.history.timing:
+    def follow(self, settings: Settings) -> None:
+        """Take frames with these settings from now on."""
+        if not settings.shows_scene:
+            self.hide()
+        elif self._public_from == math.inf:
+            self._public_from = time.monotonic()
+        if settings.timing != self.history.timing:
             self._last_sign_of_life = time.monotonic() + self.history.timing.latency
-        self.history.settle(revision, timing)
-        self.grabber.frame_rate = timing.frame_rate
+        self.history.settle(settings.revision, settings.timing)
+        self.grabber.frame_rate = settings.timing.frame_rate
+        self.reshape(settings.geometry)
+
+    def reshape(self, geometry: Geometry | None) -> None:
         geometry = geometry if self.wanted else None
         if geometry != self.geometry or self._must_restart:
             self.latest = self.latest if self.latest and geometry in (None, self.latest.geometry) else None
@@ -97,14 +104,9 @@ class Stream:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._run.tried.wait(), _START_SECONDS)
 
-    @contextmanager
-    def private(self) -> Iterator[None]:
-        """Keep frames from clients, for as long as the camera may send something other than the scene."""
+    def hide(self) -> None:
+        """Keep frames from clients, until `follow` says that the camera shows the scene."""
         self._public_from = math.inf
-        try:
-            yield
-        finally:
-            self._public_from = time.monotonic()
 
     @contextmanager
     def watch(self, viewer: Viewer) -> Iterator[None]:
@@ -173,7 +175,7 @@ class Stream:
         self._trouble = trouble
 
     def _arrive(self, arrival: Arrival) -> None:
-        capture = arrival.capture
+        capture, previous_arrival = arrival.capture, self._last_sign_of_life
         self._count(capture.lost, arrival.at)
         if self._held or arrival.run is not self._run:
             self._withheld += 1
@@ -181,6 +183,9 @@ class Stream:
         exposed_at = capture.exposed_at
         if exposed_at is None:
             exposed_at = self.history.earliest_exposure(arrival.at)
+            if arrival.run.geometry.line_scan and self.history.timing.frame_rate is None:
+                # Pulses may come at any pace, so its first line may be as old as the frame before.
+                exposed_at = min(exposed_at, previous_arrival)
             if self.triggered_at <= arrival.at:
                 exposed_at, self.triggered_at = max(exposed_at, self.triggered_at), -math.inf
         revision, settled = self.history.label(exposed_at)

@@ -1,12 +1,16 @@
 """What a BC camera needs around its writes."""
 
 from camlinkd.cameras.bc import addresses as at
+from camlinkd.cameras.bc.tables import bc_tables
+from camlinkd.cameras.bc.timing import exposure_step
+from camlinkd.cameras.bc.user_sets import BCUserSets, SetNotes
 from camlinkd.cameras.driver import Driver, Memory
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
+from camlinkd.cameras.procedures import Trigger
 from camlinkd.cameras.registers import Register
 from camlinkd.errors import InvalidRequest, InvalidValue, WrongState
-from camlinkd.links.bus import Bus
+from camlinkd.links.bus import RESPONSE_SECONDS, Bus
 from camlinkd.links.legacy_bus import LegacyBus
 
 _LOAD_COMMANDS = (0, 8)
@@ -18,6 +22,23 @@ class BCDriver(Driver):
     def __init__(self, model: Model, bus: Bus, memory: Memory) -> None:
         super().__init__(model, bus, memory)
         self._legacy = bus if isinstance(bus, LegacyBus) else LegacyBus(bus.link)
+        self.user_sets = BCUserSets(self)
+        self.tables = bc_tables(self)
+
+    def trigger(self) -> Trigger:
+        super().trigger()
+        if not self.output_running:
+            raise WrongState("The camera's output is stopped, so it takes no trigger. Start the acquisition.")
+        if self.state[at.LEVEL_MODE]:
+            return Trigger(width_us=self.state[at.EXPOSURE] * exposure_step(self.state), shortest_us=14.8)
+        return Trigger(software=self.state[at.TRIGGER_SOURCE] == at.SOFTWARE)
+
+    async def fire_software_trigger(self) -> None:
+        await self.command(at.SOFTWARE_TRIGGER, 8, "trigger", RESPONSE_SECONDS)
+
+    def check_plan(self, plan: Plan, *, discard: bool) -> None:
+        if plan.target[at.SEQUENCER] and not self.state[at.SEQUENCER]:
+            self.memory.note(SetNotes).check_one_window(self.memory.note(SetNotes).sequence, plan.target)
 
     @property
     def output_running(self) -> bool:

@@ -71,5 +71,7 @@ def bc_model(name: str, protocol: str) -> Model:
         timing=partial(timing, sensor),
         identity=(serial_at, model_at),
         serial=lambda state: number_to_text(state[serial_at]),
+        capabilities=frozenset({"user_sets", "software_trigger", "lut", "defect_pixels", "sequencer", "user_data"}),
+        first_address=0 if gencp else at.FIRST_IIDC2,
         other_registers={"": register_map.IIDC2 + (register_map.GENCP if gencp else ()), "legacy": register_map.LEGACY},
     )

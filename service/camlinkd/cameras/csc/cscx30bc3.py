@@ -122,5 +122,6 @@ CSCX30BC3 = replace(
         Rule(lambda state: state[FIRST_LINE] + state[LINES] > ALL_LINES, "OffsetY and Height must fit in 768 lines."),
     ),
     timing=_timing,
+    capabilities=frozenset({"user_sets"}),
     other_registers={"": core.STATUS_REGISTERS + _COMMANDS},
 )

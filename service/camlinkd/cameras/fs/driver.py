@@ -4,20 +4,28 @@ In external sync with no pulses, the camera may stop answering. It is assumed st
 brings speech back and stops the video. So an operation that could meet that silence borrows CBh, and gives it back.
 """
 
+import asyncio
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 
 from camlinkd.cameras.driver import Driver, Memory
 from camlinkd.cameras.fs import addresses as at
+from camlinkd.cameras.fs.flat_field import FSFlatField
+from camlinkd.cameras.fs.notes import TableNotes, area_number, is_nine_bit
+from camlinkd.cameras.fs.sensors import SENSORS
+from camlinkd.cameras.fs.user_sets import FSUserSets
+from camlinkd.cameras.fs.working_table import WorkingTable
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
+from camlinkd.cameras.procedures import Trigger
 from camlinkd.cameras.registers import Register
-from camlinkd.errors import CameraOffline, CameraRefused, CameraTimeout
-from camlinkd.links.bus import Bus
+from camlinkd.errors import CameraOffline, CameraRefused, CameraTimeout, WrongState
+from camlinkd.links.bus import BUSY_PAUSE_SECONDS, Bus
 from camlinkd.links.link import Link
 from camlinkd.links.sentech_bus import SentechBus
 
 _SPEAK = at.SPEAK_WITHOUT_SYNC
+_BUSY_SECONDS = 20
 
 
 class FSDriver(Driver):
@@ -27,6 +35,47 @@ class FSDriver(Driver):
         super().__init__(model, bus, memory)
         if _SPEAK in memory.owed:
             self._mask_speech()
+        self.user_sets = FSUserSets(self)
+        self.flat_field = FSFlatField(self)
+        self.tables = {"ffc": WorkingTable(self)}
+
+    @property
+    def notes(self) -> TableNotes:
+        return self.memory.note(TableNotes)
+
+    async def load(self) -> None:
+        await super().load()
+        self.notes.first_seen(self.state)
+
+    def trigger(self) -> Trigger:
+        super().trigger()
+        if self.state[_SPEAK]:
+            raise WrongState("The camera sends no video at present. Set CommunicationMode to Normal.")
+        sensor = SENSORS[self.model.name]
+        period = sensor.line_us(0, self.state)
+        if self.state[at.EXPOSURE_MODE] == at.FIXED_EXPOSURE:
+            period = max(period, at.word(self.state, at.EXPOSURE) * sensor.step_us + 5)
+        return Trigger(width_us=10, shortest_us=3, pulses=self.state[at.LINES_PER_FRAME], shortest_period_us=period)
+
+    def check_plan(self, plan: Plan, *, discard: bool) -> None:
+        if is_nine_bit(plan.target) != is_nine_bit(self.state):
+            self.notes.check_saved("A change to or from output mode 11", discard=discard)
+
+    def require_video(self) -> None:
+        """For what needs lines from the sensor, or would put the borrowed CBh into flash."""
+        if self.speech_borrowed or self.state[_SPEAK]:
+            raise WrongState(
+                "The camera takes no lines at present. Send pulses on CC1 or set TriggerMode to Off, "
+                "and keep CommunicationMode at Normal."
+            )
+
+    async def wait_until_idle(self) -> None:
+        """An automatic calibration is assumed to be over when BUSY reads 0."""
+        give_up = self.bus.link.now() + _BUSY_SECONDS + self.model.timing(self.state).latency
+        while await self.bus.read(at.BUSY):
+            if self.bus.link.now() > give_up:
+                raise CameraTimeout("The camera stays busy. Check that it gets lines, or power-cycle it.")
+            await asyncio.sleep(BUSY_PAUSE_SECONDS)
 
     @property
     def may_fall_silent(self) -> bool:
@@ -43,10 +92,8 @@ class FSDriver(Driver):
     @classmethod
     async def rouse(cls, link: Link, memory: Memory) -> None:
         bus = SentechBus(link)
-        if not await bus.answers():
-            await bus.write_unproved(_SPEAK, 1)
-            if await bus.answers():
-                memory.owed[_SPEAK] = 0
+        if not await bus.answers() and await _tell_to_speak(bus):
+            memory.owed[_SPEAK] = 0
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[None]:
@@ -55,13 +102,23 @@ class FSDriver(Driver):
         async with super().session():
             yield
 
+    async def still_speaks(self) -> bool:
+        if self.may_fall_silent and not self.speech_borrowed:
+            was_silent, self.silent = self.silent, not (await self.bus.answers() or await self._second_chance())
+            if was_silent and not self.silent:
+                self.mirror.doubt_all()
+        return not self.silent
+
+    async def _second_chance(self) -> bool:
+        """One lost reply is not yet silence."""
+        return not self.silent and await self.bus.answers()
+
     async def regain_speech(self) -> None:
         if not await self.bus.answers():
-            await self.bus.write_unproved(_SPEAK, 1)
-            if not await self.bus.answers():
+            self._mask_speech()
+            if not await _tell_to_speak(self.bus):
                 self.silent = False
                 raise CameraOffline("The camera stays silent even when told to speak. Check its power and its cable.")
-            self._mask_speech()
         if self.silent:
             # Anything may have happened while we could not look.
             self.silent = False
@@ -102,7 +159,10 @@ class FSDriver(Driver):
         elif register.address == at.SYNC and value == at.EXTERNAL and not (self.state[_SPEAK] or self.speech_borrowed):
             self._mask_speech()
             await self.bus.write(_SPEAK, 1)
+        was_nine_bit = is_nine_bit(self.state)
         await super()._set(register, value)
+        if is_nine_bit(self.state) != was_nine_bit and not self.state[at.FFC_STORE_MODE]:
+            self.notes.loaded(area_number("user", self.state), self.state)
 
     async def _reach(self, plan: Plan) -> None:
         await super()._reach(plan)
@@ -115,7 +175,7 @@ class FSDriver(Driver):
 
     async def _give_back_speech(self) -> None:
         for _ in range(3):
-            with suppress(CameraTimeout):
+            with suppress(CameraTimeout, CameraRefused):
                 await self.bus.write(_SPEAK, 0)
             self.silent = self.may_fall_silent and not await self.bus.answers()
             if self.silent or not await self.bus.read(_SPEAK, 0):
@@ -123,3 +183,11 @@ class FSDriver(Driver):
                 self.mirror.masked.discard(_SPEAK)
                 return
         raise CameraRefused("The camera stays in its specific communication mode, so it sends no video.")
+
+
+async def _tell_to_speak(bus: SentechBus) -> bool:
+    for _ in range(3):
+        await bus.write_unproved(_SPEAK, 1)
+        if await bus.answers():
+            return True
+    return False

@@ -110,7 +110,7 @@ _TRIGGER = category(
                     "TriggerControlled": at.LINE_EXPOSURE},
            doc="In external sync, a line's exposure lasts ExposureTime, as long as the pulse, or from pulse to pulse."),
     Choice("TriggerMode", at=at.SYNC, options={"Off": at.INTERNAL, "On": at.EXTERNAL},
-           doc="On: one line for each pulse on CC1 (external sync). Without pulses the camera stops answering."),
+           doc="On: one line for each pulse on CC1, and silence without them. Calibrate again afterwards."),
     Number("ChatteringFilter", at=0x96, unit="clocks", counts=_BYTE, doc="How long CC1 must stay high to count."),
     Choice("CommunicationMode", at=at.SPEAK_WITHOUT_SYNC, options={"Normal": 0, "Specific": 1},
            doc="Specific: the camera answers without sync pulses, but sends no video."),

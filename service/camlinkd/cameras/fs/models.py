@@ -3,7 +3,7 @@
 from functools import cache, partial
 
 from camlinkd.cameras.fs import addresses as at
-from camlinkd.cameras.fs.features import fs_features, fs_rules
+from camlinkd.cameras.fs.features import FFC_COEFFICIENTS, fs_features, fs_rules
 from camlinkd.cameras.fs.sensors import SENSORS, Sensor
 from camlinkd.cameras.model import Model, Timing
 from camlinkd.cameras.registers import Entry, State
@@ -49,6 +49,7 @@ def fs_model(name: str) -> Model:
         timing=partial(_timing, sensor),
         identity=(at.TYPE, at.USER_ID),
         serial=lambda state: str(state[at.USER_ID]),
-        capabilities=frozenset({"line_scan"}),
+        capabilities=frozenset({"line_scan", "user_sets", "ffc"}),
+        shows_scene=lambda state: state[at.FFC_MODE] != FFC_COEFFICIENTS,
         other_registers={"": _COMMANDS, "eeprom": eeprom},
     )

@@ -1,0 +1,101 @@
+"""Flat-field correction. Reading and writing its whole table is in `tables`."""
+
+from typing import Annotated, Literal
+
+from fastapi import Path, Response
+from pydantic import BaseModel, Field
+
+from camlinkd.api.features import Discard
+from camlinkd.api.jobs import Prefer, or_job, result_or_job
+from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, new_router
+from camlinkd.cameras.procedures import Bank, Calibration, FlatFieldState
+from camlinkd.errors import InvalidRequest
+from camlinkd.runtime import procedures
+from camlinkd.runtime.procedures import Done, TableWritten
+
+router = new_router("Flat-field correction", f"{CAMERA}/ffc")
+
+BankName = Annotated[str, Path(description="`factory`, `user`, or `0` to `7`.")]
+Level = Annotated[int, Field(ge=0, le=255)]
+Look = Annotated[bool, Field(description="With a grabber, measure the picture first, and refuse an unfit one.")]
+Pixel = Annotated[str, Field(pattern=r"^(0|[1-9][0-9]{0,5})$")]
+Edit = Annotated[int | dict[Pixel, int] | None, Field(description="One value for all pixels, or values by pixel.")]
+
+
+class Dark(StrictBody):
+    target: Level = Field(default=5, description="The 8-bit level that a covered lens should give.")
+    look: Look = True
+
+
+class Flat(StrictBody):
+    target: Level | Literal["auto"] = Field(default="auto", description="The 8-bit level that white should give.")
+    margin: Level = Field(default=20, description="How far above the brightest pixel an automatic target lies.")
+    look: Look = True
+
+
+class Edits(StrictBody):
+    gain: Edit = None
+    offset: Edit = None
+
+
+class BankList(BaseModel):
+    banks: list[Bank]
+
+
+@router.get("")
+async def get_ffc(camera: TheCamera) -> FlatFieldState:
+    return await procedures.flat_field_state(camera)
+
+
+@router.post("/calibrate/dark", **or_job(Calibration))
+async def calibrate_dark(camera: TheCamera, body: Dark | None = None, prefer: Prefer = None) -> Calibration | Response:
+    """With the lens covered. It leaves FFCMode at OffsetOnly, ready for the flat calibration."""
+    body = body or Dark()
+    return await result_or_job(await procedures.calibrate_dark(camera, target=body.target, look=body.look), prefer)
+
+
+@router.post("/calibrate/flat", **or_job(Calibration))
+async def calibrate_flat(camera: TheCamera, body: Flat | None = None, prefer: Prefer = None) -> Calibration | Response:
+    """With an even white target in view. It leaves FFCMode at On, and the table unsaved."""
+    body = body or Flat()
+    target = None if body.target == "auto" else body.target
+    job = await procedures.calibrate_flat(camera, target=target, margin=body.margin, look=body.look)
+    return await result_or_job(job, prefer)
+
+
+@router.get("/banks")
+async def list_banks(camera: TheCamera) -> BankList:
+    return BankList(banks=procedures.flat_field(camera.connection.require()).banks())
+
+
+@router.post("/banks/{bank}/save", **or_job(Done))
+async def save_bank(camera: TheCamera, bank: BankName, prefer: Prefer = None) -> Done | Response:
+    """Write the working table to the camera's flash."""
+    return await result_or_job(await procedures.save_bank(camera, bank), prefer)
+
+
+@router.post("/banks/{bank}/load", **or_job(Done))
+async def load_bank(
+    camera: TheCamera, bank: BankName, discard: Discard = False, prefer: Prefer = None
+) -> Done | Response:
+    return await result_or_job(await procedures.load_bank(camera, bank, discard=discard), prefer)
+
+
+@router.patch("/table", **or_job(TableWritten))
+async def edit_ffc_table(camera: TheCamera, body: Edits, prefer: Prefer = None) -> TableWritten | Response:
+    """Set single pixels, as in `{"gain": {"1021": 3100}}`, or all of them, as in `{"offset": 0}`."""
+    pixels = procedures.table(camera.connection.require(), "ffc").shape.most
+    coefficients = {
+        part: dict.fromkeys(range(pixels), edit) if isinstance(edit, int) else {int(at): v for at, v in edit.items()}
+        for part, edit in (("gain", body.gain), ("offset", body.offset))
+        if edit is not None and edit != {}
+    }
+    if not coefficients:
+        raise InvalidRequest('There is nothing to set. Give a gain or an offset, as in {"gain": {"1021": 3100}}.')
+    return await result_or_job(await procedures.edit_coefficients(camera, coefficients), prefer)
+
+
+@router.delete("/table", **or_job(Done))
+async def clear_ffc_table(camera: TheCamera, prefer: Prefer = None) -> Done | Response:
+    """Clear the working table. The saved areas stay as they are."""
+    return await result_or_job(await procedures.clear_coefficients(camera), prefer)

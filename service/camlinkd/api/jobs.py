@@ -1,0 +1,74 @@
+"""Jobs, and how a route that starts one answers."""
+
+from dataclasses import asdict
+from typing import Annotated, Any, TypeVar
+
+from fastapi import Header
+from fastapi.encoders import jsonable_encoder
+from pydantic import BaseModel, Field
+from starlette.responses import JSONResponse, Response
+
+from camlinkd.api.problems import Problem, as_problem
+from camlinkd.api.routing import TheFleet, new_router
+from camlinkd.runtime.jobs import QUICK_SECONDS, Job, JobState
+
+router = new_router("Jobs", "/v1/jobs")
+
+T = TypeVar("T")
+
+Prefer = Annotated[str | None, Header(description="`respond-async` answers 202 at once, however short the work.")]
+
+
+class JobReport(BaseModel):
+    id: str
+    kind: str
+    camera: str | None
+    state: JobState
+    progress: float = Field(description="From 0 to 1.")
+    doing: str
+    result: Any = Field(description="What the route would have answered, once the job has succeeded.")
+    error: Problem | None
+
+
+class JobList(BaseModel):
+    jobs: list[JobReport]
+
+
+def or_job(answer: type) -> dict[str, Any]:
+    """The declaration of a route that answers with `answer`, or after two seconds with a job."""
+    accepted = {"model": JobReport, "description": "Still running. Follow `Location`, or the events."}
+    return {"response_model": answer, "responses": {202: accepted}}
+
+
+async def result_or_job(job: Job[T], prefer: str | None) -> T | Response:
+    if "respond-async" in (prefer or "").lower():
+        job.announce()
+    await job.ended_or_listed()
+    if not job.listed:
+        return await job.outcome()
+    return JSONResponse(jsonable_encoder(_report(job)), 202, {"Location": f"/v1/jobs/{job.status.id}"})
+
+
+@router.get("")
+async def list_jobs(fleet: TheFleet) -> JobList:
+    """Without their results, which can be large."""
+    return JobList(jobs=[_report(job).model_copy(update={"result": None}) for job in fleet.jobs.all()])
+
+
+@router.get("/{id}")
+async def get_job(fleet: TheFleet, id: str) -> JobReport:  # noqa: A002
+    return _report(fleet.jobs[id])
+
+
+@router.delete("/{id}")
+async def cancel_job(fleet: TheFleet, id: str) -> JobReport:  # noqa: A002
+    """The job stays `running` until it has put the camera back in order. One that has ended is left as it is."""
+    job = fleet.jobs[id]
+    job.cancel()
+    await job.ended(QUICK_SECONDS)
+    return _report(job)
+
+
+def _report(job: Job[Any]) -> JobReport:
+    error = as_problem(job.error) if job.error else None
+    return JobReport(**asdict(job.status), result=job.result, error=error)

@@ -1,0 +1,58 @@
+"""The saved settings of an FS camera."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from camlinkd.cameras.fs import addresses as at
+from camlinkd.cameras.procedures import Supervisor, UserSet, UserSets
+from camlinkd.errors import Unsupported
+
+if TYPE_CHECKING:
+    from camlinkd.cameras.fs.driver import FSDriver
+
+_SAVE, _LOAD, _LOAD_FACTORY = 1 << 0, 1 << 1, 1 << 3
+
+
+@dataclass
+class _Notes:
+    saved: bool = False
+
+
+class FSUserSets(UserSets):
+    """The manual is unclear on whether these commands move the FFC table too. Whichever would lose data is assumed."""
+
+    last = 1
+
+    def __init__(self, driver: "FSDriver") -> None:
+        self._driver = driver
+
+    def list(self) -> list[UserSet]:
+        saved = self._driver.memory.note(_Notes).saved
+        return [UserSet(0, "factory", False), UserSet(1, "saved" if saved else "unknown", True)]
+
+    async def save(self, number: int, supervisor: Supervisor, *, startup: bool) -> None:
+        self._driver.require_video()
+        supervisor.step(0, "saving")
+        await self._driver.command(at.SETTINGS_COMMAND, _SAVE, "save")
+        self._driver.memory.note(_Notes).saved = True
+        await self._driver.wait_until_idle()
+
+    async def load(self, number: int, supervisor: Supervisor, *, discard: bool) -> None:
+        driver = self._driver
+        driver.notes.check_saved("Loading settings", discard=discard)
+        supervisor.step(0, "loading")
+        if not number:
+            # The user id is all that tells this camera from its neighbours.
+            driver.memory.owed[at.USER_ID] = driver.state[at.USER_ID]
+        driver.mirror.doubt_all()
+        try:
+            await driver.command(at.SETTINGS_COMMAND, _LOAD if number else _LOAD_FACTORY, "load")
+        finally:
+            # The loaded settings may have external sync.
+            await driver.regain_speech()
+        await driver.wait_until_idle()
+        await driver.mirror.settle()
+        driver.notes.loaded(None, driver.state)
+
+    async def erase(self, number: int, supervisor: Supervisor) -> None:
+        raise Unsupported("An FS camera cannot erase its saved settings. Load set 0, and save that as set 1.")

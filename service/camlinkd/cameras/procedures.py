@@ -1,0 +1,160 @@
+"""What a camera may be able to do beyond its features. Each family supplies those that it has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from camlinkd.errors import InvalidValue
+from camlinkd.formats.tables import Row, Shape
+from camlinkd.imaging.geometry import Pixels
+
+
+class Supervisor(Protocol):
+    """The runtime, as a procedure sees it."""
+
+    def step(self, progress: float, doing: str) -> None:
+        """Report, at a point where it is safe to stop. Raises `Cancelled` if the user has asked for that."""
+
+    @property
+    def can_see(self) -> bool:
+        """Whether a grabber is taking this camera's frames."""
+
+    async def look(self) -> Pixels:
+        """A frame that is exposed from now on, with the present registers. Raises `Cancelled` too."""
+
+    def hide_frames(self) -> None:
+        """Keep frames from clients until the camera is known to show the scene again."""
+
+
+Contents = Literal["factory", "saved", "empty", "unknown"]
+
+
+@dataclass(frozen=True)
+class UserSet:
+    number: int
+    contents: Contents
+    startup: bool | None
+    """Whether the camera starts with it; null if it cannot tell."""
+
+
+class UserSets(ABC):
+    """Set 0 is the factory's."""
+
+    last: int
+
+    @abstractmethod
+    def list(self) -> list[UserSet]: ...
+
+    @abstractmethod
+    async def save(self, number: int, supervisor: Supervisor, *, startup: bool) -> None: ...
+
+    @abstractmethod
+    async def load(self, number: int, supervisor: Supervisor, *, discard: bool) -> None: ...
+
+    @abstractmethod
+    async def erase(self, number: int, supervisor: Supervisor) -> None: ...
+
+    def check_number(self, number: int, *, writing: bool) -> None:
+        if not writing <= number <= self.last:
+            own = f"sets 1 to {self.last}" if self.last > 1 else "set 1"
+            raise InvalidValue(f"This camera has user {own}. Set 0 is the factory's, and can only be loaded.")
+
+
+class Table(ABC):
+    shape: Shape
+
+    @abstractmethod
+    async def read(self, supervisor: Supervisor) -> list[Row]: ...
+
+    @abstractmethod
+    async def write(self, rows: Sequence[Row], supervisor: Supervisor) -> bool:
+        """Undone if it fails or is cancelled. Returns whether it could be verified."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    bit: int
+    meaning: str
+    cure: str
+
+
+@dataclass(frozen=True)
+class Calibration:
+    step: Literal["dark", "flat"]
+    ok: bool
+    status: list[Finding]
+    level: float | None
+    """The picture's mean beforehand, on the 8-bit scale. This and the flatness are null without a grabber."""
+    flatness_before: float | None
+    """From the darkest column to the brightest, in percent of the mean; after dark, in percent of full scale."""
+    flatness_after: float | None
+
+
+@dataclass(frozen=True)
+class FlatFieldState:
+    mode: str
+    status: list[Finding]
+    stale: bool
+    stale_reason: str | None
+    unsaved: bool
+    """Whether the working table has been changed through this service, and not saved to an area since."""
+    last_calibration: Calibration | None
+    flatness: float | None = None
+    """Of the newest frame, from its darkest column to its brightest, in percent of the mean."""
+
+
+@dataclass(frozen=True)
+class Bank:
+    name: str
+    area: int
+    """The manual's number for it, in the present output mode."""
+    writable: bool
+    contents: Contents
+
+
+Coefficients = Mapping[str, Mapping[int, int]]
+"""By `gain` or `offset`, and then by pixel."""
+
+
+class FlatField(ABC):
+    @abstractmethod
+    def state(self) -> FlatFieldState: ...
+
+    @abstractmethod
+    def banks(self) -> list[Bank]: ...
+
+    @abstractmethod
+    async def calibrate_dark(self, supervisor: Supervisor, *, target: int, look: bool) -> Calibration: ...
+
+    @abstractmethod
+    async def calibrate_flat(
+        self, supervisor: Supervisor, *, target: int | None, margin: int, look: bool
+    ) -> Calibration:
+        """With no target, the camera aims `margin` above its brightest pixel."""
+
+    @abstractmethod
+    async def save(self, bank: str, supervisor: Supervisor) -> None: ...
+
+    @abstractmethod
+    async def load(self, bank: str, supervisor: Supervisor, *, discard: bool) -> None: ...
+
+    @abstractmethod
+    async def edit(self, coefficients: Coefficients, supervisor: Supervisor) -> bool:
+        """Returns whether the result could be verified, which takes a grabber."""
+
+    @abstractmethod
+    async def clear(self, supervisor: Supervisor) -> None: ...
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """How to trigger the camera in its present state."""
+
+    software: bool = False
+    width_us: float = 20
+    """Of a pulse on CC1, unless the caller gives one."""
+    shortest_us: float = 2
+    pulses: int = 1
+    """For one whole frame."""
+    shortest_period_us: float = 0

@@ -1,0 +1,139 @@
+"""Tables of whole numbers, and their CSV as spreadsheets save it."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from camlinkd.errors import InvalidRequest, InvalidValue
+from camlinkd.formats.text import decode_text
+
+Row = tuple[int, ...]
+
+_TITLE_LINES = 20
+_NUMBER = re.compile(r"[+-]?[\d.,'\s]*\d[\d.,'\s]*(e[+-]?\d+)?|0x[0-9a-f]+", re.IGNORECASE)
+_WHOLE = re.compile(r"([+-]?[0-9]{1,9})(?:[.,]0+)?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    low: int
+    high: int
+
+
+@dataclass(frozen=True)
+class Shape:
+    columns: tuple[Column, ...]
+    fewest: int
+    most: int
+    index: str | None = None
+    """The name of a first column that numbers the rows from 0. A file may leave it out."""
+
+    def check(self, rows: Sequence[Row]) -> None:
+        self.check_length(len(rows))
+        for number, row in enumerate(rows):
+            for column, value in zip(self.columns, row, strict=True):
+                _check_range(column, value, f"Entry {number}")
+
+    def check_length(self, length: int) -> None:
+        if not self.fewest <= length <= self.most:
+            allowed = f"{self.most}" if self.fewest == self.most else f"{self.fewest} to {self.most}"
+            raise InvalidValue(f"This table has {allowed} entries, not {length if length <= self.most else 'more'}.")
+
+
+def write_csv(shape: Shape, rows: Sequence[Row]) -> str:
+    """The header row is the format's version: a different format would have a different header."""
+    names = [*filter(None, [shape.index]), *(column.name for column in shape.columns)]
+    lines = (map(str, (number, *row) if shape.index else row) for number, row in enumerate(rows))
+    return "".join(",".join(cells) + "\r\n" for cells in (names, *lines))
+
+
+def read_csv(shape: Shape, data: bytes) -> list[Row]:
+    text = decode_text(data)
+    lines = list(islice(_lines(text, _separator(shape, text)), _TITLE_LINES + shape.most + 1))
+    if not lines:
+        raise InvalidRequest("The file is empty. An empty table still has its header row.")
+    names, lines = _find_columns(shape, lines)
+    if len(lines) > shape.most:
+        shape.check_length(len(lines))
+    rows: dict[int, Row] = {}
+    for position, (line, cells) in enumerate(lines):
+        if len(cells) > len(names):
+            raise InvalidValue(f"Line {line} has {len(cells)} cells, but the table has {len(names)} columns.")
+        by_name = dict(zip(names, cells, strict=False))
+        if shape.index in names and shape.index:
+            position = _cell(Column(shape.index, 0, shape.most - 1), by_name, line)
+            if position in rows:
+                raise InvalidValue(f"Line {line} repeats {shape.index} {position}. Give each once.")
+        rows[position] = tuple(_cell(column, by_name, line) for column in shape.columns)
+    if (missing := next((n for n in range(len(rows)) if n not in rows), None)) is not None:
+        raise InvalidValue(f"There is no row for {shape.index} {missing}. Number the rows from 0, with no gap.")
+    shape.check_length(len(rows))
+    return [rows[position] for position in range(len(rows))]
+
+
+def _separator(shape: Shape, text: str) -> str:
+    if declared := re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE):
+        return declared[1]
+    # The end of the file, since a title may hold any punctuation. Beside any of these marks, a comma is decimal.
+    ending = [line for line in text.rstrip()[-4000:].split("\n") if line.strip() and not line.startswith("#")]
+    last = re.sub(r'"[^"]*"', "", ending[-1]) if ending else ""
+    if found := next((mark for mark in "\t;|" if mark in last), None):
+        return found
+    lone_header = len(shape.columns) == 1 and re.search(rf'^"?{shape.columns[0].name}"?\s*$', text[:4000], re.I | re.M)
+    return ";" if lone_header else ","
+
+
+def _lines(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not cells[0].startswith("#"):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InvalidRequest(f"Line {reader.line_num} is not CSV ({error}). Save the sheet as CSV.") from None
+
+
+def _find_columns(shape: Shape, lines: list[tuple[int, list[str]]]) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """By our own header if there is one, and otherwise by position, below any rows that hold no number."""
+    wanted = [column.name for column in shape.columns]
+    for at, (line, cells) in enumerate(lines[:_TITLE_LINES]):
+        names = [cell.casefold() for cell in cells]
+        if set(wanted) <= set(names):
+            if twice := next((name for name in wanted if names.count(name) > 1), None):
+                raise InvalidRequest(f"Line {line} has two columns named {twice}. Keep one.")
+            return names, lines[at + 1 :]
+    for at, (_, cells) in enumerate(lines[:_TITLE_LINES]):
+        if any(_NUMBER.fullmatch(cell) for cell in cells):
+            return ([shape.index, *wanted] if shape.index and len(cells) > len(wanted) else wanted), lines[at:]
+    raise InvalidRequest(f"The file has no rows of numbers. It should be CSV with the columns {', '.join(wanted)}.")
+
+
+def _cell(column: Column, cells: dict[str, str], line: int) -> int:
+    shown = cells.get(column.name, "")
+    text = re.sub(r"(?<=\d)['\s](?=\d{3}\b)", "", shown)
+    where = f"Line {line}: {column.name} is {json.dumps(shown[:30])}"
+    if _GROUPED.fullmatch(text):
+        raise InvalidValue(f"{where}, which could be thousands or a fraction. Save it without a thousands separator.")
+    if whole := _WHOLE.fullmatch(text):
+        value = int(whole[1])
+    elif re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", text):
+        value = int(text, 16)
+    else:
+        raise InvalidValue(f"{where}, but must be a whole number from {column.low} to {column.high}.")
+    _check_range(column, value, f"Line {line}")
+    return value
+
+
+def _check_range(column: Column, value: int, where: str) -> None:
+    if not column.low <= value <= column.high:
+        shown = value if abs(value) < 10**12 else "that"
+        raise InvalidValue(f"{where}: {column.name} must be from {column.low} to {column.high}, not {shown}.")

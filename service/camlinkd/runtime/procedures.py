@@ -1,0 +1,167 @@
+"""User sets, flat-field correction and tables, for whichever camera has them."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.procedures import (
+    Calibration,
+    Coefficients,
+    FlatField,
+    FlatFieldState,
+    Supervisor,
+    Table,
+    UserSets,
+)
+from camlinkd.errors import Unsupported
+from camlinkd.formats.tables import Row
+from camlinkd.imaging.statistics import column_means, non_uniformity
+from camlinkd.runtime.camera import Camera, Change, Check
+from camlinkd.runtime.jobs import Job
+from camlinkd.runtime.settings import Values
+from camlinkd.runtime.supervisor import start_job
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Done:
+    revision: int
+    values: Values
+    """The features that changed."""
+
+
+@dataclass(frozen=True)
+class TableWritten(Done):
+    verified: bool
+    """False only for an FFC table that could not be looked at, for want of frames."""
+
+
+def user_sets(driver: Driver) -> UserSets:
+    return _offered(driver, driver.user_sets, "user sets")
+
+
+def flat_field(driver: Driver) -> FlatField:
+    return _offered(driver, driver.flat_field, "flat-field correction")
+
+
+def table(driver: Driver, name: str) -> Table:
+    return _offered(driver, driver.tables.get(name), f"{name.replace('_', ' ')} table")
+
+
+async def save_user_set(camera: Camera, number: int, *, startup: bool = False) -> Job[Done]:
+    return await _simply(
+        camera,
+        "user_set_save",
+        lambda driver, supervisor: user_sets(driver).save(number, supervisor, startup=startup),
+        lambda driver: user_sets(driver).check_number(number, writing=True),
+    )
+
+
+async def erase_user_set(camera: Camera, number: int) -> Job[Done]:
+    return await _simply(
+        camera,
+        "user_set_erase",
+        lambda driver, supervisor: user_sets(driver).erase(number, supervisor),
+        lambda driver: user_sets(driver).check_number(number, writing=True),
+    )
+
+
+async def load_user_set(camera: Camera, number: int, *, discard: bool = False) -> Job[Done]:
+    async def work(driver: Driver, supervisor: Supervisor) -> None:
+        camera.picture_changes(reshapes=None)
+        await user_sets(driver).load(number, supervisor, discard=discard)
+
+    return await _simply(camera, "user_set_load", work, lambda d: user_sets(d).check_number(number, writing=False))
+
+
+async def flat_field_state(camera: Camera) -> FlatFieldState:
+    ffc = flat_field(camera.connection.require())
+    await camera.read("FFCStatus")
+    if not (frame := camera.stream and camera.stream.latest):
+        return ffc.state()
+    flatness = await asyncio.to_thread(lambda: non_uniformity(column_means(frame.pixels)))
+    return replace(ffc.state(), flatness=round(flatness, 2))
+
+
+async def calibrate_dark(camera: Camera, *, target: int, look: bool) -> Job[Calibration]:
+    async def work(driver: Driver, supervisor: Supervisor) -> Calibration:
+        camera.picture_changes()
+        return await flat_field(driver).calibrate_dark(supervisor, target=target, look=look)
+
+    return await start_job(camera, "ffc_calibrate_dark", work, lambda result, _: result, flat_field)
+
+
+async def calibrate_flat(camera: Camera, *, target: int | None, margin: int, look: bool) -> Job[Calibration]:
+    async def work(driver: Driver, supervisor: Supervisor) -> Calibration:
+        camera.picture_changes()
+        return await flat_field(driver).calibrate_flat(supervisor, target=target, margin=margin, look=look)
+
+    return await start_job(camera, "ffc_calibrate_flat", work, lambda result, _: result, flat_field)
+
+
+async def save_bank(camera: Camera, bank: str) -> Job[Done]:
+    return await _simply(camera, "ffc_save", lambda driver, boss: flat_field(driver).save(bank, boss), flat_field)
+
+
+async def load_bank(camera: Camera, bank: str, *, discard: bool = False) -> Job[Done]:
+    async def work(driver: Driver, supervisor: Supervisor) -> None:
+        camera.picture_changes()
+        await flat_field(driver).load(bank, supervisor, discard=discard)
+
+    return await _simply(camera, "ffc_load", work, flat_field)
+
+
+async def clear_coefficients(camera: Camera) -> Job[Done]:
+    async def work(driver: Driver, supervisor: Supervisor) -> None:
+        camera.picture_changes()
+        await flat_field(driver).clear(supervisor)
+
+    return await _simply(camera, "ffc_clear", work, flat_field)
+
+
+async def edit_coefficients(camera: Camera, coefficients: Coefficients) -> Job[TableWritten]:
+    async def work(driver: Driver, supervisor: Supervisor) -> bool:
+        camera.picture_changes()
+        return await flat_field(driver).edit(coefficients, supervisor)
+
+    return await start_job(camera, "ffc_write", work, _written, flat_field)
+
+
+async def read_table(camera: Camera, name: str, present: Callable[[list[Row]], T]) -> Job[T]:
+    return await start_job(
+        camera,
+        f"{name}_read",
+        lambda driver, supervisor: table(driver, name).read(supervisor),
+        lambda rows, _: present(rows),
+        lambda driver: table(driver, name),
+    )
+
+
+async def write_table(camera: Camera, name: str, rows: Sequence[Row]) -> Job[TableWritten]:
+    async def work(driver: Driver, supervisor: Supervisor) -> bool:
+        camera.picture_changes()
+        return await table(driver, name).write(rows, supervisor)
+
+    return await start_job(
+        camera, f"{name}_write", work, _written, lambda driver: table(driver, name).shape.check(rows)
+    )
+
+
+async def _simply(
+    camera: Camera, kind: str, work: Callable[[Driver, Supervisor], Awaitable[None]], check: Check
+) -> Job[Done]:
+    return await start_job(camera, kind, work, lambda _, change: Done(change.after.revision, change.values), check)
+
+
+def _written(verified: bool, change: Change) -> TableWritten:
+    return TableWritten(change.after.revision, change.values, verified)
+
+
+def _offered(driver: Driver, ability: T | None, name: str) -> T:
+    if ability is None:
+        known = "The generic profile of the" if driver.model.generic else "The"
+        raise Unsupported(f"{known} {driver.model.name} has no {name}. A camera's `capabilities` list what it has.")
+    return ability

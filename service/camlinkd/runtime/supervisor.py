@@ -1,0 +1,66 @@
+"""Running a procedure as a job, with the camera to itself."""
+
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.procedures import Supervisor
+from camlinkd.imaging.geometry import Pixels
+from camlinkd.runtime.camera import Camera, Change, Check
+from camlinkd.runtime.jobs import Job
+from camlinkd.runtime.settings import Settings
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# In external sync, only the pulses know how long a frame takes.
+_EXTERNAL_SYNC_SECONDS = 30
+
+
+@dataclass
+class _Supervisor:
+    camera: Camera
+    driver: Driver
+    job: Job[Any]
+
+    def step(self, progress: float, doing: str) -> None:
+        self.job.step(progress, doing)
+
+    @property
+    def can_see(self) -> bool:
+        return bool(self.camera.stream and self.camera.stream.geometry)
+
+    async def look(self) -> Pixels:
+        stream = self.camera.require_stream()
+        stream.reshape(self.driver.model.geometry(self.driver.state))
+        seconds = stream.patience if stream.history.timing.frame_rate else _EXTERNAL_SYNC_SECONDS
+        return (await self.job.unless_cancelled(stream.frame_after(time.monotonic(), seconds, private=True))).pixels
+
+    def hide_frames(self) -> None:
+        if self.camera.stream:
+            self.camera.stream.hide()
+
+
+async def start_job(
+    camera: Camera,
+    kind: str,
+    work: Callable[[Driver, Supervisor], Awaitable[T]],
+    answer: Callable[[T, Change], R],
+    check: Check,
+) -> Job[R]:
+    """`check` refuses at once what can never work. `answer` makes the job's result, once the camera is in order."""
+    check(camera.connection.require())
+    await camera.await_no_job()
+
+    async def run(job: Job[R]) -> R:
+        async def supervised(driver: Driver) -> tuple[T, Settings]:
+            before = camera.settings
+            return await work(driver, _Supervisor(camera, driver, job)), before
+
+        (result, before), after = await camera.in_session(supervised, check)
+        return answer(result, Change.between(before, after, {}))
+
+    camera.job = job = Job(camera.jobs, kind, camera.id, run)
+    return job

@@ -1,0 +1,62 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from camlinkd.errors import InvalidRequest
+from camlinkd.formats.tables import Column, Shape, read_csv, write_csv
+
+POINTS = Shape((Column("x", 0, 1439), Column("y", 0, 1079)), 0, 4)
+CURVE = Shape((Column("value", 0, 4095),), 2, 3, "index")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,y\n1,2\n1030,40",
+        "1,2\r\n1030,40\r\n",
+        "Y;X\r\n2;1\r\n40;1030\r\n;\r\n",
+        "Prüfung, Linie 3;\n;\nx;y\n1,0;2,00\n\n1 030;40",
+        "sep=;\nx;y\n1;2\n1030;40",
+        'Defects,2026\n\nx,y,note\n1,2,hot\n1030,40,"dead; dark"',
+        "Spalte\tZeile\n1.0\t2\n1030\t0x28\n",
+        '"x", "y"\r"1", "2"\r"1030", "40",,\r',
+        ",x,y\n,1,2\n,1030,40",
+    ],
+)
+def test_a_sheet_reads_the_same_however_it_was_saved(text, encoding):
+    assert read_csv(POINTS, text.encode(encoding)) == [(1, 2), (1030, 40)]
+
+
+@pytest.mark.parametrize("text", ["7\n9", "Value\n7,0\n9,0", "index,value\n1,9\n0,7", "in;out\n0;7\n1;9"])
+def test_the_column_that_numbers_the_rows_is_optional(text):
+    assert read_csv(CURVE, text.encode()) == [(7,), (9,)]
+
+
+@pytest.mark.parametrize(
+    ("shape", "text", "message"),
+    [
+        (POINTS, "x;y\n1;2\n1.030;4", 'Line 3: x is "1.030", which could be thousands'),
+        (POINTS, "x;y\n1.000;4", "could be thousands"),
+        (POINTS, "x,y\n1,2.5", 'Line 2: y is "2.5", but must be a whole number'),
+        (POINTS, "1,two\n3,4", "Line 1: y"),
+        (POINTS, "x,y\n1", 'Line 2: y is ""'),
+        (POINTS, "x,y\n1,2,3", "Line 2 has 3 cells"),
+        (POINTS, "1,2\n" * 100_000, "0 to 4 entries, not more"),
+        (POINTS, "", "empty"),
+        (POINTS, "PK\x03\x04\x14", "no rows of numbers"),
+        (POINTS, "x,y,x\n1,2,3", "two columns named x"),
+        (CURVE, "0,7\n0,9", "Line 2 repeats index 0"),
+        (CURVE, "1,7\n2,9", "no row for index 0"),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_what_is_wrong_or_ambiguous_is_named(shape, text, message):
+    with pytest.raises(InvalidRequest) as error:
+        read_csv(shape, text.encode())
+    assert message in error.value.detail
+
+
+@given(st.lists(st.tuples(st.integers(0, 1439), st.integers(0, 1079)), max_size=4))
+def test_what_is_written_reads_back(rows):
+    assert read_csv(POINTS, write_csv(POINTS, rows).encode()) == rows
