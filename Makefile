@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt
 PORT ?= 8420
 
-.PHONY: demo test lint generate
+.PHONY: demo test soak fuzz lint generate
 
 demo: $(VENV)/.product
 	$(BIN)/camlinkd demo --port $(PORT)
@@ -13,6 +13,11 @@ demo: $(VENV)/.product
 test: $(VENV)/.tools
 	@bash .ci/system-packages
 	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+
+SECONDS ?= 600
+SEED ?= 1
+soak: $(VENV)/.tools
+	$(BIN)/python -m tests.soak $(SECONDS) $(SEED)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from camlinkd.api import (
     snapshots,
     sockets,
     tables,
+    trace,
     triggers,
     user_sets,
 )
@@ -40,7 +41,20 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (features, cameras, snapshots, sockets, triggers, user_sets, ffc, tables, registers, jobs, health):
+    for module in (
+        features,
+        cameras,
+        snapshots,
+        sockets,
+        triggers,
+        user_sets,
+        ffc,
+        tables,
+        registers,
+        trace,
+        jobs,
+        health,
+    ):
         app.include_router(module.router)
     for router in more_routers:
         app.include_router(router)

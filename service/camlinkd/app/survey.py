@@ -1,12 +1,13 @@
-"""What is on some links, as a configuration to paste."""
+"""Looking at links with reads alone: what is on them, and whether it agrees with its manual."""
 
 import asyncio
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 
 from camlinkd.app.assembly import link_parts
 from camlinkd.cameras.driver import Memory
+from camlinkd.cameras.inspection import Verdict, inspect_camera
 from camlinkd.cameras.probe import Hints, probe
 from camlinkd.errors import CameraError
 from camlinkd.links.link import Link, Opener
@@ -30,6 +31,18 @@ async def survey(links: Sequence[str]) -> tuple[str, bool]:
             names.add(name)
             blocks.append("\n".join([f"[cameras.{name}]", f"link = {_string(link)}", *lines]))
     return "\n\n".join(blocks), len(names) == len(openers)
+
+
+async def inspect_link(link_text: str, hints: Hints) -> AsyncIterator[Verdict]:
+    link = await Link.open(link_parts(link_text)[0], Trace())
+    try:
+        listing, bus = await probe(link, hints)
+        rate = f" at {bus.baud} baud" if link.sets_baud else ""
+        yield Verdict("agrees", "A known camera answers", f"{listing.model.name}, over {bus.protocol}{rate}")
+        async for verdict in inspect_camera(listing.driver(listing.model, bus, Memory()), listing.inspection):
+            yield verdict
+    finally:
+        await link.close()
 
 
 async def _entry(opener: Opener) -> tuple[str, list[str]]:

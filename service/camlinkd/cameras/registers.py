@@ -55,6 +55,8 @@ class Entry:
     description: str
     count: int = 1
     """How many addresses, or words of a table, it spans."""
+    conditional: bool = False
+    """Whether it can be read depends on other registers."""
 
 
 def text_to_number(text: str) -> int:

@@ -80,8 +80,30 @@ def probe(links: Annotated[list[str], typer.Argument(metavar="LINK...")]) -> Non
     raise typer.Exit(0 if all_found else 1)
 
 
-def _serve(file: "ConfigFile", level: int, then: Callable[["Service"], Awaitable[None]] | None = None) -> None:
+@commands.command()
+def check(
+    link: str, legacy: Annotated[bool, typer.Option("--legacy", help="Use a BC camera's legacy protocol.")] = False
+) -> None:
+    """Read every register of the camera on a link, and report what agrees with its manual. Nothing is written."""
     from camlinkd.app import process
+    from camlinkd.app.survey import inspect_link
+    from camlinkd.cameras.probe import Hints
+
+    counts = dict.fromkeys(("agrees", "differs", "untested"), 0)
+
+    async def main() -> None:
+        async for verdict in inspect_link(link, Hints(protocol="legacy" if legacy else None)):
+            counts[verdict.outcome] += 1
+            outcome = verdict.outcome.upper() if verdict.outcome == "differs" else verdict.outcome
+            print(f"{outcome:<9}{verdict.subject}: {verdict.seen}", flush=True)
+
+    process.run(main())
+    print("\n{agrees} agree, {differs} differ, {untested} could not be tested.".format(**counts))
+    raise typer.Exit(1 if counts["differs"] else 0)
+
+
+def _serve(file: "ConfigFile", level: int, then: Callable[["Service"], Awaitable[None]] | None = None) -> None:
+    from camlinkd.app import log, process
     from camlinkd.app.service import running
 
     async def main() -> None:
@@ -92,5 +114,5 @@ def _serve(file: "ConfigFile", level: int, then: Callable[["Service"], Awaitable
                 await then(service)
             await stop.wait()
 
-    process.start_logging(level)
+    log.start_logging(level)
     process.run(main())

@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from camlinkd.errors import CameraRefused, CameraTimeout
-from camlinkd.links.bus import printable, refusal
+from camlinkd.errors import CameraRefused
+from camlinkd.links.bus import RESPONSE_SECONDS, printable, refusal
 from camlinkd.links.link import Link
 from camlinkd.links.trace import Exchange
 from camlinkd.links.unchecked import UncheckedBus
@@ -13,7 +13,7 @@ from camlinkd.protocols import legacy
 class LegacyBus(UncheckedBus):
     protocol = "legacy"
     # The first two letters of "Toshiba" or "TOSHIBA".
-    landmarks: ClassVar = {0x00: b"T", 0x01: b"oO"}
+    landmarks: ClassVar = {0x00: frozenset(b"T"), 0x01: frozenset(b"oO")}
     parser = legacy.Parser
 
     def __init__(self, link: Link) -> None:
@@ -47,12 +47,15 @@ class LegacyBus(UncheckedBus):
         return refusal(refused)
 
     async def _status(self) -> tuple[int, int] | None:
-        try:
-            status = (await self._believable_read(legacy.STATUS, None)).value
-            if not isinstance(status, int):
-                self._has_status = False
+        """Read twice over, and with nothing in between, since any other command may clear it."""
+        readings = []
+        for address in (legacy.STATUS, legacy.EXTENDED_STATUS) * 2:
+            exchange = await self._exchange(address, None, RESPONSE_SECONDS)
+            if not isinstance(exchange.value, int):
+                self._has_status = exchange.outcome != "refused"
                 return None
-            extended = (await self._believable_read(legacy.EXTENDED_STATUS, None)).value
-        except CameraTimeout:
+            readings.append(exchange.value)
+        if readings[:2] != readings[2:]:
+            self.step.proved = False
             return None
-        return (status, extended) if isinstance(extended, int) else None
+        return readings[0], readings[1]

@@ -42,9 +42,13 @@ class Trace:
     round_trip_seconds: float = 0.0
     """A moving average over the exchanges that were answered."""
     recent: deque[Exchange] = field(default_factory=lambda: deque(maxlen=TRACE_LENGTH))
+    notable: deque[Exchange] = field(default_factory=lambda: deque(maxlen=TRACE_LENGTH))
+    """Writes and failures, which background reads would push out of `recent` within a minute."""
 
     def add(self, exchange: Exchange) -> None:
         self.recent.append(exchange)
+        if exchange.action == "write" or exchange.outcome != "ok":
+            self.notable.append(exchange)
         self.exchanges += 1
         self.writes += exchange.action == "write"
         if exchange.outcome == "timeout":

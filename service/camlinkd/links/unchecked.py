@@ -2,7 +2,8 @@
 
 A late or doubled reply looks like the answer to the next request, and a damaged one like another value. So:
 
-- A value is believed when it is the expected one, or when two reads in a row agree.
+- A value is believed when it is the expected one, or when two reads agree and a read with a known answer
+  between them has come back right.
 - After anything odd (silence, noise, unasked bytes, reads that disagree) the link is out of step. Nothing else is
   sent until a random series of reads with known, distinct answers has come back right.
 """
@@ -97,13 +98,23 @@ class UncheckedBus(Bus):
             elif previous is None:
                 if expect is not None and exchange.value == expect and self.link.now() > self.step.wary_until:
                     return exchange
-                previous = exchange
+                previous = exchange if await self._still_in_step(exchange.value) else None
             elif exchange.value == previous.value:
                 return exchange
             else:
                 previous, expect, self.step.proved = None, None, False
                 self.link.trace.retries += 1
         raise no_answer("read", address)
+
+    async def _still_in_step(self, last_value: object) -> bool:
+        """Replies that run behind their requests can agree with each other, but not with this as well."""
+        address = next(address for address, answers in self.landmarks.items() if last_value not in answers)
+        self.step.proved = await self._reads_as_known(address) and self.step.proved
+        return self.step.proved
+
+    async def _reads_as_known(self, address: int) -> bool:
+        exchange = await self._exchange(address, None, RESPONSE_SECONDS, landmark=True)
+        return exchange.value in self.landmarks[address]
 
     async def _pause_for_busy_camera(self) -> None:
         self.link.trace.retries += 1
@@ -122,8 +133,7 @@ class UncheckedBus(Bus):
             addresses = list(self.landmarks)
             length = _PROOF_READS[min(self.step.owed_replies, len(_PROOF_READS) - 1)]
             for address in addresses + random.choices(addresses, k=length - len(addresses)):
-                exchange = await self._exchange(address, None, RESPONSE_SECONDS, landmark=True)
-                if not isinstance(exchange.value, int) or exchange.value not in self.landmarks[address]:
+                if not await self._reads_as_known(address):
                     break
             else:
                 self.step.proved, self.step.owed_replies = True, 0

@@ -48,7 +48,7 @@ LEGACY = (
     Entry(0xCC, "OffsetX", "rw", "In steps of 4."),
     Entry(0xD0, "Width", "rw", "In steps of 4."),
     Entry(0xD8, "UserAreaAddress", "rw", "0 to 15."),
-    Entry(0xDA, "UserAreaData", "rw", "The user memory at that address."),
+    Entry(0xDA, "UserAreaData", "rw", "The user memory at that address.", conditional=True),
     Entry(0xDB, "UserAreaErase", "wo", "1 erases all of the user memory."),
     Entry(0xDC, "UserAreaByteNumber", "rw", "The length of an access: 1, 4, 8 or 16."),
     Entry(0xF0, "SequentialShutterEnable", "rw", "0 or 1."),

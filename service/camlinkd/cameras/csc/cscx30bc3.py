@@ -19,17 +19,17 @@ _CLOCK = 29_500_000
 _FULL_FRAME_RATE = 29.99
 
 
-def _readout_rate(state: State) -> float:
+def readout_rate(state: State) -> float:
     return _CLOCK / (133_768 + 1108 * state[ROWS]) if state[PARTIAL] else _FULL_FRAME_RATE
 
 
 def _resulting_rate(state: State) -> float:
-    return min(_readout_rate(state), 1 / float(seconds(state) or 1))
+    return min(readout_rate(state), 1 / float(seconds(state) or 1))
 
 
 def _timing(state: State) -> Timing:
     rate = None if state[core.SHUTTER_MODE] else _resulting_rate(state)
-    return Timing(rate, float(seconds(state)) + 1 / _readout_rate(state))
+    return Timing(rate, float(seconds(state)) + 1 / readout_rate(state))
 
 
 def _first_line(state: State) -> int:
