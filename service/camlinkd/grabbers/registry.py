@@ -11,6 +11,7 @@ ENTRY_POINT_GROUP = "camlinkd.grabbers"
 
 # Imported on first use, so that a grabber's libraries are needed only by those who choose it.
 _BUILT_IN = {
+    "gentl": "camlinkd.grabbers.gentl:GenTLGrabber",
     "raw": "camlinkd.grabbers.raw:RawGrabber",
 }
 

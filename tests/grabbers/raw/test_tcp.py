@@ -1,3 +1,4 @@
+import os
 import socket
 import struct
 import sys
@@ -45,6 +46,7 @@ def test_a_new_geometry_gets_a_new_connection(raw, server):
 
 @pytest.mark.parametrize("ending", ["reset", "vanish"])
 def test_a_broken_connection_is_made_again(raw, server, monkeypatch, ending):
+    cannot_run = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
     monkeypatch.setitem(tcp.KEEPALIVE, "TCP_KEEPIDLE", 1)
     grabber = raw(url(server), AREA)
     with accept(server, grabber) as old:
@@ -54,12 +56,12 @@ def test_a_broken_connection_is_made_again(raw, server, monkeypatch, ending):
         if ending == "reset":
             old.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         elif sys.platform != "linux":
-            pytest.skip("only Linux can close a socket in silence")
+            cannot_run("only Linux can close a socket in silence")
         else:
             try:
                 old.setsockopt(socket.IPPROTO_TCP, TCP_REPAIR, 1)
             except OSError:
-                pytest.skip("closing a socket in silence needs CAP_NET_ADMIN")
+                cannot_run("closing a socket in silence needs CAP_NET_ADMIN")
     with accept(server, grabber) as new:
         new.sendall(b"bbbb")
         assert grabber.take() == [(b"bbbb", 1)]

@@ -1,0 +1,7 @@
+"""Frames from any vendor's GenTL producer. Only `child`, which runs in a process of its own, loads vendor code."""
+
+from camlinkd.grabbers.gentl.grabber import GenTLGrabber
+from camlinkd.grabbers.gentl.messages import Device
+from camlinkd.grabbers.gentl.pool import list_devices
+
+__all__ = ["Device", "GenTLGrabber", "list_devices"]

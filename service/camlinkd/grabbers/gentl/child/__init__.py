@@ -1,0 +1,1 @@
+"""What runs in a producer's own process. The service never imports this."""

@@ -1,0 +1,105 @@
+"""The GenTL grabber, as the service sees it."""
+
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
+
+from camlinkd.errors import GrabberError, Unsupported
+from camlinkd.grabbers.base import Capture, Grabber
+from camlinkd.grabbers.gentl.extra import require_extra
+from camlinkd.grabbers.gentl.inbox import Inbox
+from camlinkd.grabbers.gentl.messages import Close, Pulse, Request, Start, Stop
+from camlinkd.grabbers.gentl.options import GenTLOptions
+from camlinkd.grabbers.gentl.pool import borrow
+from camlinkd.grabbers.gentl.process import ProducerProcess
+from camlinkd.grabbers.gentl.ring import Ring
+from camlinkd.grabbers.options import parse_options
+from camlinkd.imaging.geometry import Geometry
+
+_WATCH_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class _Channel:
+    process: ProducerProcess
+    number: int
+    inbox: Inbox
+
+    def call(self, request: Request) -> object:
+        return self.process.call(request, self.number)
+
+
+class GenTLGrabber(Grabber):
+    def __init__(self, options: Mapping[str, object], folder: Path) -> None:
+        self._options = parse_options(GenTLOptions, options)
+        require_extra()
+        self.can_pulse = bool(self._options.pulse)
+        self._producer = folder / self._options.producer
+        self._cleanup = ExitStack()
+        self._channel: _Channel | None = None
+        self._ring: Ring | None = None
+        self._lost_earlier = 0
+
+    def start(self, geometry: Geometry) -> None:
+        if self._channel and self._channel.process.end_reason:
+            self.close()
+        self.stop()
+        channel = self._channel = self._channel or self._connect()
+        try:
+            self._ring = channel.process.courier.create(self._options.buffers, geometry.frame_bytes("pixels"))
+        except OSError as error:
+            raise GrabberError(
+                channel.process.end_reason
+                or f"No shared memory for {self._options.buffers} frames: {error}. Lower the option 'buffers'."
+            ) from error
+        channel.call(Start(self._options, geometry, self._ring.name))
+
+    def grab(self, timeout: float) -> Capture | None:
+        channel, ring = self._channel, self._ring
+        if channel is None or ring is None:
+            raise GrabberError("The grabber has not been started.")
+        deadline = time.monotonic() + timeout
+        while (frame := channel.inbox.take(min(deadline - time.monotonic(), _WATCH_SECONDS))) is None:
+            channel.process.watch(channel.inbox.heard_at)
+            if time.monotonic() >= deadline:
+                return None
+        data = ring.read(frame.slot, frame.size)
+        channel.process.free_slot(channel.number, frame.slot)
+        lost, self._lost_earlier = self._lost_earlier + frame.lost, 0
+        return Capture(data, lost=lost, timestamp_ns=frame.timestamp_ns)
+
+    def stop(self) -> None:
+        channel, ring, self._ring = self._channel, self._ring, None
+        if channel is None or ring is None:
+            return
+        try:
+            self._lost_earlier += cast(int, channel.call(Stop()))
+        finally:
+            # The reply comes after the last frame, so nothing of this run is left on its way.
+            self._lost_earlier += channel.inbox.clear()
+            ring.close()
+
+    def pulse(self, width_us: float) -> None:
+        if not self.can_pulse:
+            raise Unsupported("This grabber cannot pulse CC1 until its option 'pulse' says how.")
+        if (channel := self._channel) is None:
+            raise GrabberError("The grabber is not open, so it cannot pulse CC1. Start the acquisition.")
+        channel.call(Pulse(width_us))
+
+    def close(self) -> None:
+        with self._cleanup:
+            with suppress(GrabberError):
+                self.stop()
+            channel, self._channel = self._channel, None
+            if channel:
+                with suppress(GrabberError):
+                    channel.call(Close())
+
+    def _connect(self) -> _Channel:
+        process = self._cleanup.enter_context(borrow(self._producer)).process
+        channel = _Channel(process, *process.open_channel())
+        self._cleanup.callback(process.forget_channel, channel.number)
+        return channel

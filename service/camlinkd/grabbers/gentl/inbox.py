@@ -1,0 +1,44 @@
+"""What a producer's process has reported for one camera."""
+
+import threading
+import time
+from collections import deque
+
+from camlinkd.errors import GrabberError
+from camlinkd.grabbers.gentl.messages import Fault, Report, SlotFilled
+
+
+class Inbox:
+    """Bounded, since each frame in it holds a slot of the ring."""
+
+    def __init__(self) -> None:
+        self.heard_at = time.monotonic()
+        self._frames: deque[SlotFilled] = deque()
+        self._fault: str | None = None
+        self._changed = threading.Condition()
+
+    def put(self, report: Report) -> None:
+        with self._changed:
+            self.heard_at = time.monotonic()
+            if isinstance(report, SlotFilled):
+                self._frames.append(report)
+            elif isinstance(report, Fault):
+                self._fault = report.reason
+            self._changed.notify()
+
+    def take(self, timeout: float) -> SlotFilled | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._frames or self._fault, timeout)
+            if self._frames:
+                return self._frames.popleft()
+            if self._fault:
+                raise GrabberError(self._fault)
+            return None
+
+    def clear(self) -> int:
+        """Returns the losses that the discarded frames would have told of."""
+        with self._changed:
+            lost = sum(frame.lost for frame in self._frames)
+            self._frames.clear()
+            self._fault = None
+            return lost

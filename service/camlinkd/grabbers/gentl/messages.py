@@ -1,0 +1,118 @@
+"""What the service and a producer's process say to each other. A channel is one camera's use of that process."""
+
+import pickle
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import IO
+
+from camlinkd.grabbers.gentl.options import GenTLOptions
+from camlinkd.imaging.geometry import Geometry
+
+
+@dataclass(frozen=True)
+class Device:
+    id: str
+    """What the option `device` takes."""
+    vendor: str
+    model: str
+    serial: str
+
+
+# From the service.
+
+
+@dataclass(frozen=True)
+class Load:
+    """Answered with the devices."""
+
+    producer: str
+
+
+@dataclass(frozen=True)
+class Start:
+    options: GenTLOptions
+    geometry: Geometry
+    ring: str
+
+
+@dataclass(frozen=True)
+class Pulse:
+    width_us: float
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Answered with the number of frames lost since the last one sent."""
+
+
+@dataclass(frozen=True)
+class Close:
+    pass
+
+
+Request = Load | Start | Pulse | Stop | Close
+
+
+@dataclass(frozen=True)
+class Call:
+    number: int
+    channel: int
+    request: Request
+
+
+@dataclass(frozen=True)
+class SlotFreed:
+    channel: int
+    slot: int
+
+
+# From the producer's process.
+
+
+@dataclass(frozen=True)
+class Reply:
+    number: int
+    result: object = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class SlotFilled:
+    channel: int
+    slot: int
+    size: int
+    lost: int
+    timestamp_ns: int
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    channel: int
+
+
+@dataclass(frozen=True)
+class Fault:
+    channel: int
+    reason: str
+
+
+Report = SlotFilled | Heartbeat | Fault
+
+
+class Sender:
+    """One end of a pipe, for many threads. A broken pipe is left for the reader of the opposite one to notice."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe = pipe
+        self._lock = threading.Lock()
+
+    def send(self, message: Call | SlotFreed | Reply | Report) -> None:
+        data = pickle.dumps(message)
+        with self._lock, suppress(OSError, ValueError):
+            self._pipe.write(data)
+            self._pipe.flush()
+
+    def close(self) -> None:
+        with self._lock, suppress(OSError):
+            self._pipe.close()

@@ -1,0 +1,140 @@
+"""The service's handle on one producer's process: calls with deadlines, and an end to one that hangs."""
+
+import itertools
+import math
+import pickle
+import subprocess
+import threading
+import time
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from camlinkd.errors import GrabberError
+from camlinkd.grabbers.gentl.inbox import Inbox
+from camlinkd.grabbers.gentl.messages import Call, Fault, Load, Reply, Report, Request, Sender, SlotFreed, Start
+from camlinkd.grabbers.gentl.ring import Courier
+from camlinkd.grabbers.gentl.spawning import spawn
+
+OPEN_SECONDS = 30.0
+"""For loading a producer and for starting a device, which may load firmware and parse megabytes of XML."""
+HANG_SECONDS = 5.0
+"""For any other call, and between heartbeats."""
+_EXIT_SECONDS = 2
+_CATCH_UP_SECONDS = 0.5
+_LOOK_SECONDS = 0.1
+_CURE = "If this repeats, check the grabber and its driver with the vendor's own tool."
+
+
+class ProducerProcess:
+    def __init__(self, producer: Path) -> None:
+        self.producer = producer
+        self.end_reason: str | None = None
+        self._numbers = itertools.count(1)
+        self._lock = threading.Lock()
+        self._calls: dict[int, tuple[Request, Future[Reply]]] = {}
+        self._inboxes: dict[int, Inbox] = {}
+        self._opened_at = -math.inf
+        spawned: Future[tuple[subprocess.Popen[bytes], Courier, Sender]] = Future()
+        self._reader = threading.Thread(target=self._run, args=[spawned], name=f"gentl {producer.name}", daemon=True)
+        self._reader.start()
+        try:
+            self._child, self.courier, self._sender = spawned.result()
+        except OSError as error:
+            raise GrabberError(f"No process could be started for {producer}: {error}.") from error
+
+    def open_channel(self) -> tuple[int, Inbox]:
+        with self._lock:
+            channel = next(self._numbers)
+            self._inboxes[channel] = Inbox()
+            return channel, self._inboxes[channel]
+
+    def forget_channel(self, channel: int) -> None:
+        with self._lock:
+            del self._inboxes[channel]
+
+    def call(self, request: Request, channel: int = 0) -> object:
+        opening = isinstance(request, Load | Start)
+        coming: Future[Reply] = Future()
+        with self._lock:
+            if self.end_reason:
+                raise GrabberError(self.end_reason)
+            number = next(self._numbers)
+            self._calls[number] = request, coming
+        began = time.monotonic()
+        self._sender.send(Call(number, channel, request))
+        while not wait([coming], _LOOK_SECONDS).done:
+            if not opening:
+                self.watch(began)
+            elif time.monotonic() - began > OPEN_SECONDS:
+                self._kill_as_hung(OPEN_SECONDS)
+        reply = coming.result()
+        if reply.error:
+            raise GrabberError(reply.error)
+        return reply.result
+
+    def free_slot(self, channel: int, slot: int) -> None:
+        self._sender.send(SlotFreed(channel, slot))
+
+    def watch(self, silent_since: float) -> None:
+        """Kill the process if it has been silent for too long. Every caller and inbox then gets the reason."""
+        now = time.monotonic()
+        with self._lock:
+            opening = any(isinstance(request, Start) for request, _ in self._calls.values())
+        # A producer holds the GIL, so another camera's slow start is an excuse, up to that start's own deadline.
+        excused = opening or now - self._opened_at < _CATCH_UP_SECONDS
+        if now - silent_since > HANG_SECONDS + (OPEN_SECONDS if excused else 0):
+            self._kill_as_hung(HANG_SECONDS)
+
+    def close(self) -> None:
+        """The end of its input tells it to close the producer."""
+        self._sender.close()
+        self._reader.join(_EXIT_SECONDS)
+        self._child.kill()
+        self._reader.join(_EXIT_SECONDS)
+
+    def _kill_as_hung(self, seconds: float) -> None:
+        # Not left to the reader: a process that is stuck in a driver may take long to die.
+        self._end(f"The producer {self.producer} hung for {seconds:g} s and was killed. {_CURE}")
+        self._child.kill()
+
+    def _run(self, spawned: "Future[tuple[subprocess.Popen[bytes], Courier, Sender]]") -> None:
+        with ExitStack() as cleanup:
+            try:
+                child, courier = spawn(cleanup)
+            except Exception as error:
+                spawned.set_exception(error)
+                return
+            assert child.stdin
+            assert child.stdout
+            sender = Sender(child.stdin)
+            spawned.set_result((child, courier, sender))
+            with suppress(Exception):  # a message that a crash cut short can raise anything
+                while True:
+                    self._deliver(pickle.load(child.stdout))
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(_EXIT_SECONDS)
+            child.kill()
+            self._end(f"The producer {self.producer} crashed (exit status {child.poll()}). {_CURE}")
+            sender.close()
+
+    def _deliver(self, message: Reply | Report) -> None:
+        with self._lock:
+            if self.end_reason:
+                return
+            if isinstance(message, Reply):
+                request, coming = self._calls.pop(message.number)
+                if isinstance(request, Start):
+                    self._opened_at = time.monotonic()
+                coming.set_result(message)
+            elif inbox := self._inboxes.get(message.channel):
+                inbox.put(message)
+
+    def _end(self, reason: str) -> None:
+        with self._lock:
+            self.end_reason = reason = self.end_reason or reason
+            for number, (_, coming) in self._calls.items():
+                coming.set_result(Reply(number, error=reason))
+            self._calls.clear()
+            for channel, inbox in self._inboxes.items():
+                inbox.put(Fault(channel, reason))
