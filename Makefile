@@ -19,6 +19,12 @@ SEED ?= 1
 soak: $(VENV)/.tools
 	$(BIN)/python -m tests.soak $(SECONDS) $(SEED)
 
+# atheris is not needed for anything else, and does not install everywhere.
+FUZZ_SECONDS ?= 60
+fuzz: $(VENV)/.product
+	$(PIP) atheris==3.0.0
+	for parser in legacy gencp sentech telnet; do $(BIN)/python tests/fuzz/parsers.py $$parser $(FUZZ_SECONDS) || exit; done
+
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -4,7 +4,8 @@ info:
   version: 0.1.0
   description: >-
     A socket that is refused gets an HTTP answer with the same problem+json as the REST routes.
-    Compression is never negotiated.
+    Compression is never negotiated. A token goes in the Authorization header or the session's cookie, or, if it is
+    a viewer's, in ?token=. Close code 1008 means that it no longer gets in; 1012, that the client should reconnect.
 servers:
   local: { host: "127.0.0.1:8420", protocol: ws }
 channels:
@@ -36,13 +37,16 @@ channels:
       ack: { $ref: "#/components/messages/ack" }
   events:
     address: /v1/events
-    description: JSON text, beginning with a snapshot. A client that falls 1024 events behind gets a new snapshot.
+    description: >-
+      JSON text, beginning with a snapshot.
+      A new one comes when cameras are added or removed, and to a client that falls 1024 events behind.
     messages:
       snapshot: { $ref: "#/components/messages/snapshot" }
       state: { $ref: "#/components/messages/state" }
       features: { $ref: "#/components/messages/features" }
       stats: { $ref: "#/components/messages/stats" }
       job: { $ref: "#/components/messages/job" }
+      drift: { $ref: "#/components/messages/drift" }
 operations:
   sendFrames:
     action: send
@@ -139,3 +143,12 @@ components:
           state: { $ref: "openapi.json#/components/schemas/JobReport/properties/state" }
           progress: { type: number, minimum: 0, maximum: 1 }
           doing: { type: string }
+    drift:
+      contentType: application/json
+      description: All that now differs from the camera's profile. It is empty when the drift has gone.
+      payload:
+        type: object
+        properties:
+          type: { const: drift }
+          camera: { type: string }
+          features: { type: object, additionalProperties: { $ref: "openapi.json#/components/schemas/Deviation" } }

@@ -24,6 +24,10 @@ class CamlinkError(Exception):
 # The caller is to blame, and nothing was written.
 
 
+class Unauthenticated(CamlinkError):
+    code, status = "unauthenticated", 401
+
+
 class Forbidden(CamlinkError):
     code, status = "forbidden", 403
 
@@ -116,3 +120,7 @@ class GrabberError(CameraOffline):
 
 class ConfigError(InvalidRequest):
     """The configuration or a command's arguments cannot be used."""
+
+
+class StorageFailed(CamlinkError):
+    code, status = "storage_failed", 507

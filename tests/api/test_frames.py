@@ -196,6 +196,6 @@ async def test_a_listener_that_falls_behind_gets_a_new_snapshot(start):
     async with rig.socket("/v1/events") as socket:
         await next_event(socket, type="snapshot")
         for _ in range(2000):
-            rig.service.fleet.events.publish("state", camera="cam")
+            rig.service.fleet.host.events.publish("state", camera="cam")
         await asyncio.sleep(0)
         assert (await next_event(socket, type="snapshot"))["cameras"][0]["id"] == "cam"

@@ -87,7 +87,7 @@ class Rig:
     http: httpx.AsyncClient
 
     def simulator(self, camera="cam"):
-        return self.service.assemblies[camera].simulator
+        return self.service.cameras.assemblies[camera].simulator
 
     def socket(self, path, **options):
         url = self.service.url.replace("http", "ws", 1) + path

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from camlinkd.cameras.probe import Hints
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.events import Events
+from camlinkd.runtime.host import Host
 from camlinkd.runtime.spec import CameraSpec
 from camlinkd.simulator import ControlsChange, create_camera, open_pipe
 
@@ -61,7 +61,7 @@ async def live_camera(model, protocol=None, *, simulator=None, serial=None, stat
     """Yields the service's camera, and the simulator at the other end of its link."""
     simulator = simulator or create_camera(model)
     spec = CameraSpec("cam", functools.partial(open_pipe, simulator), Hints(model, protocol), serial)
-    camera = Camera(spec, Events())
+    camera = Camera(spec, Host())
     camera.connection.open()
     try:
         await camera.connection.attempted()

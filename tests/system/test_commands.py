@@ -1,5 +1,7 @@
+import importlib.util
 import socket
 import tomllib
+from pathlib import Path
 
 import httpx
 import pytest
@@ -60,3 +62,8 @@ def test_a_newcomers_mistakes_get_one_line(tmp_path):
     for advice, result in failures.items():
         assert (result.returncode, len(result.stderr.splitlines())) == (2, 1), result.stderr
         assert advice in result.stderr
+
+
+def test_probe_lists_a_producers_devices():
+    producer = Path(importlib.util.find_spec("genicam").origin).with_name("viky.cti")
+    assert run("probe", producer).stdout.count('# device = "VikyTL_DEV_') == 3

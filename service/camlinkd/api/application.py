@@ -7,12 +7,18 @@ from fastapi import APIRouter, FastAPI
 from starlette.middleware.cors import CORSMiddleware
 
 from camlinkd.api import (
+    apply,
+    audit,
+    backups,
     cameras,
     features,
     ffc,
     health,
     jobs,
+    metrics,
+    profiles,
     registers,
+    session,
     snapshots,
     sockets,
     tables,
@@ -41,28 +47,19 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (
-        features,
-        cameras,
-        snapshots,
-        sockets,
-        triggers,
-        user_sets,
-        ffc,
-        tables,
-        registers,
-        trace,
-        jobs,
-        health,
-    ):
+    for module in (features, cameras, snapshots, sockets, triggers, user_sets, ffc, tables, registers, trace):
+        app.include_router(module.router)
+    for module in (profiles, apply, backups, audit, jobs, session, health, metrics):
         app.include_router(module.router)
     for router in more_routers:
         app.include_router(router)
+    app.state.http_metrics = metrics.HttpMetrics()
     add_reference(app)
     answer_errors_as_problems(app)
+    app.add_middleware(Guard, door=door)
     if door.origins:
+        # Outside the guard, since a preflight request carries no token.
         app.add_middleware(
             CORSMiddleware, allow_origins=door.origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"]
         )
-    app.add_middleware(Guard, door=door)
     return app

@@ -4,7 +4,7 @@ from pydantic import BaseModel
 
 from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
 from camlinkd.runtime import handover
-from camlinkd.runtime.status import CameraStatus, camera_status
+from camlinkd.runtime.status import CameraStatus
 
 router = new_router("Cameras")
 
@@ -20,37 +20,37 @@ class Reclaimed(BaseModel):
 
 @router.get("/v1/cameras")
 async def list_cameras(fleet: TheFleet) -> CameraList:
-    return CameraList(cameras=[camera_status(camera) for camera in fleet])
+    return CameraList(cameras=[fleet.status(camera) for camera in fleet])
 
 
 @router.get(CAMERA)
-async def get_camera(camera: TheCamera) -> CameraStatus:
-    return camera_status(camera)
+async def get_camera(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
+    return fleet.status(camera)
 
 
 @router.post(f"{CAMERA}/acquisition/start")
-async def start_acquisition(camera: TheCamera) -> CameraStatus:
+async def start_acquisition(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
     """A camera with a grabber starts by itself; this starts it again after a stop."""
     await camera.set_acquisition(running=True)
-    return camera_status(camera)
+    return fleet.status(camera)
 
 
 @router.post(f"{CAMERA}/acquisition/stop")
-async def stop_acquisition(camera: TheCamera) -> CameraStatus:
+async def stop_acquisition(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
     """Stops the grabber, and the camera's output where it has a command for that. Frame sockets stay open."""
     await camera.set_acquisition(running=False)
-    return camera_status(camera)
+    return fleet.status(camera)
 
 
 @router.post(f"{CAMERA}/release")
-async def release_camera(camera: TheCamera) -> CameraStatus:
+async def release_camera(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
     """Close the link, so that another program, such as the vendor's updater, can open the port."""
     await handover.release(camera)
-    return camera_status(camera)
+    return fleet.status(camera)
 
 
 @router.post(f"{CAMERA}/reclaim")
-async def reclaim_camera(camera: TheCamera) -> Reclaimed:
+async def reclaim_camera(fleet: TheFleet, camera: TheCamera) -> Reclaimed:
     """Open the link and probe again, and tell what differs from before the release."""
     differences = await handover.reclaim(camera)
-    return Reclaimed(camera=camera_status(camera), differences=differences)
+    return Reclaimed(camera=fleet.status(camera), differences=differences)

@@ -3,15 +3,16 @@
 import re
 import secrets
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Body, Header, Query, Response
-from pydantic import BaseModel, Field, WithJsonSchema
+from pydantic import BaseModel, Field
 
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, new_router
 from camlinkd.cameras.description import Description
-from camlinkd.runtime.camera import Camera, Change
-from camlinkd.runtime.settings import Settings, Values
+from camlinkd.fleet.backup import AnyValue
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.settings import Change, Settings, Values
 
 router = new_router("Features", f"{CAMERA}/features")
 
@@ -19,8 +20,6 @@ router = new_router("Features", f"{CAMERA}/features")
 _THIS_RUN = secrets.token_hex(4)
 _ETAG = re.compile(rf'(?:W/)?"?(?:{_THIS_RUN}-)?(\d{{1,18}})"?')
 
-# Taken as it comes: the feature itself says best what is wrong with a value.
-AnyValue = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
 Fresh = Annotated[bool, Query(description="Read the camera, not the cache.")]
 DryRun = Annotated[bool, Query(description="Check the change and tell its result, but write nothing.")]
 Discard = Annotated[bool, Query(description="Go ahead even if an unsaved FFC calibration is lost.")]

@@ -1,6 +1,7 @@
-"""The door: which hosts, which pages and how many clients get in."""
+"""The door: which hosts, which pages, which people and how many clients get in."""
 
 import ipaddress
+import time
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,9 +11,17 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from camlinkd.api import limits
 from camlinkd.api.problems import problem
-from camlinkd.errors import CamlinkError, Forbidden, TooLarge, TooMany
+from camlinkd.api.roles import is_public
+from camlinkd.api.session import identify
+from camlinkd.errors import CamlinkError, Forbidden, TooMany
+from camlinkd.runtime.audit import Actor, acting_as
 
-_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"DENY")]
+_HEADERS = [
+    (b"x-content-type-options", b"nosniff"),
+    (b"x-frame-options", b"DENY"),
+    (b"referrer-policy", b"same-origin"),
+]
+_NOBODY = Actor("anonymous", "viewer", "http")
 
 
 @dataclass(frozen=True)
@@ -34,18 +43,26 @@ class Guard:
         if kind == "lifespan":
             return await self._app(scope, receive, send)
 
+        began, state = time.perf_counter(), scope["app"].state
+
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message["headers"], *_HEADERS]
+                route = getattr(scope.get("route"), "path", "other")
+                state.http_metrics.observe(route, scope["method"], message["status"], time.perf_counter() - began)
             await send(message)
 
+        headers = dict(scope["headers"])
         try:
-            self._admit(scope, dict(scope["headers"]))
+            self._admit(scope, headers)
+            public = kind == "http" and is_public(scope["path"])
+            actor = _NOBODY if public else identify(state.fleet.access, scope, headers)
         except CamlinkError as error:
             return await problem(error)(scope, receive, send_with_headers)
         self._open[kind] += 1
         try:
-            return await self._app(scope, receive, send_with_headers if kind == "http" else send)
+            with acting_as(actor):
+                return await self._app(scope, receive, send_with_headers if kind == "http" else send)
         finally:
             self._open[kind] -= 1
 
@@ -60,14 +77,10 @@ class Guard:
             raise Forbidden("A page from another origin may not do this. Add it to allowed_origins under [server].")
         length = headers.get(b"content-length", b"")
         if length.isdigit() and int(length[:20]) > limits.BODY_BYTES:
-            raise body_too_large()
+            raise limits.body_too_large()
         most = limits.SOCKETS if scope["type"] == "websocket" else limits.REQUESTS
         if self._open[scope["type"]] >= most:
             raise TooMany(f"The service has {most} such clients already. Close one, or try again later.")
-
-
-def body_too_large() -> TooLarge:
-    return TooLarge(f"A request's body can be {limits.BODY_BYTES >> 20} MiB at most. Send less.")
 
 
 def _asking_page(headers: dict[bytes, bytes]) -> str | None:

@@ -1,6 +1,7 @@
 """Liveness and readiness."""
 
 from collections import Counter
+from typing import Literal
 
 from pydantic import BaseModel, Field
 
@@ -11,14 +12,16 @@ router = new_router("Health")
 
 
 class Health(BaseModel):
-    status: str
+    status: Literal["ok", "degraded"]
+    reason: str | None = Field(description="Why it is degraded: the database fails, though cameras still work.")
     cameras: dict[str, int] = Field(description="How many cameras are in each state.")
 
 
 @router.get("/healthz")
 async def get_health(fleet: TheFleet) -> Health:
     """The service is alive, whatever its cameras do."""
-    return Health(status="ok", cameras=Counter(camera.connection.state for camera in fleet))
+    trouble, states = fleet.database.trouble, Counter[str](camera.connection.state for camera in fleet)
+    return Health(status="degraded" if trouble else "ok", reason=trouble, cameras=states)
 
 
 @router.get("/readyz")

@@ -52,18 +52,18 @@ async def result_or_job(job: Job[T], prefer: str | None) -> T | Response:
 @router.get("")
 async def list_jobs(fleet: TheFleet) -> JobList:
     """Without their results, which can be large."""
-    return JobList(jobs=[_report(job).model_copy(update={"result": None}) for job in fleet.jobs.all()])
+    return JobList(jobs=[_report(job).model_copy(update={"result": None}) for job in fleet.host.jobs.all()])
 
 
 @router.get("/{id}")
 async def get_job(fleet: TheFleet, id: str) -> JobReport:  # noqa: A002
-    return _report(fleet.jobs[id])
+    return _report(fleet.host.jobs[id])
 
 
 @router.delete("/{id}")
 async def cancel_job(fleet: TheFleet, id: str) -> JobReport:  # noqa: A002
     """The job stays `running` until it has put the camera back in order. One that has ended is left as it is."""
-    job = fleet.jobs[id]
+    job = fleet.host.jobs[id]
     job.cancel()
     await job.ended(QUICK_SECONDS)
     return _report(job)

@@ -1,5 +1,7 @@
 """How much a client may send, and how many there may be."""
 
+from camlinkd.errors import TooLarge
+
 BODY_BYTES = 4 << 20
 BODY_SECONDS = 30
 SOCKET_MESSAGE_BYTES = 1024
@@ -8,3 +10,7 @@ REQUESTS = 1024
 SOCKETS = 512
 STALLED_SECONDS = 30
 """A socket whose client reads nothing for this long is cut."""
+
+
+def body_too_large() -> TooLarge:
+    return TooLarge(f"A request's body can be {BODY_BYTES >> 20} MiB at most. Send less.")

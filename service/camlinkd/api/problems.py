@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
-from camlinkd.errors import CamlinkError, InvalidRequest, InvalidValue, NotFound
+from camlinkd.errors import CamlinkError, InvalidRequest, InvalidValue, NotFound, Unauthenticated
 
 Body = TypeVar("Body", bound=BaseModel)
 
@@ -58,6 +58,8 @@ def parse_body(model: type[Body], value: object) -> Body:
 
 
 def problem(error: CamlinkError, status: int | None = None, headers: Mapping[str, str] | None = None) -> Response:
+    if isinstance(error, Unauthenticated):
+        headers = {"WWW-Authenticate": "Bearer"}
     # Escaped to ASCII, since a caller's text may hold half of a surrogate pair.
     return Response(json.dumps(problem_fields(error, status)), status or error.status, headers, MEDIA_TYPE)
 

@@ -52,6 +52,8 @@ def _build_document(app: FastAPI) -> dict[str, Any]:
     } | {"Problem": Problem.model_json_schema()}
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     components["responses"] = {"Problem": {"description": "An error; see its code and detail.", "content": content}}
+    components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    document["security"] = [{"token": []}, {}]
     for operations in document["paths"].values():
         for operation in operations.values():
             operation["responses"].pop("422", None)

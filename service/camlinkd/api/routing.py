@@ -12,10 +12,11 @@ from starlette.requests import HTTPConnection, Request
 from starlette.responses import Response
 
 from camlinkd.api import limits
-from camlinkd.api.guard import body_too_large
+from camlinkd.api.roles import role_for
 from camlinkd.errors import InvalidRequest
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.formats.strict_json import parse_json
+from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.camera import Camera
 
 CAMERA = "/v1/cameras/{id}"
@@ -37,7 +38,7 @@ class _BoundedRequest(Request):
                     async for piece in self.stream():
                         body += piece
                         if len(body) > limits.BODY_BYTES:
-                            raise body_too_large()
+                            raise limits.body_too_large()
             except TimeoutError:
                 raise InvalidRequest(
                     f"The body did not arrive within {limits.BODY_SECONDS} s. Send it again."
@@ -51,17 +52,22 @@ class _BoundedRequest(Request):
 
 class _Route(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-        if self.methods == {"GET"}:
+        handle, role = super().get_route_handler(), role_for(self.name, self.methods or ())
+        if self.methods == {"GET"} and role == "viewer":
             return handle
         known = _query_names(self.dependant)
 
         async def handle_strictly(request: Request) -> Response:
+            current_actor().require(role)
             # A misspelt dry_run must not turn into a real write.
-            if unknown := next((name for name in request.query_params if name not in known), None):
+            if unknown := next((name for name in request.query_params if name not in (*known, "token")), None):
                 takes = ", ".join(sorted(known)) or "none"
                 raise InvalidRequest(f"There is no query parameter {unknown[:64]!r} here. This route takes {takes}.")
-            return await handle(_BoundedRequest(_labelled(request), request.receive))
+            try:
+                return await handle(_BoundedRequest(_labelled(request), request.receive))
+            finally:
+                # What has been acknowledged is in the audit trail, even after a kill.
+                await request.app.state.fleet.host.audit.flushed()
 
         return handle_strictly
 
@@ -80,6 +86,13 @@ def _labelled(request: Request) -> dict[str, Any]:
 
 def new_router(tag: str, prefix: str = "") -> APIRouter:
     return APIRouter(prefix=prefix, tags=[tag], route_class=_Route)
+
+
+def body_schema(model: type[BaseModel], *text_types: str, required: bool = True) -> dict[str, Any]:
+    """For a route that reads its own body. Some other route must use the model, which puts it in the document."""
+    content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{model.__name__}"}}}
+    content |= {kind: {"schema": {"type": "string"}} for kind in text_types}
+    return {"requestBody": {"required": required, "content": content}}
 
 
 async def _fleet(connection: HTTPConnection) -> Fleet:

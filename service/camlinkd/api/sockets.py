@@ -10,22 +10,24 @@ from typing import Annotated, Literal
 from fastapi import Query, WebSocket, WebSocketDisconnect
 
 from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
-from camlinkd.errors import CamlinkError, InvalidRequest
+from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest
+from camlinkd.fleet.fleet import Fleet
 from camlinkd.imaging.view import View
+from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.events import Event
 from camlinkd.runtime.frame import Rendition
-from camlinkd.runtime.status import camera_status
 from camlinkd.runtime.viewer import Viewer
 
 router = new_router("Frames")
 
-_POLICY_VIOLATION = 1008
+_POLICY_VIOLATION, _RESTARTING = 1008, 1012
 _CLOSE_REASON_BYTES = 123
 
 
 @router.websocket(f"{CAMERA}/frames")
 async def stream_frames(
     socket: WebSocket,
+    fleet: TheFleet,
     camera: TheCamera,
     encoding: Annotated[Literal["raw", "jpeg"], Query(alias="format")] = "raw",
     mode: Literal["latest", "all"] = "latest",
@@ -52,25 +54,32 @@ async def stream_frames(
             with suppress(ValueError):
                 credit.release()
 
+    async def end_with_camera() -> None:
+        await camera.closed.wait()
+        raise CameraOffline("The camera was removed or set up afresh. Connect again.")
+
     with camera.require_stream().watch(viewer):
-        await _converse(socket, send, hear)
+        await _converse(socket, fleet, hear, send, end_with_camera)
 
 
 @router.websocket("/v1/events")
 async def stream_events(socket: WebSocket, fleet: TheFleet) -> None:
     async def send() -> None:
-        with fleet.events.listen() as queue:
+        with fleet.host.events.listen() as queue:
             event: Event | None = None
             while True:
-                event = event or {"type": "snapshot", "cameras": [asdict(camera_status(camera)) for camera in fleet]}
+                event = event or {"type": "snapshot", "cameras": [asdict(fleet.status(camera)) for camera in fleet]}
                 await socket.send_text(json.dumps(event))
                 event = await queue.get()
 
-    await _converse(socket, send, lambda _: None)
+    await _converse(socket, fleet, lambda _: None, send)
 
 
 async def _converse(
-    socket: WebSocket, send: Callable[[], Coroutine[None, None, None]], hear: Callable[[str | None], None]
+    socket: WebSocket,
+    fleet: Fleet,
+    hear: Callable[[str | None], None],
+    *duties: Callable[[], Coroutine[None, None, None]],
 ) -> None:
     """Only by listening does a handler learn that its client has gone."""
 
@@ -82,13 +91,16 @@ async def _converse(
     await socket.accept()
     try:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(send())
-            tasks.create_task(listen())
+            for duty in (*duties, listen):
+                tasks.create_task(duty())
+            tasks.create_task(fleet.access.lapse(current_actor()))
     except* WebSocketDisconnect:
         pass
     except* CamlinkError as errors:
+        error = errors.exceptions[0]
         with suppress(WebSocketDisconnect, RuntimeError):
-            await socket.close(_POLICY_VIOLATION, str(errors.exceptions[0])[:_CLOSE_REASON_BYTES])
+            code = _RESTARTING if isinstance(error, CameraOffline) else _POLICY_VIOLATION
+            await socket.close(code, str(error)[:_CLOSE_REASON_BYTES])
 
 
 def _rectangle(text: str) -> tuple[int, int, int, int]:

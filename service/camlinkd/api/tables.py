@@ -7,7 +7,7 @@ from fastapi import Query, Request, Response
 
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import parse_body
-from camlinkd.api.routing import CAMERA, TheCamera, new_router
+from camlinkd.api.routing import CAMERA, TheCamera, body_schema, new_router
 from camlinkd.api.table_bodies import BODIES, TableBody
 from camlinkd.formats.strict_json import looks_like_json, parse_json
 from camlinkd.formats.tables import Row, Shape, read_csv, write_csv
@@ -42,14 +42,13 @@ def _add_routes(name: str, path: str) -> None:
     reading["responses"][200] = {"content": _CSV}
     about_csv = "As CSV it is answered when it is complete, however long that takes."
     router.add_api_route(path, read, name=f"read_{name}", description=f"{body.__doc__} {about_csv}", **reading)
-    content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{body.__name__}"}}, **_CSV}
     router.add_api_route(
         path,
         write,
         methods=["PUT"],
         name=f"write_{name}",
         description=f"{body.__doc__} It is verified, and put back if that fails. JSON and CSV are told apart.",
-        openapi_extra={"requestBody": {"required": True, "content": content}},
+        openapi_extra=body_schema(body, "text/csv"),
         **or_job(TableWritten),
     )
 

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from urllib.parse import parse_qsl
 
 from camlinkd.app.config import CameraConfig
@@ -28,15 +29,15 @@ class Assembly:
 def assemble_all(file: ConfigFile) -> dict[str, Assembly]:
     users: dict[str, str] = {}
     for name, entry in file.config.cameras.items():
-        if not _is_simulated(entry.link) and users.setdefault(os.path.normcase(entry.link), name) != name:
-            other = users[os.path.normcase(entry.link)]
+        port = entry.link.lower() if "://" in entry.link else os.path.normcase(os.path.realpath(entry.link))
+        if not _is_simulated(entry.link) and (other := users.setdefault(port, name)) != name:
             raise file.error(("cameras", name, "link"), f"{other} has this link already, and a link holds one camera.")
     return {name: _assemble(file, name, entry) for name, entry in file.config.cameras.items()}
 
 
-def link_parts(link: str) -> tuple[Opener, SimulatedCamera | None]:
+def link_parts(link: str, folder: Path | None = None) -> tuple[Opener, SimulatedCamera | None]:
     if not _is_simulated(link):
-        return opener_for(link), None
+        return opener_for(link, folder), None
     model, _, query = link[len(_SIMULATED) :].partition("?")
     options = dict(parse_qsl(query, keep_blank_values=True))
     serial, wire_time = options.pop("serial", None), options.pop("wire_time", "true")
@@ -53,13 +54,15 @@ def _is_simulated(link: str) -> bool:
 def _assemble(file: ConfigFile, name: str, entry: CameraConfig) -> Assembly:
     key = "link"
     try:
-        opener, simulator = link_parts(entry.link)
+        opener, simulator = link_parts(entry.link, file.folder)
         key = "grabber"
         grabber = _grabber(file, entry, simulator)
     except ConfigError as error:
         raise file.error(("cameras", name, key), error.detail) from None
     hints = Hints(entry.model, entry.protocol, entry.baud)
-    return Assembly(CameraSpec(name, opener, hints, entry.serial, entry.labels, grabber, bool(simulator)), simulator)
+    restore = entry.on_connect == "restore"
+    spec = CameraSpec(name, opener, hints, entry.serial, entry.labels, grabber, bool(simulator), restore)
+    return Assembly(spec, simulator)
 
 
 def _grabber(file: ConfigFile, entry: CameraConfig, simulator: SimulatedCamera | None) -> Grabber | None:

@@ -54,6 +54,9 @@ class ServerConfig(Table):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=8420, ge=0, le=65535)
     data_dir: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+    audit_entries: int = Field(default=200_000, ge=1, le=10_000_000)
     allowed_hosts: list[Annotated[str, BeforeValidator(_lower)]] = []
     allowed_origins: list[Annotated[str, AfterValidator(_origin)]] = []
 
@@ -65,6 +68,7 @@ class CameraConfig(Table):
     protocol: Annotated[Literal["gencp", "legacy"], BeforeValidator(_lower)] | None = None
     baud: int | None = None
     labels: dict[ShortText, ShortText] = Field(default={}, max_length=64)
+    on_connect: Annotated[Literal["keep", "restore"], BeforeValidator(_lower)] = "keep"
     grabber: dict[str, Any] | None = None
 
     @model_validator(mode="after")

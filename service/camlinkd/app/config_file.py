@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from platformdirs import user_data_path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -32,6 +33,11 @@ class ConfigFile:
     def folder(self) -> Path:
         """Where relative paths start."""
         return self.path.absolute().parent if self.path else Path.cwd()
+
+    @property
+    def data_folder(self) -> Path:
+        given = self.config.server.data_dir
+        return self.folder / Path(given).expanduser() if given else user_data_path("camlinkd", appauthor=False)
 
     def error(self, keys: Keys, what: str) -> ConfigError:
         return ConfigError(_locate(self.path, self.text, keys, what))

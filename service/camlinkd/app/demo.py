@@ -11,5 +11,5 @@ _CAMERAS = {
 }
 
 
-def demo_config(port: int) -> ConfigFile:
-    return ConfigFile(Config(server=ServerConfig(port=port), cameras=_CAMERAS))
+def demo_config(port: int, data_dir: str) -> ConfigFile:
+    return ConfigFile(Config(server=ServerConfig(port=port, data_dir=data_dir), cameras=_CAMERAS))

@@ -35,3 +35,11 @@ def stop_request() -> asyncio.Event:
         for number in (signal.SIGINT, signal.SIGTERM):
             loop.add_signal_handler(number, stop.set)
     return stop
+
+
+def reload_request() -> asyncio.Event:
+    """Set by SIGHUP, where there is one."""
+    request = asyncio.Event()
+    if sys.platform != "win32":
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, request.set)
+    return request

@@ -3,14 +3,17 @@
 import asyncio
 import errno
 import socket
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from camlinkd.api import limits
+from camlinkd.app.config_file import ConfigFile
 from camlinkd.errors import ConfigError
 
 _GRACE_SECONDS = 1
@@ -42,7 +45,7 @@ class _SocketProtocol(WebSocketsSansIOProtocol):
 
 
 class Server(uvicorn.Server):
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, tls: tuple[Path, Path | None] | None) -> None:
         super().__init__(
             uvicorn.Config(
                 app,
@@ -52,6 +55,8 @@ class Server(uvicorn.Server):
                 ws_per_message_deflate=False,
                 # A ping would queue behind the frames, and its timeout cut a client that is only slow.
                 ws_ping_timeout=None,
+                ssl_certfile=tls[0] if tls else None,
+                ssl_keyfile=tls[1] if tls else None,
                 lifespan="off",
                 log_config=None,
                 access_log=False,
@@ -64,6 +69,22 @@ class Server(uvicorn.Server):
     def capture_signals(self) -> Iterator[None]:
         """The service handles them, since it has cameras to put in order first."""
         yield
+
+
+def tls_files(file: ConfigFile) -> tuple[Path, Path | None] | None:
+    """The certificate and its key, once they have been seen to load."""
+    server = file.config.server
+    if not server.tls_cert:
+        if server.tls_key:
+            raise file.error(("server", "tls_key"), "a key needs its certificate, tls_cert.")
+        return None
+    certificate, key = file.folder / server.tls_cert, file.folder / server.tls_key if server.tls_key else None
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        why = f"it and tls_key must be matching PEM files that can be read, with no passphrase ({error.strerror})."
+        raise file.error(("server", "tls_cert"), why) from None
+    return certificate, key
 
 
 def listen(host: str, port: int) -> socket.socket:

@@ -3,48 +3,62 @@
 import asyncio
 import socket
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
 from fastapi import FastAPI
 
 from camlinkd.api.application import create_application
 from camlinkd.api.guard import Door, is_loopback
-from camlinkd.app import simulator_routes
-from camlinkd.app.assembly import Assembly, assemble_all
+from camlinkd.app import reload, simulator_routes
+from camlinkd.app.assembly import assemble_all
 from camlinkd.app.config import ServerConfig
 from camlinkd.app.config_file import ConfigFile
-from camlinkd.app.server import Server, listen
+from camlinkd.app.server import Server, listen, tls_files
+from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
+from camlinkd.store.database import Database, connect, sole_service
 
 
 @dataclass
 class Service:
     url: str
+    app: FastAPI
     fleet: Fleet
-    assemblies: dict[str, Assembly]
+    cameras: reload.Cameras
 
 
 def build_application(server: ServerConfig) -> FastAPI:
     hosts = {server.host.lower(), *server.allowed_hosts}
     if not is_loopback(server.host):
         hosts.add(socket.gethostname().lower())
-    return create_application(Door(frozenset(hosts), frozenset(server.allowed_origins)), [simulator_routes.router])
+    door = Door(frozenset(hosts), frozenset(server.allowed_origins))
+    return create_application(door, [simulator_routes.router, reload.router])
 
 
 @asynccontextmanager
 async def running(file: ConfigFile) -> AsyncIterator[Service]:
-    settings = file.config.server
-    assemblies = assemble_all(file)
+    settings, assemblies, tls = file.config.server, assemble_all(file), tls_files(file)
     app = build_application(settings)
-    with listen(settings.host, settings.port) as listener:
+    async with AsyncExitStack() as stack:
+        stack.enter_context(sole_service(file.data_folder))
+        database = Database(await asyncio.to_thread(connect, file.data_folder))
+        stack.push_async_callback(database.close)
+        fleet = Fleet(database, settings.audit_entries)
+        await stack.enter_async_context(fleet.running())
+        if fleet.access.is_open and not is_loopback(settings.host):
+            raise ConfigError(
+                f"Listening on {settings.host} with no token would let anyone on the network drive the cameras. "
+                f'Make one first: camlinkd token create NAME --role admin --config "{file.path}"'
+            )
+        listener = stack.enter_context(listen(settings.host, settings.port))
         host, port = listener.getsockname()[:2]
-        fleet = Fleet(assembly.spec for assembly in assemblies.values())
-        app.state.fleet, app.state.assemblies = fleet, assemblies
-        server = Server(app)
+        app.state.fleet, app.state.cameras = fleet, reload.Cameras(file, assemblies, fleet)
+        server = Server(app, tls)
         serving = asyncio.create_task(server.serve([listener]), name="server")
         try:
-            yield Service(f"http://{f'[{host}]' if ':' in host else host}:{port}", fleet, assemblies)
+            url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+            yield Service(url, app, fleet, app.state.cameras)
         finally:
             server.should_exit = True
-            await asyncio.gather(fleet.close(), serving)
+            await asyncio.gather(fleet.stop_cameras(), serving)

@@ -24,7 +24,7 @@ async def change_simulator(camera: TheCamera, change: ControlsChange, request: R
 
 
 def _simulator(camera: Camera, request: Request) -> SimulatedCamera:
-    simulator: SimulatedCamera | None = request.app.state.assemblies[camera.id].simulator
+    simulator: SimulatedCamera | None = request.app.state.cameras.assemblies[camera.id].simulator
     if simulator is None:
         raise Unsupported("This camera's link is not sim://, so it has no simulator.")
     return simulator

@@ -4,19 +4,22 @@ import asyncio
 import json
 import re
 from collections.abc import AsyncIterator, Sequence
+from pathlib import Path
 
 from camlinkd.app.assembly import link_parts
 from camlinkd.cameras.driver import Memory
 from camlinkd.cameras.inspection import Verdict, inspect_camera
 from camlinkd.cameras.probe import Hints, probe
 from camlinkd.errors import CameraError
+from camlinkd.grabbers.gentl import list_devices
 from camlinkd.links.link import Link, Opener
 from camlinkd.links.trace import Trace
 
 
 async def survey(links: Sequence[str]) -> tuple[str, bool]:
     """The TOML, and whether every link had a camera."""
-    openers = {link: link_parts(link)[0] for link in links}
+    producers = [link for link in links if link.lower().endswith(".cti")]
+    openers = {link: link_parts(link)[0] for link in links if link not in producers}
     found = await asyncio.gather(*map(_entry, openers.values()), return_exceptions=True)
     blocks, names = [], set[str]()
     for link, entry in zip(openers, found, strict=True):
@@ -30,7 +33,18 @@ async def survey(links: Sequence[str]) -> tuple[str, bool]:
             name = next(name for n in range(1, len(links) + 1) if (name := f"{stem}-{n}") not in names)
             names.add(name)
             blocks.append("\n".join([f"[cameras.{name}]", f"link = {_string(link)}", *lines]))
+    blocks += [await asyncio.to_thread(_grabber_tables, Path(producer)) for producer in producers]
     return "\n\n".join(blocks), len(names) == len(openers)
+
+
+def _grabber_tables(producer: Path) -> str:
+    """As comments, since nothing tells which device a camera's cable goes to."""
+    lines = []
+    for device in list_devices(producer):
+        about = _string(f"{device.vendor} {device.model} {device.serial}".strip())
+        table = ["[cameras.ID.grabber]", 'type = "gentl"', f"producer = {_string(str(producer.absolute()))}"]
+        lines += [f"# {line}" for line in (f"For the camera on {about}:", *table, f"device = {_string(device.id)}", "")]
+    return "\n".join(lines[:-1]) or f"# {producer} has no devices."
 
 
 async def inspect_link(link_text: str, hints: Hints) -> AsyncIterator[Verdict]:

@@ -45,3 +45,7 @@ def look_up(name: str, protocol: str = "gencp") -> Listing | None:
 def name_of_sentech_type(code: int) -> str:
     names = (name for name, sensor in fs_sensors.SENSORS.items() if sensor.type_code == code)
     return next(names, f"Sentech camera of type 0x{code:02X}")
+
+
+def all_models() -> list[Model]:
+    return [listing.model for name in MODEL_NAMES if (listing := look_up(name))]

@@ -42,6 +42,8 @@ class Model:
     serial: Callable[[State], str]
     shows_scene: Callable[[State], bool] = lambda _: True
     """False while the camera sends data of its own in place of pictures."""
+    for_tables: Mapping[str, Value] = field(default_factory=dict)
+    """Settings under which its tables can always be written and verified."""
     capabilities: frozenset[str] = frozenset()
     generic: bool = False
     """True where only the family is known, so that only its common features are offered."""

@@ -1,7 +1,9 @@
 """The commands that run cameras on this machine. Each imports what it needs late, so that --help stays quick."""
 
+import asyncio
 import logging
 import sys
+import tempfile
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -29,15 +31,25 @@ def demo(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any f
         print(f"Try:  curl {service.url}/v1/cameras/inlet/features/ExposureTime")
         print(f"The API reference is at {service.url}/docs. Ctrl-C stops the demo.", flush=True)
 
-    _serve(demo_config(port), logging.WARNING, introduce)
+    with tempfile.TemporaryDirectory(prefix="camlinkd-demo-") as data_dir:
+        _serve(demo_config(port, data_dir), logging.WARNING, introduce)
 
 
 @commands.command()
-def serve(config: ConfigPath) -> None:
-    """Serve the cameras of a configuration."""
+def serve(
+    config: ConfigPath, only_check: Annotated[bool, typer.Option("--check", help="Check the file, and stop.")] = False
+) -> None:
+    """Serve the cameras of a configuration. SIGHUP reloads it."""
+    from camlinkd.app.assembly import assemble_all
     from camlinkd.app.config_file import read_config
+    from camlinkd.app.server import tls_files
 
-    _serve(read_config(config), logging.INFO)
+    file = read_config(config)
+    if only_check:
+        tls_files(file)
+        print(f"{config} is good. Cameras: {', '.join(assemble_all(file)) or 'none'}.")
+    else:
+        _serve(file, logging.INFO)
 
 
 @commands.command()
@@ -71,7 +83,10 @@ def simulate(
 
 @commands.command()
 def probe(links: Annotated[list[str], typer.Argument(metavar="LINK...")]) -> None:
-    """Find what is on these links, with reads alone, and print a configuration to paste."""
+    """Find what is on these links, with reads alone, and print a configuration to paste.
+
+    For a GenTL producer (FILE.cti), it lists the devices.
+    """
     from camlinkd.app import process
     from camlinkd.app.survey import survey
 
@@ -108,11 +123,15 @@ def _serve(file: "ConfigFile", level: int, then: Callable[["Service"], Awaitable
 
     async def main() -> None:
         stop = process.stop_request()
+        # With no file to reload, a hang-up should end the process as it usually does.
+        reload = process.reload_request() if file.path else asyncio.Event()
         async with running(file) as service:
             print(f"camlinkd is listening on {service.url}", flush=True)
             if then:
                 await then(service)
+            reloading = asyncio.create_task(service.cameras.reload_on(reload))
             await stop.wait()
+            reloading.cancel()
 
     log.start_logging(level)
     process.run(main())

@@ -1,35 +1,54 @@
-"""The cameras of this host."""
+"""The cameras of this host, with what is stored about them."""
 
 import asyncio
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import asynccontextmanager
 from dataclasses import asdict
 
 from camlinkd.cameras.feature import quoted
 from camlinkd.errors import UnknownCamera
+from camlinkd.fleet.access import Access
+from camlinkd.fleet.drift import Drift
+from camlinkd.fleet.profiles import Profiles
+from camlinkd.runtime.audit import SERVICE, AuditTrail, acting_as
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.events import Events
-from camlinkd.runtime.jobs import Jobs
+from camlinkd.runtime.host import Host
 from camlinkd.runtime.spec import CameraSpec
-from camlinkd.runtime.status import link_status
+from camlinkd.runtime.status import CameraStatus, camera_status, link_status
+from camlinkd.store.database import Database
 
 _STATS_SECONDS = 1
 
 
 class Fleet:
-    """Starts connecting at once; `close` ends it."""
-
-    def __init__(self, specs: Iterable[CameraSpec]) -> None:
-        self.events = Events()
-        self.jobs = Jobs(self.events)
+    def __init__(self, database: Database, audit_entries: int) -> None:
+        self.database = database
+        self.host = Host(AuditTrail(database, audit_entries))
+        self.access = Access(database)
+        self.profiles = Profiles(database, self.host.audit)
         self.trigger_turn = asyncio.Lock()
-        self._cameras = {spec.id: Camera(spec, self.events, self.jobs) for spec in specs}
-        for camera in self:
-            camera.connection.open()
-        self._reporter = asyncio.create_task(self._report_stats(), name="statistics")
+        self._cameras: dict[str, Camera] = {}
+        self.drift = Drift(self._cameras, self.profiles)
+        self.host.watchers.append(self.drift.review)
+        self.profiles.on_change = self.drift.review_all
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        await self.access.load()
+        await self.profiles.load()
+        chores = [asyncio.create_task(self._report_stats()), asyncio.create_task(self.access.watch())]
+        try:
+            yield
+        finally:
+            for chore in chores:
+                chore.cancel()
+            await asyncio.wait(chores)
+            await self.stop_cameras()
+            await self.host.audit.close()
 
     def __iter__(self) -> Iterator[Camera]:
-        return iter(self._cameras.values())
+        return iter(list(self._cameras.values()))
 
     def __getitem__(self, camera_id: str) -> Camera:
         if camera := self._cameras.get(camera_id):
@@ -38,19 +57,35 @@ class Fleet:
         advice = f"Did you mean {nearest[0]}?" if nearest else "GET /v1/cameras lists those that there are."
         raise UnknownCamera(f"There is no camera {quoted(camera_id)}. {advice}")
 
+    def status(self, camera: Camera) -> CameraStatus:
+        assignment = self.profiles.assignments.get(camera.id)
+        return camera_status(camera, assignment.profile if assignment else None, list(self.drift.of.get(camera.id, ())))
+
+    def add(self, specs: Iterable[CameraSpec]) -> None:
+        with acting_as(SERVICE):
+            for spec in specs:
+                self._cameras[spec.id] = camera = Camera(spec, self.host)
+                camera.connection.open()
+        self.drift.review_all()
+        self.host.events.start_afresh()
+
+    async def remove(self, ids: Iterable[str]) -> None:
+        await asyncio.gather(*(self._cameras.pop(camera_id).close() for camera_id in ids))
+
+    async def stop_cameras(self) -> None:
+        self.host.jobs.cancel_all()
+        await self.drift.close()
+        await self.remove(list(self._cameras))
+        await self.host.jobs.all_ended()
+
     async def attempted(self) -> None:
         """Wait until each camera has connected, or has failed to."""
-        for camera in list(self):
+        for camera in self:
             await camera.connection.attempted()
-
-    async def close(self) -> None:
-        self._reporter.cancel()
-        await asyncio.gather(*(camera.close() for camera in self))
-        await asyncio.wait([self._reporter])
 
     async def _report_stats(self) -> None:
         while True:
             await asyncio.sleep(_STATS_SECONDS)
-            for camera in self if self.events.has_listeners else ():
+            for camera in self if self.host.events.has_listeners else ():
                 stream = asdict(camera.stream.status()) if camera.stream else None
-                self.events.publish("stats", camera=camera.id, link=asdict(link_status(camera)), stream=stream)
+                self.host.events.publish("stats", camera=camera.id, link=asdict(link_status(camera)), stream=stream)

@@ -68,6 +68,7 @@ class Link:
         async with self._turn:
             self._require_pipe()
             if baud != self._baud:
+                self._baud = 0
                 if self.sets_baud and not await self._pipe.set_baud(baud):
                     raise Unsupported(f"This port does not offer {baud} baud.")
                 self._baud = baud

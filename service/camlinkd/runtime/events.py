@@ -18,10 +18,14 @@ class EventQueue:
 
     def put(self, event: Event) -> None:
         if len(self._events) == QUEUE_LENGTH:
-            self._events.clear()
-            self._behind = True
+            self.start_afresh()
         if not self._behind:
             self._events.append(event)
+        self._ready.set()
+
+    def start_afresh(self) -> None:
+        self._events.clear()
+        self._behind = True
         self._ready.set()
 
     async def get(self) -> Event | None:
@@ -47,6 +51,11 @@ class Events:
         event = {"type": kind, **fields}
         for queue in self._queues:
             queue.put(event)
+
+    def start_afresh(self) -> None:
+        """For when cameras come or go."""
+        for queue in self._queues:
+            queue.start_afresh()
 
     @contextmanager
     def listen(self) -> Iterator[EventQueue]:

@@ -22,6 +22,7 @@ async def release(camera: Camera) -> None:
             reason = f"The link was released for another program. POST /v1/cameras/{camera.id}/reclaim takes it back."
             await camera.connection.close("released", reason, _FINISH_SECONDS)
             camera.released_with = camera.released_with or camera.known
+            camera.host.audit.record("release", {"link": (None, None)}, camera=camera.id)
             # The other program may save, erase and calibrate.
             camera.connection.forget_camera()
 
@@ -30,6 +31,7 @@ async def reclaim(camera: Camera) -> dict[str, Difference]:
     """If the camera is not back yet, this fails but the service keeps trying, and a later call tells the rest."""
     async with camera.handover_turn:
         if camera.connection.state == "released":
+            camera.host.audit.record("reclaim", {"link": (None, None)}, camera=camera.id)
             camera.connection.open()
             await camera.connection.attempted()
         elif camera.released_with is None:

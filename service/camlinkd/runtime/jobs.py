@@ -4,6 +4,7 @@ import asyncio
 import logging
 import secrets
 import time
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from dataclasses import asdict, dataclass
 from typing import Any, Generic, Literal, TypeVar, cast
@@ -46,6 +47,7 @@ class Job(Generic[T]):
         self._told_at = 0.0
         self._timer = asyncio.get_running_loop().call_later(QUICK_SECONDS, self.announce)
         self._task = asyncio.create_task(self._run(work), name=f"job {kind}")
+        jobs.under_way.add(self)
 
     @property
     def running(self) -> bool:
@@ -63,7 +65,15 @@ class Job(Generic[T]):
         """Cancelling takes effect only here and in `unless_cancelled`, never in the middle of an exchange."""
         if self._stop.is_set():
             raise Cancelled("The job was cancelled.")
-        self.status.progress, self.status.doing = max(self.status.progress, round(progress, 4)), doing
+        self.status.doing = doing
+        self.report(progress)
+
+    @property
+    def stopping(self) -> bool:
+        return self._stop.is_set()
+
+    def report(self, progress: float) -> None:
+        self.status.progress = max(self.status.progress, round(progress, 4))
         if time.monotonic() - self._told_at > _EVENT_SECONDS:
             self._tell()
 
@@ -111,6 +121,8 @@ class Job(Generic[T]):
         else:
             self.status.state, self.status.progress = "succeeded", 1.0
         self.status.doing = ""
+        self._jobs.under_way.discard(self)
+        self._jobs.ended_counts[self.status.kind, self.status.state] += 1
         self._tell()
         self._known.set()
 
@@ -125,6 +137,8 @@ class Jobs:
 
     def __init__(self, events: Events) -> None:
         self.events = events
+        self.under_way: set[Job[Any]] = set()
+        self.ended_counts: Counter[tuple[str, str]] = Counter()
         self._listed: dict[str, Job[Any]] = {}
 
     def add(self, job: Job[T]) -> None:
@@ -140,3 +154,11 @@ class Jobs:
 
     def all(self) -> list[Job[Any]]:
         return list(self._listed.values())
+
+    def cancel_all(self) -> None:
+        for job in self.under_way:
+            job.cancel()
+
+    async def all_ended(self) -> None:
+        for job in list(self.under_way):
+            await job.ended()

@@ -18,9 +18,10 @@ from camlinkd.cameras.procedures import (
 from camlinkd.errors import Unsupported
 from camlinkd.formats.tables import Row
 from camlinkd.imaging.statistics import column_means, non_uniformity
-from camlinkd.runtime.camera import Camera, Change, Check
+from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.settings import Values
+from camlinkd.runtime.live import Check, Deed
+from camlinkd.runtime.settings import Change, Values
 from camlinkd.runtime.supervisor import start_job
 
 T = TypeVar("T")
@@ -54,7 +55,7 @@ def table(driver: Driver, name: str) -> Table:
 async def save_user_set(camera: Camera, number: int, *, startup: bool = False) -> Job[Done]:
     return await _simply(
         camera,
-        "user_set_save",
+        _deed("user_set_save", f"user set {number}"),
         lambda driver, supervisor: user_sets(driver).save(number, supervisor, startup=startup),
         lambda driver: user_sets(driver).check_number(number, writing=True),
     )
@@ -63,7 +64,7 @@ async def save_user_set(camera: Camera, number: int, *, startup: bool = False) -
 async def erase_user_set(camera: Camera, number: int) -> Job[Done]:
     return await _simply(
         camera,
-        "user_set_erase",
+        _deed("user_set_erase", f"user set {number}"),
         lambda driver, supervisor: user_sets(driver).erase(number, supervisor),
         lambda driver: user_sets(driver).check_number(number, writing=True),
     )
@@ -71,10 +72,15 @@ async def erase_user_set(camera: Camera, number: int) -> Job[Done]:
 
 async def load_user_set(camera: Camera, number: int, *, discard: bool = False) -> Job[Done]:
     async def work(driver: Driver, supervisor: Supervisor) -> None:
-        camera.picture_changes(reshapes=None)
+        camera.picture_changes(may_reshape=True)
         await user_sets(driver).load(number, supervisor, discard=discard)
 
-    return await _simply(camera, "user_set_load", work, lambda d: user_sets(d).check_number(number, writing=False))
+    return await _simply(
+        camera,
+        _deed("user_set_load", f"user set {number}"),
+        work,
+        lambda d: user_sets(d).check_number(number, writing=False),
+    )
 
 
 async def flat_field_state(camera: Camera) -> FlatFieldState:
@@ -91,7 +97,7 @@ async def calibrate_dark(camera: Camera, *, target: int, look: bool) -> Job[Cali
         camera.picture_changes()
         return await flat_field(driver).calibrate_dark(supervisor, target=target, look=look)
 
-    return await start_job(camera, "ffc_calibrate_dark", work, lambda result, _: result, flat_field)
+    return await start_job(camera, _deed("ffc_calibrate_dark", "ffc"), work, lambda result, _: result, flat_field)
 
 
 async def calibrate_flat(camera: Camera, *, target: int | None, margin: int, look: bool) -> Job[Calibration]:
@@ -99,11 +105,13 @@ async def calibrate_flat(camera: Camera, *, target: int | None, margin: int, loo
         camera.picture_changes()
         return await flat_field(driver).calibrate_flat(supervisor, target=target, margin=margin, look=look)
 
-    return await start_job(camera, "ffc_calibrate_flat", work, lambda result, _: result, flat_field)
+    return await start_job(camera, _deed("ffc_calibrate_flat", "ffc"), work, lambda result, _: result, flat_field)
 
 
 async def save_bank(camera: Camera, bank: str) -> Job[Done]:
-    return await _simply(camera, "ffc_save", lambda driver, boss: flat_field(driver).save(bank, boss), flat_field)
+    return await _simply(
+        camera, _deed("ffc_save", f"bank {bank}"), lambda driver, boss: flat_field(driver).save(bank, boss), flat_field
+    )
 
 
 async def load_bank(camera: Camera, bank: str, *, discard: bool = False) -> Job[Done]:
@@ -111,7 +119,7 @@ async def load_bank(camera: Camera, bank: str, *, discard: bool = False) -> Job[
         camera.picture_changes()
         await flat_field(driver).load(bank, supervisor, discard=discard)
 
-    return await _simply(camera, "ffc_load", work, flat_field)
+    return await _simply(camera, _deed("ffc_load", f"bank {bank}"), work, flat_field)
 
 
 async def clear_coefficients(camera: Camera) -> Job[Done]:
@@ -119,7 +127,7 @@ async def clear_coefficients(camera: Camera) -> Job[Done]:
         camera.picture_changes()
         await flat_field(driver).clear(supervisor)
 
-    return await _simply(camera, "ffc_clear", work, flat_field)
+    return await _simply(camera, _deed("ffc_clear", "ffc"), work, flat_field)
 
 
 async def edit_coefficients(camera: Camera, coefficients: Coefficients) -> Job[TableWritten]:
@@ -127,13 +135,13 @@ async def edit_coefficients(camera: Camera, coefficients: Coefficients) -> Job[T
         camera.picture_changes()
         return await flat_field(driver).edit(coefficients, supervisor)
 
-    return await start_job(camera, "ffc_write", work, _written, flat_field)
+    return await start_job(camera, _deed("ffc_write", "ffc"), work, written, flat_field)
 
 
 async def read_table(camera: Camera, name: str, present: Callable[[list[Row]], T]) -> Job[T]:
     return await start_job(
         camera,
-        f"{name}_read",
+        Deed(f"{name}_read"),
         lambda driver, supervisor: table(driver, name).read(supervisor),
         lambda rows, _: present(rows),
         lambda driver: table(driver, name),
@@ -146,17 +154,21 @@ async def write_table(camera: Camera, name: str, rows: Sequence[Row]) -> Job[Tab
         return await table(driver, name).write(rows, supervisor)
 
     return await start_job(
-        camera, f"{name}_write", work, _written, lambda driver: table(driver, name).shape.check(rows)
+        camera, _deed(f"{name}_write", name), work, written, lambda driver: table(driver, name).shape.check(rows)
     )
 
 
 async def _simply(
-    camera: Camera, kind: str, work: Callable[[Driver, Supervisor], Awaitable[None]], check: Check
+    camera: Camera, deed: Deed, work: Callable[[Driver, Supervisor], Awaitable[None]], check: Check
 ) -> Job[Done]:
-    return await start_job(camera, kind, work, lambda _, change: Done(change.after.revision, change.values), check)
+    return await start_job(camera, deed, work, lambda _, change: Done(change.after.revision, change.values), check)
 
 
-def _written(verified: bool, change: Change) -> TableWritten:
+def _deed(action: str, subject: str) -> Deed:
+    return Deed(action, about={subject: (None, None)})
+
+
+def written(verified: bool, change: Change) -> TableWritten:
     return TableWritten(change.after.revision, change.values, verified)
 
 

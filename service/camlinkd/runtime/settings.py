@@ -1,5 +1,6 @@
 """A camera's features at one moment."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -62,3 +63,25 @@ class Settings:
     def changes_since(self, earlier: "Settings | None") -> Values:
         before = earlier.values if earlier else {}
         return {name: value for name, value in self.values.items() if name not in before or before[name] != value}
+
+    def camera_differs_from(self, earlier: "Settings") -> bool:
+        """In a setting that the camera itself holds."""
+        addresses = (register.address for register in self.model.settable if register.kept is None)
+        return any(self.state.get(address) != earlier.state.get(address) for address in addresses)
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    before: Settings
+    after: Settings
+    values: Values
+    """The features that were asked for, and all that moved with them."""
+
+    @classmethod
+    def between(cls, before: Settings, after: Settings, asked: Mapping[str, object]) -> Self:
+        return cls(before, after, {name: after.values[name] for name in asked} | after.changes_since(before))
+
+    def moves(self) -> dict[str, tuple[Value | None, Value | None]]:
+        """The old and the new value of each writable feature that changed."""
+        changed, features = self.after.changes_since(self.before), self.after.model.by_name
+        return {name: (self.before.values.get(name), new) for name, new in changed.items() if features[name].writable}

@@ -18,3 +18,5 @@ class CameraSpec:
     labels: Mapping[str, str] = field(default_factory=dict)
     grabber: Grabber | None = None
     simulated: bool = False
+    restore: bool = False
+    """Whether it gets its assigned profile again when it has lost its settings."""

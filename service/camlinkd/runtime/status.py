@@ -39,6 +39,9 @@ class CameraStatus:
     revision: int
     stale: bool
     """True while the camera cannot be read, so that its features are only the last ones known."""
+    profile: str | None
+    drift: list[str]
+    """The features that differ from the assigned profile."""
     link: LinkStatus
     stream: StreamStatus | None
     triggers: TriggerCounts
@@ -62,7 +65,7 @@ def link_status(camera: Camera) -> LinkStatus:
     )
 
 
-def camera_status(camera: Camera) -> CameraStatus:
+def camera_status(camera: Camera, profile: str | None, drift: list[str]) -> CameraStatus:
     known, spec = camera.known, camera.spec
     model = known.model if known else None
     fitted = {"frames": spec.grabber, "cc1_pulse": spec.grabber and spec.grabber.can_pulse, "simulator": spec.simulated}
@@ -79,6 +82,8 @@ def camera_status(camera: Camera) -> CameraStatus:
         capabilities=sorted({name for name, has in fitted.items() if has}.union(model.capabilities if model else ())),
         revision=known.revision if known else 0,
         stale=camera.stale,
+        profile=profile,
+        drift=drift,
         link=link_status(camera),
         stream=camera.stream.status() if camera.stream else None,
         triggers=replace(camera.triggers.counts),

@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.procedures import Supervisor
 from camlinkd.imaging.geometry import Pixels
-from camlinkd.runtime.camera import Camera, Change, Check
+from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.settings import Settings
+from camlinkd.runtime.live import Check, Deed
+from camlinkd.runtime.settings import Change
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -45,7 +46,7 @@ class _Supervisor:
 
 async def start_job(
     camera: Camera,
-    kind: str,
+    deed: Deed,
     work: Callable[[Driver, Supervisor], Awaitable[T]],
     answer: Callable[[T, Change], R],
     check: Check,
@@ -55,12 +56,13 @@ async def start_job(
     await camera.await_no_job()
 
     async def run(job: Job[R]) -> R:
-        async def supervised(driver: Driver) -> tuple[T, Settings]:
-            before = camera.settings
-            return await work(driver, _Supervisor(camera, driver, job)), before
+        def supervised(driver: Driver) -> Awaitable[T]:
+            return work(driver, _Supervisor(camera, driver, job))
 
-        (result, before), after = await camera.in_session(supervised, check)
-        return answer(result, Change.between(before, after, {}))
+        try:
+            return answer(*await camera.operate(deed, supervised, check, as_job=True))
+        finally:
+            await camera.host.audit.flushed()
 
-    camera.job = job = Job(camera.jobs, kind, camera.id, run)
+    camera.job = job = Job(camera.host.jobs, deed.action, camera.id, run)
     return job

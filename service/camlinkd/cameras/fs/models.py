@@ -50,6 +50,7 @@ def fs_model(name: str) -> Model:
         identity=(at.TYPE, at.USER_ID),
         serial=lambda state: str(state[at.USER_ID]),
         capabilities=frozenset({"line_scan", "user_sets", "ffc"}),
+        for_tables={"TriggerMode": "Off", "CommunicationMode": "Normal"},
         shows_scene=lambda state: state[at.FFC_MODE] != FFC_COEFFICIENTS,
         other_registers={"": _COMMANDS, "eeprom": eeprom},
     )

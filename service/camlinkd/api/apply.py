@@ -1,0 +1,92 @@
+"""Applying to many cameras, and their drift."""
+
+from typing import Self
+
+from pydantic import BaseModel, Field, model_validator
+
+from camlinkd.api.jobs import Prefer, or_job, result_or_job
+from camlinkd.api.problems import Problem, as_problem
+from camlinkd.api.routing import StrictBody, TheFleet, new_router
+from camlinkd.api.selecting import Select
+from camlinkd.fleet.apply import Order, Outcome, Part, start_apply
+from camlinkd.fleet.backup import AnyValue
+from camlinkd.fleet.drift import Deviation
+from camlinkd.runtime.audit import current_actor
+from camlinkd.store.audit import Scalar
+
+router = new_router("Fleet", "/v1/fleet")
+
+
+class Apply(StrictBody):
+    select: Select = Field(description="An empty object selects every camera.")
+    profile: str | None = Field(default=None, description="It is assigned to the cameras that take it.")
+    features: dict[str, AnyValue] | None = Field(default=None, description="In place of a profile.")
+    dry_run: bool = False
+    atomic: bool = Field(default=False, description="Check all first, and put all back if one fails.")
+    partial: bool = Field(default=False, description="Leave out, and list, the features that a camera lacks.")
+    discard: bool = Field(default=False, description="Go ahead even if an unsaved FFC calibration is lost.")
+    save_to_set: int | None = Field(
+        default=None, description="Then save to this user set, and start with it. Admins only."
+    )
+
+    @model_validator(mode="after")
+    def _says_what(self) -> Self:
+        if (self.profile is None) == (self.features is None):
+            raise ValueError("give either profile or features")
+        return self
+
+
+class Move(BaseModel):
+    old: Scalar = Field(alias="from")
+    to: Scalar
+
+
+class CameraApplied(BaseModel):
+    outcome: Outcome
+    changes: dict[str, Move]
+    lacking: list[str] = Field(description="The features that this camera cannot set.")
+    saved: bool
+    error: Problem | None
+
+
+class Applied(BaseModel):
+    ok: bool
+    cameras: dict[str, CameraApplied]
+
+
+class DriftReport(BaseModel):
+    cameras: dict[str, dict[str, Deviation]] = Field(description="Drifted cameras only.")
+    unchecked: list[str] = Field(description="Cameras with a profile that cannot be read at present.")
+
+
+@router.post("/apply", **or_job(Applied))
+async def apply(fleet: TheFleet, body: Apply, prefer: Prefer = None) -> object:
+    """To all selected cameras at once. Each has its own outcome, so look at `ok`."""
+    if body.save_to_set is not None:
+        current_actor().require("admin")
+    order = Order(features=body.features or {}, **body.model_dump(exclude={"select", "features"}))
+    return await result_or_job(start_apply(fleet, body.select.selection().of(fleet), order, _report), prefer)
+
+
+@router.get("/drift")
+async def get_drift(fleet: TheFleet) -> DriftReport:
+    """Each camera against the newest version of its profile, as that camera rounds it."""
+    unchecked = [camera.id for camera in fleet if camera.stale and camera.id in fleet.profiles.assignments]
+    return DriftReport(cameras=fleet.drift.of, unchecked=unchecked)
+
+
+def _report(parts: list[Part]) -> Applied:
+    cameras = {
+        part.camera.id: CameraApplied(
+            outcome=part.outcome,
+            changes={
+                name: Move.model_validate({"from": old, "to": new})
+                for name, (old, new) in (part.change.moves() if part.change else {}).items()
+            },
+            lacking=part.lacking,
+            saved=part.saved,
+            error=as_problem(part.error) if part.error else None,
+        )
+        for part in parts
+    }
+    return Applied(ok=not any(part.error for part in parts), cameras=cameras)

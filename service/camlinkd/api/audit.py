@@ -1,0 +1,85 @@
+"""The audit trail."""
+
+import csv
+import io
+from collections.abc import AsyncIterator, Iterable
+from dataclasses import astuple, replace
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from fastapi import Query, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
+
+from camlinkd.api.routing import TheFleet, new_router
+from camlinkd.errors import InvalidRequest
+from camlinkd.store import audit
+from camlinkd.store.database import Database, timestamp
+
+router = new_router("Audit")
+
+_PAGE = 1000
+Moment = Annotated[datetime | None, Query(description="ISO 8601; UTC unless it has an offset.")]
+
+
+class AuditPage(BaseModel):
+    entries: list[audit.Entry] = Field(description="Newest first.")
+    next_before: int | None = Field(description="Pass it as `before` for the next page. Null on the last.")
+
+
+@router.get("/v1/audit", response_model=AuditPage, responses={200: {"content": {"text/csv": {}}}})
+async def get_audit(
+    fleet: TheFleet,
+    camera: str | None = None,
+    who: str | None = None,
+    action: str | None = None,
+    subject: Annotated[str | None, Query(description="A feature, a register or a profile, say.")] = None,
+    outcome: Annotated[str | None, Query(description="`ok`, or an error's code.")] = None,
+    since: Moment = None,
+    until: Moment = None,
+    before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
+    limit: Annotated[int, Query(ge=1, le=_PAGE)] = 100,
+    wanted: Annotated[Literal["json", "csv"], Query(alias="format", description="CSV holds every match.")] = "json",
+) -> AuditPage | Response:
+    chosen = audit.Filter(camera, who, action, subject, outcome, _as_text(since), _as_text(until), before)
+    await fleet.host.audit.flushed()
+    if wanted == "csv":
+        headers = {"Content-Disposition": 'attachment; filename="audit.csv"'}
+        return StreamingResponse(_csv(fleet.database, chosen), headers=headers, media_type="text/csv")
+    entries = await _find(fleet.database, chosen, limit + 1)
+    return AuditPage(entries=entries[:limit], next_before=entries[limit - 1].id if len(entries) > limit else None)
+
+
+def _as_text(moment: datetime | None) -> str | None:
+    try:
+        return timestamp(moment.replace(tzinfo=moment.tzinfo or UTC)) if moment else None
+    except (OverflowError, ValueError):
+        raise InvalidRequest("That time is out of range. Give one such as 2026-01-31T06:00:00Z.") from None
+
+
+async def _find(database: Database, chosen: audit.Filter, limit: int) -> list[audit.Entry]:
+    return await database.read(lambda db: audit.find(db, chosen, limit))
+
+
+async def _csv(database: Database, chosen: audit.Filter) -> AsyncIterator[str]:
+    # Without the mark, Excel takes UTF-8 for a code page.
+    yield "\ufeff" + _lines([audit.COLUMNS])
+    while entries := await _find(database, chosen, _PAGE):
+        yield _lines(map(astuple, entries))
+        chosen = replace(chosen, before=entries[-1].id)
+
+
+def _lines(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    # Quoted, so that a spreadsheet which splits at semicolons finds no new cell inside one.
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet runs text that begins like a formula."""
+    if isinstance(cell, str) and (
+        cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(("=", "+", "-", "@"))
+    ):
+        return f"'{cell}"
+    return cell

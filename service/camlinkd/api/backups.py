@@ -1,0 +1,143 @@
+"""A camera's settings as a file, and full backups."""
+
+import asyncio
+from typing import Annotated, Literal
+
+from fastapi import Path, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from camlinkd.api.features import Changed, Discard, DryRun, IfMatch, make_change, tag
+from camlinkd.api.jobs import Prefer, or_job, result_or_job
+from camlinkd.api.problems import parse_body
+from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, body_schema, new_router
+from camlinkd.cameras.fitting import leave_out_refused, split_lacking
+from camlinkd.errors import InvalidRequest, InvalidValue
+from camlinkd.fleet import backup
+from camlinkd.fleet.backup import BackupFile, SettingsFile
+from camlinkd.fleet.pfs_import import LeftOut, interpret
+from camlinkd.formats.pfs import read_pfs, write_pfs
+from camlinkd.formats.strict_json import looks_like_json, parse_json
+from camlinkd.runtime.audit import current_actor
+from camlinkd.runtime.procedures import TableWritten
+from camlinkd.runtime.settings import Settings
+from camlinkd.store import backups as stored
+from camlinkd.store.backups import StoredBackup
+
+router = new_router("Backups")
+
+_LINES_NAMED = 5
+_LAST_ID = 2**63 - 1
+
+Format = Annotated[Literal["json", "pfs"] | None, Query(alias="format")]
+Partial = Annotated[bool, Query(description="Apply what can be applied, and list the rest.")]
+BackupId = Annotated[int, Path(ge=1, le=_LAST_ID)]
+
+
+class Restored(Changed):
+    left_out: list[LeftOut]
+
+
+class BackupMade(BaseModel):
+    backup: StoredBackup
+    left_out: dict[str, str] = Field(description="The tables that could not be read, and why.")
+
+
+class BackupList(BaseModel):
+    backups: list[StoredBackup]
+
+
+@router.get(f"{CAMERA}/settings", response_model=SettingsFile, responses={200: {"content": {"text/plain": {}}}})
+async def get_settings(camera: TheCamera, response: Response, wanted: Format = None) -> SettingsFile | Response:
+    """Every writable setting, read from the camera: as JSON, or as a GenApi persistence file."""
+    camera.connection.require()
+    camera.check_no_job()
+    settings = await camera.read(fresh=not camera.stale)
+    file = backup.settings_file(settings)
+    if wanted != "pfs":
+        tag(response, settings)
+        return file
+    headers = {"Content-Disposition": f'attachment; filename="{camera.id}.pfs"'}
+    return Response(write_pfs(file.features, f"{file.model}, number {file.serial}"), 200, headers, "text/plain")
+
+
+@router.put(f"{CAMERA}/settings", openapi_extra=body_schema(SettingsFile, "text/plain"))
+async def restore_settings(
+    camera: TheCamera,
+    request: Request,
+    response: Response,
+    given: Format = None,
+    partial: Partial = False,
+    dry_run: DryRun = False,
+    discard: Discard = False,
+    if_match: IfMatch = None,
+) -> Restored:
+    """As one change, whatever the camera's present state. JSON and .pfs are told apart."""
+    data = await request.body()
+    values, left_out = await asyncio.to_thread(_read_settings, data, given, camera.settings, partial)
+    if left_out and not partial:
+        named = " ".join(f"Line {each.line}, {each.name}: {each.reason}" for each in left_out[:_LINES_NAMED])
+        raise InvalidValue(f"{len(left_out)} of the lines cannot be applied. {named} ?partial=true applies the rest.")
+    change = await make_change(camera, values, response, dry_run=dry_run, discard=discard, if_match=if_match)
+    return Restored(revision=change.after.revision, values=change.values, left_out=left_out)
+
+
+def _read_settings(
+    data: bytes, given: str | None, now: Settings, partial: bool
+) -> tuple[dict[str, object], list[LeftOut]]:
+    if given == "pfs" or (given is None and not looks_like_json(data)):
+        return interpret(read_pfs(data), now)
+    file = parse_body(SettingsFile, parse_json(data))
+    if not partial:
+        return backup.fitting_features(file, now), []
+    usable, lacking = split_lacking(now.model, now.state, file.features)
+    kept, reasons = leave_out_refused(now.model, now.state, usable)
+    reasons |= dict.fromkeys(lacking, f"The {now.model.name} cannot set it.")
+    return kept, [LeftOut(None, name.encode("utf-8", "replace").decode(), why) for name, why in reasons.items()]
+
+
+@router.post(f"{CAMERA}/backups", **or_job(BackupMade))
+async def create_backup(fleet: TheFleet, camera: TheCamera, prefer: Prefer = None) -> object:
+    """Read the settings and the tables, and keep them in the service."""
+
+    async def keep(file: BackupFile) -> BackupMade:
+        about = (camera.id, file.model or "", file.serial or "", current_actor().name, file.model_dump_json())
+        return BackupMade(backup=await fleet.database.write(lambda db: stored.add(db, *about)), left_out=file.left_out)
+
+    return await result_or_job(await backup.start_backup(camera, keep), prefer)
+
+
+@router.get("/v1/backups")
+async def list_backups(fleet: TheFleet, camera: str | None = None) -> BackupList:
+    """Newest first."""
+    return BackupList(backups=await fleet.database.read(lambda db: stored.listed(db, camera)))
+
+
+@router.get("/v1/backups/{number}", response_model=BackupFile)
+async def get_backup(fleet: TheFleet, number: BackupId) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="backup-{number}.json"'}
+    return Response(await fleet.database.read(lambda db: stored.text(db, number)), 200, headers, "application/json")
+
+
+@router.delete("/v1/backups/{number}", status_code=204)
+async def delete_backup(fleet: TheFleet, number: BackupId) -> None:
+    await fleet.database.write(lambda db: stored.remove(db, number))
+    fleet.host.audit.record("backup_delete", {f"backup {number}": (None, None)})
+
+
+@router.post(f"{CAMERA}/restore", openapi_extra=body_schema(BackupFile, required=False), **or_job(TableWritten))
+async def restore_backup(
+    fleet: TheFleet,
+    camera: TheCamera,
+    request: Request,
+    number: Annotated[int | None, Query(alias="backup", ge=1, le=_LAST_ID, description="In place of a file.")] = None,
+    discard: Discard = False,
+    prefer: Prefer = None,
+) -> object:
+    """Settings and tables, to this camera or to another of its model. Nothing is saved to the camera's flash."""
+    data = await request.body()
+    if bool(data) == bool(number):
+        raise InvalidRequest("Send a backup's file as the body, or name a stored one with ?backup=NUMBER.")
+    if number:
+        data = (await fleet.database.read(lambda db: stored.text(db, number))).encode()
+    file = await asyncio.to_thread(lambda: parse_body(BackupFile, parse_json(data)))
+    return await result_or_job(await backup.start_restore(camera, file, discard=discard), prefer)

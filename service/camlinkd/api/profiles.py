@@ -1,0 +1,126 @@
+"""Profiles."""
+
+from typing import Annotated, Any
+
+from fastapi import Header, Query, Response
+from pydantic import BaseModel, Field, WithJsonSchema
+
+from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, TheFleet, new_router
+from camlinkd.cameras.fitting import settings_of
+from camlinkd.errors import NotFound, ReadOnly
+from camlinkd.fleet.backup import AnyValue, Versioned
+from camlinkd.fleet.fleet import Fleet
+from camlinkd.store.profiles import StoredProfile
+
+router = new_router("Profiles")
+
+_PATH = "/v1/profiles/{name}"
+
+Section = dict[str, Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean", "null"]})]]
+IfMatch = Annotated[str | None, Header(description="The ETag of a GET: refuse if it has been edited since.")]
+
+
+class Content(Versioned):
+    description: str = Field(default="", max_length=1000, pattern=r"^[^\x00]*$")
+    features: dict[str, AnyValue] = Field(default={})
+    families: dict[str, Section] = Field(default={}, description="BC, CSC or FS. Null takes a common feature out.")
+    models: dict[str, Section] = Field(default={}, max_length=100, description="These go over a family's values.")
+
+
+class Profile(Content):
+    """A PUT ignores the fields that the service fills in, so what was read can be sent back."""
+
+    name: str = ""
+    version: int = 0
+    saved_at: str = ""
+    saved_by: str = ""
+    cameras: list[str] = Field(default=[], description="Those that it is assigned to.")
+
+
+class ProfileList(BaseModel):
+    profiles: list[Profile]
+
+
+class Capture(StrictBody):
+    camera: str
+    features: list[str] | None = Field(default=None, max_length=200, description="Default: every setting.")
+
+
+class Deleted(BaseModel):
+    unassigned: list[str]
+
+
+@router.get("/v1/profiles")
+async def list_profiles(fleet: TheFleet) -> ProfileList:
+    return ProfileList(profiles=[_shown(fleet, fleet.profiles[name]) for name in sorted(fleet.profiles.newest)])
+
+
+@router.get(_PATH)
+async def get_profile(
+    fleet: TheFleet, name: str, response: Response, version: Annotated[int | None, Query(ge=1)] = None
+) -> Profile:
+    candidates = await fleet.profiles.versions(name) if version else [fleet.profiles[name]]
+    for profile in candidates:
+        if version in (None, profile.version):
+            return _shown(fleet, profile, response)
+    raise NotFound(f"The versions kept of this profile are {candidates[-1].version} to {candidates[0].version}.")
+
+
+@router.get(f"{_PATH}/versions")
+async def list_profile_versions(fleet: TheFleet, name: str) -> ProfileList:
+    """Newest first."""
+    return ProfileList(profiles=[_shown(fleet, profile) for profile in await fleet.profiles.versions(name)])
+
+
+@router.put(_PATH)
+async def put_profile(
+    fleet: TheFleet, name: str, body: Profile, response: Response, if_match: IfMatch = None
+) -> Profile:
+    """It writes to no camera. Those that it is assigned to show drift until it is applied."""
+    expected = None
+    if if_match and if_match.strip() != "*":
+        digits = if_match.strip().removeprefix("W/").strip('"')
+        expected = int(digits) if digits.isdecimal() and len(digits) < 18 else -1
+    return _shown(fleet, await fleet.profiles.put(name, _content(body), version=expected), response)
+
+
+@router.post(f"{_PATH}/capture")
+async def capture_profile(fleet: TheFleet, name: str, body: Capture, response: Response) -> Profile:
+    """Save a camera's present settings as this profile's next version."""
+    camera = fleet[body.camera]
+    camera.connection.require()
+    settings = await camera.read(fresh=not camera.stale)
+    values = settings_of(settings.model, settings.state)
+    # One name for many cameras would defeat its purpose.
+    chosen = [each for each in values if each != "DeviceUserID"] if body.features is None else body.features
+    for feature in chosen:
+        if settings.model.feature(feature).name not in values:
+            raise ReadOnly(f"{feature} is not a setting with a value at present. Leave it out.")
+    content = Content(description=f"Captured from {camera.id}.", features={each: values[each] for each in chosen})
+    return _shown(fleet, await fleet.profiles.put(name, _content(content)), response)
+
+
+@router.delete(_PATH)
+async def delete_profile(fleet: TheFleet, name: str) -> Deleted:
+    """With all its versions. Its cameras keep their settings."""
+    return Deleted(unassigned=await fleet.profiles.delete(name))
+
+
+@router.delete(f"{CAMERA}/profile", status_code=204)
+async def unassign_profile(fleet: TheFleet, camera: TheCamera) -> None:
+    """The camera keeps its settings, and is no longer held against a profile."""
+    await fleet.profiles.assign({camera.id: None})
+
+
+def _content(body: Content) -> dict[str, Any]:
+    content = {name: getattr(body, name) for name in ("description", "features")}
+    return content | {
+        part: {key.upper(): v for key, v in getattr(body, part).items()} for part in ("families", "models")
+    }
+
+
+def _shown(fleet: Fleet, stored: StoredProfile, response: Response | None = None) -> Profile:
+    if response:
+        response.headers["ETag"] = f'"{stored.version}"'
+    about = {name: getattr(stored, name) for name in ("name", "version", "saved_at", "saved_by")}
+    return Profile(**stored.content, **about, cameras=fleet.profiles.cameras_of(stored.name))

@@ -1,0 +1,63 @@
+"""Who the caller is, and a cookie for browsers, which cannot put a header on an image or a WebSocket."""
+
+from urllib.parse import parse_qsl
+
+from fastapi import Request, Response
+from pydantic import BaseModel, Field
+from starlette.requests import cookie_parser
+from starlette.types import Scope
+
+from camlinkd.api.routing import TheFleet, new_router
+from camlinkd.errors import Forbidden
+from camlinkd.fleet.access import Access
+from camlinkd.runtime.audit import Actor, current_actor
+from camlinkd.store.tokens import Role
+
+router = new_router("Access", "/v1/session")
+
+COOKIE = "camlinkd_token"
+_COOKIE_SECONDS = 400 * 24 * 3600
+
+
+class Session(BaseModel):
+    name: str
+    role: Role
+    open: bool = Field(description="True while the service has never had a token, and so asks for none.")
+
+
+def identify(access: Access, scope: Scope, headers: dict[bytes, bytes]) -> Actor:
+    address = (scope.get("client") or [None])[0]
+    secret = None if access.is_open else _bearer(headers)
+    if not (secret or access.is_open):
+        if in_query := dict(parse_qsl(scope["query_string"].decode("latin-1"))).get("token"):
+            actor = access.identify(in_query, "http", address)
+            if actor.role != "viewer":
+                raise Forbidden("Only a viewer's token may go in a URL, where it is easily seen. Use the header.")
+            return actor
+        secret = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE)
+    return access.identify(secret, "http", address)
+
+
+def _bearer(headers: dict[bytes, bytes]) -> str | None:
+    scheme, _, secret = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
+    return secret.strip() if scheme.lower() == "bearer" else None
+
+
+@router.get("")
+async def get_session(fleet: TheFleet) -> Session:
+    actor = current_actor()
+    return Session(name=actor.name, role=actor.role, open=fleet.access.is_open)
+
+
+@router.post("")
+async def log_in(fleet: TheFleet, request: Request, response: Response) -> Session:
+    """Turn the token of the Authorization header into a cookie that scripts cannot read and other sites never send."""
+    if not fleet.access.is_open and (secret := _bearer(dict(request.scope["headers"]))):
+        secure = request.scope["scheme"] == "https"
+        response.set_cookie(COOKIE, secret, _COOKIE_SECONDS, secure=secure, httponly=True, samesite="strict")
+    return await get_session(fleet)
+
+
+@router.delete("", status_code=204)
+async def log_out(response: Response) -> None:
+    response.delete_cookie(COOKIE, httponly=True, samesite="strict")

@@ -1,0 +1,99 @@
+"""Making the running cameras those of the configuration file."""
+
+import asyncio
+import logging
+from dataclasses import replace
+
+from fastapi import Request
+from pydantic import BaseModel, Field
+
+from camlinkd.api.routing import new_router
+from camlinkd.app.assembly import Assembly, assemble_all
+from camlinkd.app.config import CameraConfig
+from camlinkd.app.config_file import ConfigFile, read_config
+from camlinkd.errors import CamlinkError, WrongState
+from camlinkd.fleet.fleet import Fleet
+from camlinkd.runtime.audit import SERVICE, acting_as
+
+_log = logging.getLogger(__name__)
+
+router = new_router("Fleet")
+
+# These can change under a camera that is running.
+_LIGHT_KEYS = {"labels", "on_connect"}
+
+
+class Reloaded(BaseModel):
+    added: list[str]
+    removed: list[str]
+    changed: list[str]
+    needs_restart: list[str] = Field(description="The tables whose changes take effect only at the next start.")
+
+
+class Cameras:
+    """The configured cameras."""
+
+    def __init__(self, file: ConfigFile, assemblies: dict[str, Assembly], fleet: Fleet) -> None:
+        self.assemblies = assemblies
+        self._started_with = self._file = file
+        self._fleet = fleet
+        self._turn = asyncio.Lock()
+        fleet.add(assembly.spec for assembly in assemblies.values())
+
+    async def reload(self) -> Reloaded:
+        """A file with any error changes nothing."""
+        if (path := self._file.path) is None:
+            raise WrongState("The demo has no configuration file. Use `camlinkd serve --config FILE`.")
+        async with self._turn:
+            try:
+                file = await asyncio.to_thread(read_config, path)
+                assemblies = await asyncio.to_thread(assemble_all, file)
+            except CamlinkError as error:
+                self._fleet.host.audit.record("reload", {"configuration": (None, None)}, error=error)
+                raise
+            return await self._become(file, assemblies)
+
+    async def reload_on(self, request: asyncio.Event) -> None:
+        while True:
+            await request.wait()
+            request.clear()
+            try:
+                with acting_as(replace(SERVICE, via="signal")):
+                    _log.info("configuration reloaded", extra=(await self.reload()).model_dump())
+            except CamlinkError as error:
+                _log.error("configuration not reloaded", extra={"reason": error.detail})
+
+    async def _become(self, file: ConfigFile, assemblies: dict[str, Assembly]) -> Reloaded:
+        old, new = self._file.config.cameras, file.config.cameras
+        kept = {name for name in old.keys() & new if _essence(old[name]) == _essence(new[name])}
+        # All are closed before any is opened, since two cameras may have traded links.
+        await self._fleet.remove([name for name in old if name not in kept])
+        for name in kept:
+            camera, spec = self._fleet[name], assemblies[name].spec
+            camera.spec = replace(camera.spec, labels=spec.labels, restore=spec.restore)
+        self.assemblies = {name: self.assemblies[name] if name in kept else each for name, each in assemblies.items()}
+        self._fleet.add(each.spec for name, each in assemblies.items() if name not in kept)
+        self._file = file
+        first = self._started_with.config
+        report = Reloaded(
+            added=[name for name in new if name not in old],
+            removed=[name for name in old if name not in new],
+            changed=[name for name in new if name in old and old[name] != new[name]],
+            needs_restart=[key for key, table in file.config if key != "cameras" and table != getattr(first, key)],
+        )
+        self._fleet.host.audit.record("reload", {"configuration": (None, None)})
+        for kind in ("added", "removed", "changed"):
+            for name in getattr(report, kind):
+                self._fleet.host.audit.record("reload", {"configuration": (None, kind)}, camera=name)
+        return report
+
+
+def _essence(entry: CameraConfig) -> dict[str, object]:
+    return entry.model_dump(exclude=_LIGHT_KEYS)
+
+
+@router.post("/v1/config/reload")
+async def reload_config(request: Request) -> Reloaded:
+    """Add, remove and change cameras as the file now says. Those whose entry is unchanged are not disturbed."""
+    cameras: Cameras = request.app.state.cameras
+    return await cameras.reload()

@@ -1,0 +1,61 @@
+"""Values that were meant for many cameras, or for another, held against this one."""
+
+from collections.abc import Mapping
+
+from camlinkd.cameras.feature import Value
+from camlinkd.cameras.model import Model
+from camlinkd.cameras.planning import plan_change
+from camlinkd.cameras.registers import State
+from camlinkd.errors import InvalidRequest
+
+
+def settings_of(model: Model, state: State) -> dict[str, Value]:
+    """Every writable setting that has a value which can be written back."""
+    values = ((feature, feature.read(state)) for feature in model.features if feature.writable and feature.setting)
+    return {f.name: value for f, value in values if value is not None and (not f.choices or value in f.choices)}
+
+
+def split_lacking(model: Model, state: State, values: Mapping[str, object]) -> tuple[dict[str, object], list[str]]:
+    """What can be asked of this camera, and what it lacks. A read-only value that is right already is neither."""
+    usable, lacking = {}, []
+    for name, value in values.items():
+        feature = model.by_name.get(name)
+        if feature and feature.writable and feature.registers:
+            usable[name] = value
+        elif not feature or value != (feature.read(state) if feature.registers or not feature.writable else ""):
+            lacking.append(name)
+    return usable, lacking
+
+
+def leave_out_refused(
+    model: Model, state: State, values: Mapping[str, object]
+) -> tuple[dict[str, object], dict[str, str]]:
+    """As much as makes one legal change, and why the rest does not. Of two that conflict, the later one goes."""
+    kept, reasons = dict(values), {}
+    while error := _refusal(model, state, kept):
+        name = str(error.extra.get("feature"))
+        if name not in kept:
+            name = next((each for each in reversed(kept) if _matters(model, state, kept, each, error)), list(kept)[-1])
+        reasons[name] = error.detail
+        del kept[name]
+    return kept, reasons
+
+
+def as_rounded(model: Model, state: State, values: Mapping[str, object]) -> dict[str, object]:
+    """Each value as this camera would hold it. One that it cannot take at present stays as it was given."""
+    kept, _ = leave_out_refused(model, state, values)
+    target = plan_change(model, state, kept).target
+    return {name: model.by_name[name].read(target) if name in kept else value for name, value in values.items()}
+
+
+def _refusal(model: Model, state: State, values: Mapping[str, object]) -> InvalidRequest | None:
+    try:
+        plan_change(model, state, values)
+    except InvalidRequest as error:
+        return error
+    return None
+
+
+def _matters(model: Model, state: State, values: Mapping[str, object], name: str, error: InvalidRequest) -> bool:
+    without = _refusal(model, state, {other: value for other, value in values.items() if other != name})
+    return without is None or without.detail != error.detail

@@ -1,0 +1,87 @@
+"""Tokens. These work on the data folder, whether or not the service is running."""
+
+import enum
+import getpass
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from sqlite3 import Connection, DatabaseError
+from typing import Annotated
+
+import typer
+
+from camlinkd.cli.service_commands import ConfigPath
+from camlinkd.errors import StorageFailed
+
+commands = typer.Typer(help="Make, list and revoke tokens.", no_args_is_help=True)
+
+
+class RoleName(enum.StrEnum):
+    viewer = "viewer"
+    operator = "operator"
+    admin = "admin"
+
+
+@commands.command()
+def create(name: str, role: Annotated[RoleName, typer.Option(case_sensitive=False)], config: ConfigPath) -> None:
+    """Print a new token. It cannot be shown again. From the first one on, the service asks for a token."""
+    from camlinkd.store import tokens
+
+    with _editing(config, "token_create", name, role.value) as db:
+        secret = tokens.create(db, name, role.value)
+    print(secret)
+
+
+@commands.command("list")
+def list_tokens(config: ConfigPath) -> None:
+    """List the tokens by name."""
+    from camlinkd.store import tokens
+
+    with _database(config) as db:
+        for token in tokens.every(db):
+            state = f"revoked {token.revoked_at}" if token.revoked_at else "in use"
+            print(f"{token.name:<24} {token.role:<9} created {token.created_at}  {state}")
+
+
+@commands.command()
+def revoke(name: str, config: ConfigPath) -> None:
+    """Revoke a token, which also closes its sockets."""
+    from camlinkd.store import tokens
+
+    with _editing(config, "token_revoke", name, None) as db:
+        tokens.revoke(db, name)
+
+
+@contextmanager
+def _database(config: Path) -> Iterator[Connection]:
+    from camlinkd.app.config_file import read_config
+    from camlinkd.store.database import connect
+
+    try:
+        with closing(connect(read_config(config).data_folder)) as db:
+            yield db
+    except DatabaseError as error:
+        raise StorageFailed(
+            f"The database failed: {error}. Check the data folder's disk, and your right to it."
+        ) from None
+
+
+@contextmanager
+def _editing(config: Path, action: str, name: str, role: str | None) -> Iterator[Connection]:
+    from camlinkd.fleet.access import WATCH_SECONDS
+    from camlinkd.store import audit
+    from camlinkd.store.database import transaction
+
+    with _database(config) as db, transaction(db):
+        yield db
+        audit.add(db, [audit.Entry(who=_user(), via="command", action=action, subject=name, new=role)])
+    # So that a running service has taken it up by the time this command ends.
+    time.sleep(2 * WATCH_SECONDS)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"

@@ -1,0 +1,62 @@
+"""Who may come in. Tokens are made by a command in another process, so the database is watched for them."""
+
+import asyncio
+from contextlib import suppress
+from sqlite3 import Connection
+from typing import Self
+
+from camlinkd.errors import StorageFailed, Unauthenticated
+from camlinkd.runtime.audit import Actor
+from camlinkd.store import tokens
+from camlinkd.store.database import Database
+
+WATCH_SECONDS = 0.2
+
+
+class Access:
+    def __init__(self, database: Database) -> None:
+        self.is_open = False
+        """True only until the first token is made. Revoking the last one does not bring it back."""
+        self._database = database
+        self._in_use: dict[str, tokens.Token] = {}
+        self._version = -1
+        self._changed = asyncio.Event()
+
+    async def load(self) -> Self:
+        found = await self._database.read(self._read_if_changed)
+        if found is not None:
+            self.is_open = not found
+            self._in_use = {token.hash: token for token in found if token.revoked_at is None}
+            self._changed.set()
+            self._changed = asyncio.Event()
+        return self
+
+    async def watch(self) -> None:
+        while True:
+            await asyncio.sleep(WATCH_SECONDS)
+            with suppress(StorageFailed):
+                await self.load()
+
+    def identify(self, secret: str | None, via: str, address: str | None) -> Actor:
+        if self.is_open:
+            return Actor("anonymous", "admin", via, address)
+        if not secret:
+            raise Unauthenticated("This service needs a token. Send it as `Authorization: Bearer TOKEN`.")
+        if not (token := self._in_use.get(tokens.digest(secret))):
+            raise Unauthenticated("The token is unknown or revoked. `camlinkd token create` makes a new one.")
+        return Actor(token.name, token.role, via, address, token.hash)
+
+    def still_admits(self, actor: Actor) -> bool:
+        return self.is_open or actor.token in self._in_use
+
+    async def lapse(self, actor: Actor) -> None:
+        """Raises `Unauthenticated` as soon as this actor would no longer get in."""
+        while self.still_admits(actor):
+            await self._changed.wait()
+        raise Unauthenticated("The token has been revoked, or one is needed now.")
+
+    def _read_if_changed(self, db: Connection) -> list[tokens.Token] | None:
+        version = db.execute("PRAGMA data_version").fetchone()[0]
+        found = tokens.every(db) if version != self._version else None
+        self._version = version
+        return found

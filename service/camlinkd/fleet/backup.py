@@ -1,0 +1,174 @@
+"""A camera's settings and tables as a file, and back."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validator
+
+from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.feature import quoted
+from camlinkd.cameras.fitting import settings_of, split_lacking
+from camlinkd.cameras.planning import Plan, plan_change
+from camlinkd.cameras.procedures import Supervisor
+from camlinkd.errors import CamlinkError, InvalidRequest, InvalidValue, UnknownFeature, WrongState
+from camlinkd.formats.tables import Row
+from camlinkd.imaging.geometry import Pixels
+from camlinkd.runtime import procedures
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.jobs import Job
+from camlinkd.runtime.live import Deed
+from camlinkd.runtime.settings import Settings
+from camlinkd.runtime.supervisor import start_job
+
+FORMAT_VERSION = 1
+# The user memory is left out, as restoring it would write flash. The largest come last: each undoes itself, and
+# those before it are read first so that they can be put back.
+_TABLES = ("sequencer", "defect_pixels", "lut", "ffc")
+
+AnyValue = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
+"""Taken as it comes: the feature itself says best what is wrong with a value."""
+
+
+class Versioned(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    format_version: int = FORMAT_VERSION
+
+    @field_validator("format_version")
+    @classmethod
+    def _is_known(cls, version: int) -> int:
+        if not 1 <= version <= FORMAT_VERSION:
+            raise ValueError(f"this camlinkd reads up to format {FORMAT_VERSION}; upgrade it to read a newer file")
+        return version
+
+
+class SettingsFile(Versioned):
+    format: Literal["camlinkd-settings", "camlinkd-backup"] = "camlinkd-settings"
+    model: str | None = None
+    serial: str | None = None
+    features: dict[str, AnyValue] = Field(max_length=1000)
+
+
+class BackupFile(SettingsFile):
+    format: Literal["camlinkd-settings", "camlinkd-backup"] = "camlinkd-backup"
+    tables: dict[str, dict[str, Annotated[list[int], Field(fail_fast=True)]]] = Field(default={}, max_length=10)
+    left_out: dict[str, str] = Field(default={}, description="The tables that could not be read, and why.")
+
+
+def settings_file(settings: Settings) -> SettingsFile:
+    model = settings.model
+    return SettingsFile(
+        model=model.name, serial=model.serial(settings.state), features=settings_of(model, settings.state)
+    )
+
+
+def fitting_features(file: SettingsFile, settings: Settings) -> dict[str, object]:
+    """All of the file's features, or an error."""
+    model = settings.model
+    if file.model not in (None, model.name):
+        raise InvalidRequest(
+            f"The file is from a {quoted(file.model)}, and this camera is a {model.name}, whose sensor and ranges "
+            "differ. To carry settings from one model to another, use a profile."
+        )
+    usable, lacking = split_lacking(model, settings.state, file.features)
+    if lacking:
+        model.feature(lacking[0])
+        raise UnknownFeature(f"{', '.join(lacking[:10])} cannot be written on this camera. Take that out of the file.")
+    return usable
+
+
+async def start_backup(camera: Camera, keep: Callable[[BackupFile], Awaitable[object]]) -> Job[object]:
+    async def work(driver: Driver, supervisor: Supervisor) -> object:
+        await driver.mirror.refresh_all()
+        file = BackupFile(**settings_file(Settings(driver.model, dict(driver.state), 0)).model_dump(exclude={"format"}))
+        for name in (name for name in _TABLES if name in driver.tables):
+            table = driver.tables[name]
+            try:
+                rows = await table.read(supervisor)
+            except WrongState as error:
+                supervisor.step(0, "reading")
+                file.left_out[name] = error.detail
+            else:
+                file.tables[name] = {c.name: [row[i] for row in rows] for i, c in enumerate(table.shape.columns)}
+        await driver.repay()
+        return await keep(file)
+
+    return await start_job(camera, Deed("backup"), work, lambda kept, _: kept, lambda _: None)
+
+
+async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> Job[procedures.TableWritten]:
+    features = fitting_features(file, camera.settings)
+    tables = {name: _rows(camera.connection.require(), name, columns) for name, columns in file.tables.items()}
+    names = [name for name in _TABLES if name in tables]
+
+    def check(driver: Driver) -> None:
+        driver.check_plan(plan_change(driver.model, driver.state, features), discard=discard or "ffc" in tables)
+
+    async def work(driver: Driver, supervisor: Supervisor) -> bool:
+        await driver.mirror.refresh_all()
+        camera.registers_read(driver)
+        before, verified = dict(driver.state), True
+        old = {name: await driver.tables[name].read(supervisor) for name in names[:-1]}
+        camera.picture_changes()
+        try:
+            if names and (special := driver.model.for_tables):
+                # The output mode goes first, since a change of it may load a table of its own.
+                meanwhile = {name: value for name, value in features.items() if name != "ExposureTime"}
+                await camera.apply(driver, plan_change(driver.model, driver.state, {**meanwhile, **special}))
+                verified = await driver.tables[names[0]].write(tables[names[0]], supervisor)
+                await driver.repay()
+            await camera.apply(driver, plan_change(driver.model, driver.state, features))
+            for name in () if driver.model.for_tables else names:
+                await driver.tables[name].write(tables[name], supervisor)
+        except CamlinkError as error:
+            await _put_back(camera, driver, before, old, error)
+            raise
+        return verified
+
+    deed = Deed("restore_backup", about={f"backup of {file.model} {file.serial}": (None, None)})
+    return await start_job(camera, deed, work, procedures.written, check)
+
+
+async def _put_back(
+    camera: Camera, driver: Driver, before: dict[int, int], tables: Mapping[str, list[Row]], error: CamlinkError
+) -> None:
+    try:
+        await driver.repay()
+        for name, rows in tables.items():
+            await driver.tables[name].write(rows, _Unstoppable())
+        await camera.apply(driver, Plan(before))
+    except CamlinkError:
+        error.add("The camera is part restored, and could not be put back. Restore it again.", undone=False)
+    else:
+        error.add("Its settings are as they were.")
+
+
+def _rows(driver: Driver, name: str, columns: Mapping[str, list[int]]) -> list[Row]:
+    if name not in _TABLES:
+        raise InvalidValue(f"A backup has no table {quoted(name)}.")
+    shape = procedures.table(driver, name).shape
+    wanted = [column.name for column in shape.columns]
+    if set(columns) != set(wanted) or len({len(values) for values in columns.values()}) != 1:
+        raise InvalidValue(f"The table {name} needs the columns {' and '.join(wanted)}, of one length.")
+    rows = list(zip(*(columns[column] for column in wanted), strict=True))
+    try:
+        shape.check(rows)
+    except InvalidValue as error:
+        error.add(f"That is the table {name}.")
+        raise
+    return rows
+
+
+class _Unstoppable:
+    """An undo reports to nobody, and cannot be cancelled."""
+
+    can_see = False
+
+    def step(self, progress: float, doing: str) -> None:
+        pass
+
+    async def look(self) -> Pixels:
+        raise WrongState("An undo takes no pictures.")
+
+    def hide_frames(self) -> None:
+        pass

@@ -1,0 +1,88 @@
+"""Where cameras differ from their assigned profiles, and putting that right for those that ask for it."""
+
+import asyncio
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import cast
+
+from camlinkd.cameras.fitting import as_rounded, split_lacking
+from camlinkd.errors import CamlinkError
+from camlinkd.fleet.profiles import Profiles, values_for
+from camlinkd.runtime.audit import SERVICE, acting_as
+from camlinkd.runtime.camera import Camera
+from camlinkd.store.audit import Scalar
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Deviation:
+    expected: Scalar
+    actual: Scalar
+
+
+class Drift:
+    def __init__(self, cameras: Mapping[str, Camera], profiles: Profiles) -> None:
+        self.of: dict[str, dict[str, Deviation]] = {}
+        """Drifted cameras only. For one that cannot be read at present, this is how it was last seen."""
+        self._cameras = cameras
+        self._profiles = profiles
+        self._restoring: dict[str, asyncio.Task[None]] = {}
+        self._again: set[str] = set()
+
+    async def close(self) -> None:
+        for task in self._restoring.values():
+            task.cancel()
+        await asyncio.gather(*self._restoring.values(), return_exceptions=True)
+
+    def review_all(self) -> None:
+        self.of = {name: found for name, found in self.of.items() if name in self._cameras}
+        for name in self._cameras:
+            self.review(name, False)
+
+    def review(self, name: str, may_have_lost_settings: bool) -> None:
+        if not (camera := self._cameras.get(name)):
+            return
+        found = self._deviations(camera)
+        if found != self.of.get(name, {}):
+            self.of = {other: each for other, each in (self.of | {name: found}).items() if each}
+            camera.host.events.publish("drift", camera=name, features={key: asdict(d) for key, d in found.items()})
+        if found and may_have_lost_settings and camera.spec.restore:
+            self._again.add(name)
+            if name not in self._restoring:
+                with acting_as(replace(SERVICE, via="on_connect")):
+                    self._restoring[name] = asyncio.create_task(self._restore(name), name=f"restore {name}")
+
+    def _wanted(self, camera: Camera) -> tuple[dict[str, object], dict[str, object]]:
+        """What its profile asks that it can do, and what it was meant to do but lacks."""
+        assignment = self._profiles.assignments.get(camera.id)
+        if not (assignment and camera.known):
+            return {}, {}
+        values = values_for(self._profiles[assignment.profile].content, camera.model)
+        usable, lacking = split_lacking(camera.model, camera.known.state, values)
+        return usable, {} if assignment.partial else {name: values[name] for name in lacking}
+
+    def _deviations(self, camera: Camera) -> dict[str, Deviation]:
+        usable, lacking = self._wanted(camera)
+        if not (usable or lacking):
+            return {}
+        settings = camera.settings
+        expected = as_rounded(settings.model, settings.state, usable) | lacking
+        pairs = {name: Deviation(cast(Scalar, value), settings.values.get(name)) for name, value in expected.items()}
+        return {name: pair for name, pair in pairs.items() if pair.expected != pair.actual}
+
+    async def _restore(self, name: str) -> None:
+        try:
+            while name in self._again and (camera := self._cameras.get(name)):
+                self._again.discard(name)
+                try:
+                    async with camera.apply_turn:
+                        if camera.job:
+                            await camera.job.ended()
+                        # After a power cut there is no unsaved calibration left to lose.
+                        await camera.change(self._wanted(camera)[0], discard=True, action="restore")
+                except CamlinkError as error:
+                    _log.warning("profile not restored", extra={"camera": name, "reason": error.detail})
+        finally:
+            del self._restoring[name]

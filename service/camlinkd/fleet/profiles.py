@@ -1,0 +1,153 @@
+"""Profiles: named, versioned feature values, and the cameras that they are assigned to."""
+
+import asyncio
+import difflib
+import re
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any, Self
+
+from camlinkd.cameras.catalog import all_models, look_up
+from camlinkd.cameras.feature import Feature, quoted
+from camlinkd.cameras.kinds import is_number
+from camlinkd.cameras.model import Model
+from camlinkd.errors import InvalidRequest, InvalidValue, NotFound, ReadOnly, StaleRevision, TooMany, UnknownFeature
+from camlinkd.runtime.audit import AuditTrail, current_actor
+from camlinkd.store import profiles as stored
+from camlinkd.store.database import Database, timestamp
+from camlinkd.store.profiles import Assignment, StoredProfile
+
+MAX_PROFILES = 1000
+
+
+def values_for(content: Mapping[str, Any], model: Model) -> dict[str, object]:
+    """A model's section goes over its family's, and that over the common one. Null there takes a feature out."""
+    merged = content["features"] | content["families"].get(model.family, {}) | content["models"].get(model.name, {})
+    return {name: value for name, value in merged.items() if value is not None}
+
+
+class Profiles:
+    """Held in memory too, so that drift and restoring go on whatever becomes of the disk."""
+
+    def __init__(self, database: Database, audit: AuditTrail) -> None:
+        self.newest: dict[str, StoredProfile] = {}
+        self.assignments: dict[str, Assignment] = {}
+        self.on_change: Callable[[], None] = lambda: None
+        self._database = database
+        self._audit = audit
+        self._editing = asyncio.Lock()
+
+    async def load(self) -> Self:
+        self.newest = await self._database.read(stored.newest)
+        self.assignments = await self._database.read(stored.assignments)
+        return self
+
+    def __getitem__(self, name: str) -> StoredProfile:
+        if profile := self.newest.get(name):
+            return profile
+        nearest = difflib.get_close_matches(name[:64], self.newest, n=1)
+        advice = f"Did you mean {nearest[0]}?" if nearest else "GET /v1/profiles lists those that there are."
+        raise NotFound(f"There is no profile {quoted(name)}. {advice}")
+
+    def cameras_of(self, name: str) -> list[str]:
+        return sorted(camera for camera, assignment in self.assignments.items() if assignment.profile == name)
+
+    async def versions(self, name: str) -> list[StoredProfile]:
+        known = self[name].name
+        return await self._database.read(lambda db: stored.versions(db, known))
+
+    async def put(self, name: str, content: dict[str, Any], *, version: int | None = None) -> StoredProfile:
+        """With `version`, only if that is still the newest. The same content again makes no new version."""
+        if not re.fullmatch(r"\w[\w .-]{0,63}", name):
+            raise InvalidRequest("A profile's name is up to 64 letters, digits, spaces and . _ -")
+        _check(content)
+        async with self._editing:
+            old = self.newest.get(name)
+            if version not in (None, old.version if old else 0):
+                raise StaleRevision("The profile has changed since you read it. Read it again, then repeat the edit.")
+            if old and old.content == content:
+                return old
+            if not old and len(self.newest) >= MAX_PROFILES:
+                raise TooMany(f"There are {MAX_PROFILES} profiles already. Delete one.")
+            new = StoredProfile(name, old.version + 1 if old else 1, timestamp(), current_actor().name, content)
+            await self._database.write(lambda db: stored.add(db, new))
+            self.newest[name] = new
+        self._audit.record("profile_save", {name: (old and old.version, new.version)})
+        self.on_change()
+        return new
+
+    async def delete(self, name: str) -> list[str]:
+        """Returns the cameras that it was assigned to."""
+        async with self._editing:
+            old, cameras = self[name], self.cameras_of(name)
+            await self._database.write(lambda db: stored.remove(db, name))
+            del self.newest[name]
+            for camera in cameras:
+                del self.assignments[camera]
+        self._audit.record("profile_delete", {name: (old.version, None)})
+        self.on_change()
+        return cameras
+
+    async def assign(self, wanted: Mapping[str, Assignment | None]) -> None:
+        async with self._editing:
+            # A profile may have been deleted while it was being applied.
+            valid = {camera: new if new and new.profile in self.newest else None for camera, new in wanted.items()}
+            changes = {camera: new for camera, new in valid.items() if new != self.assignments.get(camera)}
+            if not changes:
+                return
+            await self._database.write(lambda db: stored.assign(db, changes))
+            for camera, new in changes.items():
+                old = self.assignments.pop(camera, None)
+                if new:
+                    self.assignments[camera] = new
+                self._audit.record("assign", {"profile": (old and old.profile, new and new.profile)}, camera=camera)
+        self.on_change()
+
+
+def _check(content: Mapping[str, Any]) -> None:
+    """Ranges depend on a camera's state, so they are left to the dry run. What no camera could take is refused."""
+    models = all_models()
+    check_values(content["features"])
+    for family, values in content["families"].items():
+        if not (members := tuple(model for model in models if model.family == family)):
+            known = ", ".join(dict.fromkeys(model.family for model in models))
+            raise InvalidValue(f"There is no family {quoted(family)}. The families are {known}.")
+        check_values(values, members, f"No {family} camera")
+    for name, values in content["models"].items():
+        if not (listing := look_up(name)):
+            raise InvalidValue(f"There is no model {quoted(name)}. Known are {', '.join(m.name for m in models)}.")
+        check_values(values, (listing.model,), f"No {name}")
+
+
+def check_values(values: Mapping[str, object], models: tuple[Model, ...] = (), nobody: str = "No camera") -> None:
+    known = _features_by_name(models or tuple(all_models()))
+    for name, value in values.items():
+        if name not in known:
+            folded = {each.casefold(): each for each in known}
+            nearest = difflib.get_close_matches(name[:64].casefold(), folded, n=1)
+            advice = f"Did you mean {folded[nearest[0]]}?" if nearest else "GET a camera's features to see the names."
+            raise UnknownFeature(f"{nobody} has a feature {quoted(name)}. {advice}", feature=name[:64])
+        if not (writable := [feature for feature in known[name] if feature.writable]):
+            raise ReadOnly(f"{name} is read-only. Leave it out.", feature=name)
+        refusals = [_wrong_type(feature, value) for feature in writable]
+        if (value is not None or not models) and all(refusals):
+            raise InvalidValue(str(refusals[0]), feature=name)
+
+
+@lru_cache(maxsize=32)
+def _features_by_name(models: tuple[Model, ...]) -> dict[str, list[Feature]]:
+    found: dict[str, list[Feature]] = {}
+    for model in models:
+        for feature in model.features:
+            found.setdefault(feature.name, []).append(feature)
+    return found
+
+
+def _wrong_type(feature: Feature, value: object) -> str | None:
+    if not feature.choices and feature.kind != "string":
+        return None if is_number(value) else f"{feature.name} takes a number, not {quoted(value)}."
+    try:
+        feature.to_count(value, {})
+    except InvalidValue as error:
+        return error.detail
+    return None

@@ -1,0 +1,64 @@
+"""GenApi persistence files: a script of names and values, in which a selector governs the lines after it."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from camlinkd.errors import InvalidRequest, TooLarge
+from camlinkd.formats.text import decode_text
+
+FORMAT_VERSION = 1
+MAX_LINES = 20_000
+
+_MARK = "# {05D8C294-F295-4dfb-9D01-096BD04049F4}"
+_LINE = re.compile(r"([A-Za-z]\w{0,127})(?:[\t ]+|$)(?:\{([^{}]*=[^{}]*)\}(?:\t| +|$))?(.*)")
+_MAX_SELECTORS = 200
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int
+    name: str
+    value: str
+    selection: Mapping[str, str]
+    """The selectors that govern it, with their values."""
+
+
+def write_pfs(values: Mapping[str, object], comment: str) -> str:
+    lines = [_MARK, "# GenApi persistence file (version 3.0.0)", f"# camlinkd format {FORMAT_VERSION}: {comment}"]
+    lines += (f"{name}\t{int(value) if isinstance(value, bool) else value}" for name, value in values.items())
+    return "\n".join(lines) + "\n"
+
+
+def read_pfs(data: bytes) -> list[Line]:
+    text = decode_text(data)
+    if text.count("\n") > MAX_LINES:
+        raise TooLarge(f"A .pfs file can have {MAX_LINES} lines at most. Save it without its look-up table.")
+    if (ours := re.search(r"^# camlinkd format (\d{1,9})", text, re.MULTILINE)) and int(ours[1]) > FORMAT_VERSION:
+        raise InvalidRequest(f"This file is from a newer camlinkd (format {ours[1]}). Upgrade this one.")
+    if not (lines := list(_script(text))):
+        raise InvalidRequest("The file has no settings in it. Each line should be a name, a tab and a value.")
+    return lines
+
+
+def _script(text: str) -> Iterator[Line]:
+    selectors: dict[str, str] = {}
+    for number, raw in enumerate(text.split("\n"), 1):
+        if not (stripped := raw.strip(" \t;,")) or stripped.startswith("#"):
+            continue
+        if not (match := _LINE.fullmatch(raw.lstrip())):
+            raise InvalidRequest(f"Line {number} is not a name, a tab and a value. Is this a .pfs file?")
+        name, inline, value = match[1], match[2], match[3].strip()
+        # GenICam names a selector after what it selects: GainSelector governs Gain and GainAuto.
+        selection = {key: choice for key, choice in selectors.items() if name.lower().startswith(_stem(key))}
+        selection |= dict(re.findall(r"(\w{1,128}) *= *(\w+)", (inline or "")[:1000]))
+        if name.lower().endswith("selector") and name.lower() != "testimageselector":
+            selectors[name] = value
+            if len(selectors) > _MAX_SELECTORS:
+                raise TooLarge(f"Line {number}: a .pfs file can have {_MAX_SELECTORS} different selectors at most.")
+        else:
+            yield Line(number, name, value, selection)
+
+
+def _stem(selector: str) -> str:
+    return selector.lower().removesuffix("selector")

@@ -1,0 +1,21 @@
+"""What all cameras of one service share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from camlinkd.runtime.audit import AuditTrail
+from camlinkd.runtime.events import Events
+from camlinkd.runtime.jobs import Jobs
+
+Watcher = Callable[[str, bool], None]
+"""Told a camera's id when its settings or its state have changed, and whether it may have lost its settings."""
+
+
+@dataclass
+class Host:
+    audit: AuditTrail = field(default_factory=AuditTrail)
+    events: Events = field(default_factory=Events)
+    watchers: list[Watcher] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.jobs = Jobs(self.events)

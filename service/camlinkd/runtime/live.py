@@ -1,0 +1,201 @@
+"""The core of a live camera: it runs operations in turn, and tells everyone what came of them."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.model import Model
+from camlinkd.cameras.planning import Plan
+from camlinkd.errors import Busy, CameraOffline, CamlinkError, WrongState
+from camlinkd.runtime.audit import SERVICE, Moves, acting_as
+from camlinkd.runtime.connection import Connection
+from camlinkd.runtime.host import Host
+from camlinkd.runtime.jobs import Job
+from camlinkd.runtime.settings import Change, Settings
+from camlinkd.runtime.spec import CameraSpec
+from camlinkd.runtime.stream import Stream
+from camlinkd.runtime.triggers import Triggers
+
+T = TypeVar("T")
+Check = Callable[[Driver], object]
+
+_THE_CAMERA = replace(SERVICE, name="(not through camlinkd)", via="camera")
+
+
+@dataclass(frozen=True)
+class Deed:
+    """How an operation appears in the audit trail, beside the features that it changes."""
+
+    action: str
+    asked: Mapping[str, object] = field(default_factory=dict)
+    about: Moves = field(default_factory=dict)
+
+
+class LiveCamera:
+    def __init__(self, spec: CameraSpec, host: Host) -> None:
+        self.id = spec.id
+        self.spec = spec
+        self.host = host
+        self.connection = Connection(spec, self)
+        self.stream = Stream(spec.id, spec.grabber) if spec.grabber else None
+        self.triggers = Triggers(self.connection, self.stream)
+        self.known: Settings | None = None
+        """The last settings that were read. They outlast the connection."""
+        self.job: Job[Any] | None = None
+        """The latest procedure. While it runs, nothing else may write."""
+        self.closed = asyncio.Event()
+        self._was_usable = False
+        self._writes_when_read = 0
+        self._picture_changes = False
+
+    async def close(self) -> None:
+        self.closed.set()
+        if self.job:
+            self.job.cancel()
+        await self.connection.close("offline", "The camera has been shut down.")
+        await self.triggers.close()
+        if self.job:
+            await self.job.ended()
+        if self.stream:
+            await self.stream.close()
+
+    @property
+    def settings(self) -> Settings:
+        if self.known is None:
+            why = self.connection.reason or "It is still connecting."
+            raise CameraOffline(f"The camera has not been read yet. {why}", state=self.connection.state)
+        return self.known
+
+    @property
+    def model(self) -> Model:
+        return self.settings.model
+
+    @property
+    def stale(self) -> bool:
+        return self.connection.state != "online"
+
+    async def look(self, work: Callable[[Driver], Awaitable[T]]) -> T:
+        """An operation that only reads. It need not wait for a job, whose exchanges it goes between."""
+        if self.connection.state == "waiting_for_sync":
+            raise WrongState(f"{self.connection.reason}")
+        if self.job and self.job.running:
+            return await self.connection.beside(work)
+        return await self.connection.use(work)
+
+    async def operate(
+        self, deed: Deed, work: Callable[[Driver], Awaitable[T]], check: Check | None = None, *, as_job: bool = False
+    ) -> tuple[T, Change]:
+        """An operation that writes. `check` may refuse it before a single byte is sent."""
+        begun = False
+
+        async def session(driver: Driver) -> tuple[T, Change]:
+            nonlocal begun
+            begun = True
+            try:
+                if check:
+                    check(driver)
+                await self.triggers.let_frame_land()
+                async with driver.session():
+                    result = await work(driver)
+            except CamlinkError as error:
+                self._record_failure(deed, error)
+                raise
+            before = self.settings
+            self.registers_read(driver)
+            change = Change.between(before, self.settings, deed.asked)
+            self.host.audit.record(deed.action, {**deed.about, **change.moves()}, camera=self.id)
+            if self.stream:
+                await self.stream.started()
+            return result, change
+
+        try:
+            if not as_job:
+                await self.await_no_job()
+            return await self.connection.use(session)
+        except CamlinkError as error:
+            if not begun:
+                self._record_failure(deed, error)
+            raise
+
+    def check_no_job(self) -> None:
+        if (job := self.job) and job.running and job.listed:
+            raise Busy(
+                f"Job {job.status.id} ({job.status.kind}) is using the camera. "
+                f"Wait for it, or cancel it with DELETE /v1/jobs/{job.status.id}.",
+                job=job.status.id,
+            )
+
+    async def await_no_job(self) -> None:
+        """Short work is waited for, as any other request is. A real job is named."""
+        while (job := self.job) and job.running:
+            self.check_no_job()
+            await job.ended_or_listed()
+
+    def _record_failure(self, deed: Deed, error: CamlinkError) -> None:
+        standing = self.known.values if self.known else {}
+        asked = {name: (standing.get(name), value) for name, value in deed.asked.items()}
+        self.host.audit.record(deed.action, {**deed.about, **asked}, camera=self.id, error=error)
+
+    # For use inside an operation.
+
+    async def apply(self, driver: Driver, plan: Plan) -> None:
+        if plan.target != driver.state:
+            self._unsettle(driver.model.geometry(plan.target) != driver.model.geometry(driver.state))
+        await driver.apply(plan)
+
+    def picture_changes(self, *, may_reshape: bool = False) -> None:
+        """Something that no feature shows is about to change the picture, which deserves a new revision too."""
+        self._unsettle(False)
+        if may_reshape and self.stream:
+            self.stream.hold(restart=False)
+        self._picture_changes = True
+
+    def _unsettle(self, reshapes: bool) -> None:
+        if self.stream:
+            self.stream.history.unsettle()
+            if reshapes:
+                self.stream.hold(restart=True)
+
+    # What the connection tells us.
+
+    async def connected(self, driver: Driver) -> None:
+        if self.stream and self.stream.wanted and not driver.output_running:
+            await driver.set_output(running=True)
+
+    def registers_read(self, driver: Driver) -> None:
+        before, writes = self.known, self.connection.trace.writes
+        we_wrote, self._writes_when_read = writes != self._writes_when_read, writes
+        new_revision, self._picture_changes = self._picture_changes and we_wrote, False
+        if before is None:
+            self.known = after = Settings(driver.model, dict(driver.state), 1)
+        else:
+            self.known = after = before.followed_by(driver.model, driver.state, new_revision=new_revision)
+        if self.stream and not driver.mirror.suspect:
+            self.stream.follow(after)
+        if after is before:
+            return
+        if self.host.events.has_listeners:
+            values = after.changes_since(before)
+            self.host.events.publish("features", camera=self.id, revision=after.revision, values=values)
+        by_itself = False
+        if before and not we_wrote and after.camera_differs_from(before):
+            by_itself = True
+            with acting_as(_THE_CAMERA):
+                self.host.audit.record("found_changed", Change.between(before, after, {}).moves(), camera=self.id)
+        self._tell_watchers(by_itself and self._was_usable)
+
+    def state_changed(self) -> None:
+        state, usable = self.connection.state, self.connection.usable
+        if self.stream and not usable:
+            self.stream.history.unsettle()
+            if state in ("mismatch", "released"):
+                self.stream.halt()
+        self.host.events.publish("state", camera=self.id, state=state, reason=self.connection.reason)
+        returned, self._was_usable = usable and not self._was_usable, usable
+        self._tell_watchers(returned)
+
+    def _tell_watchers(self, may_have_lost_settings: bool) -> None:
+        for watcher in self.host.watchers:
+            watcher(self.id, may_have_lost_settings)

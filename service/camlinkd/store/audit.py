@@ -1,0 +1,63 @@
+"""The audit trail."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, fields
+from sqlite3 import Connection
+
+from camlinkd.store.database import timestamp
+
+Scalar = bool | int | float | str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    id: int | None = None
+    time: str = field(default_factory=timestamp)
+    who: str
+    address: str | None = None
+    via: str
+    camera: str | None = None
+    action: str
+    subject: str | None = None
+    """The feature, register, set, profile or token that was acted on."""
+    old: Scalar = None
+    new: Scalar = None
+    outcome: str = "ok"
+    """`ok`, or the code of the error."""
+    detail: str | None = None
+
+
+COLUMNS = tuple(each.name for each in fields(Entry))
+
+
+@dataclass(frozen=True)
+class Filter:
+    camera: str | None = None
+    who: str | None = None
+    action: str | None = None
+    subject: str | None = None
+    outcome: str | None = None
+    since: str | None = None
+    until: str | None = None
+    before: int | None = None
+
+
+_TESTS = {"since": "time >= :since", "until": "time < :until", "before": "id < :before"}
+
+
+def add(db: Connection, entries: Iterable[Entry]) -> None:
+    rows = ({**asdict(entry), "old": json.dumps(entry.old), "new": json.dumps(entry.new)} for entry in entries)
+    db.executemany(f"INSERT INTO audit VALUES ({', '.join(f':{name}' for name in COLUMNS)})", rows)
+
+
+def keep_newest(db: Connection, count: int) -> None:
+    db.execute("DELETE FROM audit WHERE id <= (SELECT max(id) FROM audit) - ?", (count,))
+
+
+def find(db: Connection, wanted: Filter, limit: int) -> list[Entry]:
+    """Newest first."""
+    given = {name: value for name, value in asdict(wanted).items() if value is not None}
+    tests = " AND ".join(_TESTS.get(name, f"{name} = :{name}") for name in given) or "1"
+    rows = db.execute(f"SELECT * FROM audit WHERE {tests} ORDER BY id DESC LIMIT :limit", {**given, "limit": limit})
+    return [Entry(**{**row, "old": json.loads(row["old"]), "new": json.loads(row["new"])}) for row in rows]

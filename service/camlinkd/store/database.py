@@ -1,0 +1,170 @@
+"""Opening the database, and running work on it away from the event loop."""
+
+import asyncio
+import sqlite3
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TypeVar
+
+from filelock import FileLock, Timeout
+
+from camlinkd.errors import ConfigError, StorageFailed
+from camlinkd.store import schema
+
+T = TypeVar("T")
+
+FILE_NAME = "camlinkd.sqlite"
+_BUSY_SECONDS = 5
+
+
+def timestamp(moment: datetime | None = None) -> str:
+    """UTC in ISO 8601, which sorts as text."""
+    return (moment or datetime.now(UTC)).astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+@contextmanager
+def sole_service(folder: Path) -> Iterator[None]:
+    """The system lets go of this lock when the process ends, however it ends."""
+    lock = FileLock(_made(folder) / "camlinkd.lock", thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise ConfigError(
+            f"Another camlinkd is using {folder}. Stop it, or set another data_dir under [server]."
+        ) from None
+    except OSError as error:
+        raise _unusable(folder, error.strerror) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def connect(folder: Path) -> sqlite3.Connection:
+    """Blocks. A file that is not fit to use is left exactly as it is."""
+    path = _made(folder) / FILE_NAME
+    try:
+        if path.exists():
+            _examine(path)
+        else:
+            path.touch(0o600)
+        connection = sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+    except (OSError, sqlite3.Error) as error:
+        raise _unusable(folder, error) from None
+    try:
+        connection.row_factory = sqlite3.Row
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = FULL")
+        _migrate(connection)
+    except sqlite3.Error as error:
+        connection.close()
+        raise _unusable(folder, error) from None
+    return connection
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+    connection.execute("BEGIN IMMEDIATE")
+    try:
+        yield
+        connection.execute("COMMIT")
+    finally:
+        if connection.in_transaction:
+            connection.execute("ROLLBACK")
+
+
+class Database:
+    """One connection on one thread, so that work runs in the order in which it was asked for."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.trouble: str | None = None
+        """Why the last write failed, until one succeeds."""
+        self._connection = connection
+        self._thread = ThreadPoolExecutor(1, "database")
+
+    async def close(self) -> None:
+        await self._run(self._connection.close)
+        self._thread.shutdown(wait=False)
+
+    async def read(self, work: Callable[[sqlite3.Connection], T]) -> T:
+        return await self._run(lambda: work(self._connection))
+
+    async def write(self, work: Callable[[sqlite3.Connection], T]) -> T:
+        """On the disk when this returns, or not done at all."""
+
+        def in_transaction() -> T:
+            with transaction(self._connection):
+                return work(self._connection)
+
+        result = await self._run(in_transaction)
+        self.trouble = None
+        return result
+
+    async def _run(self, work: Callable[[], T]) -> T:
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+        except sqlite3.DatabaseError as error:
+            self.trouble = (
+                f"The database failed: {error}. Check the free space and the health of the data folder's disk."
+            )
+            raise StorageFailed(f"{self.trouble} Nothing was stored; the cameras can still be controlled.") from None
+
+
+def _made(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _unusable(folder, error.strerror) from None
+    return folder
+
+
+def _unusable(folder: Path, why: object) -> ConfigError:
+    return ConfigError(
+        f"The data folder {folder} cannot be used: {why}. Fix that, or set another data_dir under [server]."
+    )
+
+
+def _examine(path: Path) -> None:
+    """Read-only, since even closing a writable connection can change the file."""
+    damaged = f"{path} is damaged ({{}}). Put a copy back, or move it away to start afresh. It has not been touched."
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", _BUSY_SECONDS, uri=True)) as reader:
+            owner, version, tables, check = (
+                reader.execute(query).fetchone()[0]
+                for query in (
+                    "PRAGMA application_id",
+                    "PRAGMA user_version",
+                    "SELECT count(*) FROM sqlite_master",
+                    "PRAGMA quick_check(1)",
+                )
+            )
+    except sqlite3.OperationalError:
+        raise
+    except sqlite3.DatabaseError as error:
+        raise ConfigError(damaged.replace("{}", str(error))) from None
+    if version > len(schema.STEPS):
+        raise ConfigError(
+            f"{path} is from a newer camlinkd (format {version}; this one knows up to {len(schema.STEPS)}). "
+            "Upgrade camlinkd, or set another data_dir. It has not been touched."
+        )
+    if tables and owner != schema.APPLICATION_ID:
+        raise ConfigError(f"{path} belongs to another program. Move it away, or set another data_dir.")
+    if check != "ok":
+        raise ConfigError(damaged.replace("{}", " ".join(check.split())))
+
+
+def _migrate(connection: sqlite3.Connection) -> None:
+    def version() -> int:
+        return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+    if version() < len(schema.STEPS):
+        with transaction(connection):
+            # Asked again, as a command may have migrated it while we waited for the lock.
+            for step in schema.STEPS[version() :]:
+                for statement in step:
+                    connection.execute(statement)
+            connection.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
+            connection.execute(f"PRAGMA user_version = {len(schema.STEPS)}")
