@@ -43,6 +43,8 @@ def test_the_column_that_numbers_the_rows_is_optional(text):
         (POINTS, "x,y\n1", 'Line 2: y is ""'),
         (POINTS, "x,y\n1,2,3", "Line 2 has 3 cells"),
         (POINTS, "1,2\n" * 100_000, "0 to 4 entries, not more"),
+        (POINTS, "x,y\n#N/A,2\n3,4", "Line 2: x"),
+        (POINTS, "#REF!,#REF!\n3,4", "Line 1: x"),
         (POINTS, "", "empty"),
         (POINTS, "PK\x03\x04\x14", "no rows of numbers"),
         (POINTS, "x,y,x\n1,2,3", "two columns named x"),

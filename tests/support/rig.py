@@ -5,7 +5,7 @@ import inspect
 import io
 import json
 import struct
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
 
 import httpx
@@ -15,6 +15,8 @@ from websockets.asyncio.client import connect
 from camlinkd.app.config import Config
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.service import Service, running
+from camlinkd.store import tokens
+from camlinkd.store.database import connect as open_database
 
 C = "/v1/cameras/cam"
 
@@ -72,6 +74,20 @@ def problem(response, status, code):
 def ok(response, status=200):
     assert response.status_code == status, response.text
     return response.json() if response.content else None
+
+
+def with_database(folder, work, *arguments):
+    """As another process would, beside the service that `start` runs in this folder."""
+    with closing(open_database(folder / "data")) as db:
+        return work(db, *arguments)
+
+
+def make_tokens(folder):
+    return {role: with_database(folder, tokens.create, role, role) for role in ("viewer", "operator", "admin")}
+
+
+def bearer(secret):
+    return {"Authorization": f"Bearer {secret}"}
 
 
 def pixels_of(response):

@@ -81,7 +81,7 @@ def _separator(shape: Shape, text: str) -> str:
     if declared := re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE):
         return declared[1]
     # The end of the file, since a title may hold any punctuation. Beside any of these marks, a comma is decimal.
-    ending = [line for line in text.rstrip()[-4000:].split("\n") if line.strip() and not line.startswith("#")]
+    ending = [line for line in text.rstrip()[-4000:].split("\n") if line.strip() and not line.startswith("# ")]
     last = re.sub(r'"[^"]*"', "", ending[-1]) if ending else ""
     if found := next((mark for mark in "\t;|" if mark in last), None):
         return found
@@ -96,7 +96,8 @@ def _lines(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
+            # A comment has a space after its mark, which a spreadsheet's #N/A has not.
+            if cells and not cells[0].startswith("# "):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InvalidRequest(f"Line {reader.line_num} is not CSV ({error}). Save the sheet as CSV.") from None
@@ -112,7 +113,7 @@ def _find_columns(shape: Shape, lines: list[tuple[int, list[str]]]) -> tuple[lis
                 raise InvalidRequest(f"Line {line} has two columns named {twice}. Keep one.")
             return names, lines[at + 1 :]
     for at, (_, cells) in enumerate(lines[:_TITLE_LINES]):
-        if any(_NUMBER.fullmatch(cell) for cell in cells):
+        if any(_NUMBER.fullmatch(cell) or cell.startswith("#") for cell in cells):
             return ([shape.index, *wanted] if shape.index and len(cells) > len(wanted) else wanted), lines[at:]
     raise InvalidRequest(f"The file has no rows of numbers. It should be CSV with the columns {', '.join(wanted)}.")
 

@@ -60,7 +60,8 @@ class Bus(ABC):
 
 def no_answer(action: str, address: int) -> CameraTimeout:
     return CameraTimeout(
-        f"The camera gave no usable answer to the {action} of 0x{address:02X}. Check its power, its cable and any device server."
+        f"The camera gave no usable answer to the {action} of 0x{address:02X}. "
+        "Check its power, its cable and any device server."
     )
 
 
