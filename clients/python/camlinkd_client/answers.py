@@ -1,0 +1,314 @@
+"""The shapes of the service's answers. At run time each is the plain dictionary that the service sent."""
+
+from typing import Any, Literal, TypedDict
+
+Value = bool | int | float | str
+Event = dict[str, Any]
+"""Its `type` tells which other keys it has."""
+
+
+class LinkStatus(TypedDict):
+    protocol: str | None
+    baud: int | None
+    exchanges: int
+    timeouts: int
+    retries: int
+    refusals: int
+    garbled: int
+    bytes_sent: int
+    bytes_received: int
+    round_trip_ms: float
+
+
+class StreamStatus(TypedDict):
+    state: Literal["streaming", "waiting_for_trigger", "stopped", "no_frames", "failed"]
+    reason: str | None
+    frames: int
+    lost: int
+    withheld: int
+    dropped: int
+    fps: float
+    viewers: int
+
+
+class TriggerCounts(TypedDict):
+    sent: int
+    frames: int
+    missed: int
+
+
+class CameraStatus(TypedDict):
+    id: str
+    state: Literal["connecting", "online", "offline", "mismatch", "waiting_for_sync", "released"]
+    reason: str | None
+    vendor: str | None
+    family: str | None
+    model: str | None
+    generic: bool
+    serial: str | None
+    labels: dict[str, str]
+    capabilities: list[str]
+    revision: int
+    stale: bool
+    profile: str | None
+    drift: list[str]
+    link: LinkStatus
+    stream: StreamStatus | None
+    triggers: TriggerCounts
+    job: str | None
+
+
+class Difference(TypedDict):
+    before: Value | None
+    after: Value | None
+
+
+class Reclaimed(TypedDict):
+    camera: CameraStatus
+    differences: dict[str, Difference]
+
+
+class Feature(TypedDict):
+    name: str
+    value: Value | None
+    type: Literal["integer", "float", "boolean", "enumeration", "string"]
+    unit: str | None
+    min: float | None
+    max: float | None
+    step: float | None
+    choices: list[Value] | None
+    access: Literal["rw", "ro"]
+    available: bool
+    reason: str | None
+    category: str
+    description: str
+    stale: bool
+
+
+class Changed(TypedDict):
+    revision: int
+    values: dict[str, Value | None]
+
+
+class LeftOut(TypedDict):
+    line: int | None
+    name: str
+    reason: str
+
+
+class Restored(TypedDict):
+    revision: int
+    values: dict[str, Value | None]
+    left_out: list[LeftOut]
+
+
+class Done(TypedDict):
+    revision: int
+    values: dict[str, Value | None]
+
+
+class TableWritten(TypedDict):
+    revision: int
+    values: dict[str, Value | None]
+    verified: bool
+
+
+class Fired(TypedDict):
+    source: str
+    timestamp_ns: int
+
+
+class CameraFired(TypedDict):
+    outcome: Literal["fired", "failed"]
+    offset_us: float | None
+    image: str | None
+    error: dict[str, Any] | None
+
+
+class FleetFired(TypedDict):
+    ok: bool
+    spread_us: float | None
+    cameras: dict[str, CameraFired]
+
+
+class UserSet(TypedDict):
+    number: int
+    contents: Literal["factory", "saved", "empty", "unknown"]
+    startup: bool | None
+
+
+class Finding(TypedDict):
+    bit: int
+    meaning: str
+    cure: str
+
+
+class Calibration(TypedDict):
+    step: Literal["dark", "flat"]
+    ok: bool
+    status: list[Finding]
+    level: float | None
+    flatness_before: float | None
+    flatness_after: float | None
+
+
+class FlatFieldState(TypedDict):
+    mode: str
+    status: list[Finding]
+    stale: bool
+    stale_reason: str | None
+    unsaved: bool
+    last_calibration: Calibration | None
+    flatness: float | None
+
+
+class Bank(TypedDict):
+    name: str
+    area: int
+    writable: bool
+    contents: Literal["factory", "saved", "empty", "unknown"]
+
+
+class DocumentedRegister(TypedDict):
+    address: str
+    name: str
+    access: Literal["rw", "ro", "wo"]
+    count: int
+    description: str
+
+
+class RegisterMap(TypedDict):
+    registers: list[DocumentedRegister]
+    spaces: list[str]
+
+
+class TracedExchange(TypedDict):
+    timestamp_ns: int
+    protocol: str
+    words: str
+    outcome: Literal["ok", "refused", "busy", "timeout", "garbled"]
+    milliseconds: float
+    sent: str
+    received: str
+
+
+class LinkTrace(TypedDict):
+    model: str | None
+    link: LinkStatus
+    exchanges: list[TracedExchange]
+
+
+class SimulatorControls(TypedDict):
+    light: float
+    lens_cap: bool
+    scene: Literal["moving", "white"]
+    cc1_hz: float
+    cc1_width_us: float
+    power: bool
+    cable: bool
+    video: bool
+    control: bool
+    faults: dict[str, Any]
+
+
+class Profile(TypedDict):
+    format_version: int
+    description: str
+    features: dict[str, Value]
+    families: dict[str, dict[str, Value | None]]
+    models: dict[str, dict[str, Value | None]]
+    name: str
+    version: int
+    saved_at: str
+    saved_by: str
+    cameras: list[str]
+
+
+Move = TypedDict("Move", {"from": Value | None, "to": Value | None})
+
+
+class CameraApplied(TypedDict):
+    outcome: Literal["changed", "unchanged", "would_change", "failed", "skipped", "rolled_back", "in_doubt"]
+    changes: dict[str, Move]
+    lacking: list[str]
+    saved: bool
+    error: dict[str, Any] | None
+
+
+class Applied(TypedDict):
+    ok: bool
+    cameras: dict[str, CameraApplied]
+
+
+class Deviation(TypedDict):
+    expected: Value | None
+    actual: Value | None
+
+
+class DriftReport(TypedDict):
+    cameras: dict[str, dict[str, Deviation]]
+    unchecked: list[str]
+
+
+class StoredBackup(TypedDict):
+    id: int
+    camera: str
+    model: str
+    serial: str
+    saved_at: str
+    saved_by: str
+
+
+class BackupMade(TypedDict):
+    backup: StoredBackup
+    left_out: dict[str, str]
+
+
+class AuditEntry(TypedDict):
+    id: int | None
+    time: str
+    who: str
+    address: str | None
+    via: str
+    camera: str | None
+    action: str
+    subject: str | None
+    old: Value | None
+    new: Value | None
+    outcome: str
+    detail: str | None
+
+
+class AuditPage(TypedDict):
+    entries: list[AuditEntry]
+    next_before: int | None
+
+
+class JobReport(TypedDict):
+    id: str
+    kind: str
+    camera: str | None
+    state: Literal["running", "succeeded", "failed", "cancelled"]
+    progress: float
+    doing: str
+    result: Any
+    error: dict[str, Any] | None
+
+
+class Session(TypedDict):
+    name: str
+    role: Literal["viewer", "operator", "admin"]
+    open: bool
+
+
+class Health(TypedDict):
+    status: Literal["ok", "degraded"]
+    reason: str | None
+    cameras: dict[str, int]
+
+
+class Reloaded(TypedDict):
+    added: list[str]
+    removed: list[str]
+    changed: list[str]
+    needs_restart: list[str]
