@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt
 PORT ?= 8420
 
-.PHONY: demo test soak fuzz lint generate
+.PHONY: demo test soak fuzz bench lint generate
 
 demo: $(VENV)/.product
 	$(BIN)/camlinkd demo --port $(PORT)
@@ -24,6 +24,16 @@ FUZZ_SECONDS ?= 60
 fuzz: $(VENV)/.product
 	$(PIP) atheris==3.0.0
 	for parser in legacy gencp sentech telnet; do $(BIN)/python tests/fuzz/parsers.py $$parser $(FUZZ_SECONDS) || exit; done
+
+# The peers get an environment of their own, since their requirements differ from ours.
+bench: $(VENV)/.tools .venv-bench/.peers
+	@bash .ci/system-packages wrk
+	$(BIN)/python -m tests.bench $(MEASURES)
+
+.venv-bench/.peers: tests/bench/peers.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

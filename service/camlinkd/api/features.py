@@ -3,11 +3,14 @@
 import re
 import secrets
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated
 
-from fastapi import Body, Header, Query, Response
-from pydantic import BaseModel, Field
+import pydantic_core
+from fastapi import Body, Header, Query, Request, Response
+from pydantic import BaseModel, Field, ValidationError
 
+from camlinkd.api.problems import invalid
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, new_router
 from camlinkd.cameras.description import Description
 from camlinkd.fleet.backup import AnyValue
@@ -20,7 +23,8 @@ router = new_router("Features", f"{CAMERA}/features")
 _THIS_RUN = secrets.token_hex(4)
 _ETAG = re.compile(rf'(?:W/)?"?(?:{_THIS_RUN}-)?(\d{{1,18}})"?')
 
-Fresh = Annotated[bool, Query(description="Read the camera, not the cache.")]
+_FRESH = "Read the camera, not the cache."
+Fresh = Annotated[bool, Query(description=_FRESH)]
 DryRun = Annotated[bool, Query(description="Check the change and tell its result, but write nothing.")]
 Discard = Annotated[bool, Query(description="Go ahead even if an unsaved FFC calibration is lost.")]
 IfMatch = Annotated[str | None, Header(description="The ETag of a GET: refuse if the settings have changed since.")]
@@ -39,6 +43,16 @@ class NewValue(StrictBody):
 class Changed(BaseModel):
     revision: int
     values: Values = Field(description="The features asked for, and all that moved with them.")
+
+
+class _ReadOptions(BaseModel):
+    fresh: bool = False
+
+
+_READ_PARAMETERS = [
+    *({"name": name, "in": "path", "required": True, "schema": {"type": "string"}} for name in ("id", "name")),
+    {"name": "fresh", "in": "query", "schema": {"type": "boolean", "default": False}, "description": _FRESH},
+]
 
 
 @router.get("")
@@ -63,11 +77,26 @@ async def change_features(
     return Changed(revision=change.after.revision, values=change.values)
 
 
-@router.get("/{name}")
-async def get_feature(camera: TheCamera, name: str, response: Response, fresh: Fresh = False) -> Description:
+@router.get("/{name}", response_model=Description, openapi_extra={"parameters": _READ_PARAMETERS})
+async def get_feature(request: Request) -> Response:
+    # HMIs poll this route. FastAPI's handling of three parameters would be a third of its cost.
+    camera: Camera = request.app.state.fleet[request.path_params["id"]]
+    name = request.path_params["name"]
+    fresh = bool(request.scope["query_string"]) and _read_options(request).fresh
     settings = await camera.read(name, fresh=fresh)
-    tag(response, settings)
-    return settings.describe(name, stale=camera.stale)
+    return Response(_as_json(settings, name, camera.stale), headers=_etag(settings), media_type="application/json")
+
+
+def _read_options(request: Request) -> _ReadOptions:
+    try:
+        return _ReadOptions.model_validate(dict(request.query_params))
+    except ValidationError as error:
+        raise invalid(error.errors()) from None
+
+
+@lru_cache(maxsize=1024)
+def _as_json(settings: Settings, name: str, stale: bool) -> bytes:
+    return pydantic_core.to_json(settings.describe(name, stale=stale))
 
 
 @router.put("/{name}")
@@ -106,7 +135,11 @@ async def make_change(
 
 
 def tag(response: Response, settings: Settings) -> None:
-    response.headers["ETag"] = f'"{_THIS_RUN}-{settings.revision}"'
+    response.headers.update(_etag(settings))
+
+
+def _etag(settings: Settings) -> dict[str, str]:
+    return {"ETag": f'"{_THIS_RUN}-{settings.revision}"'}
 
 
 def _expected_revision(if_match: str | None) -> int | None:

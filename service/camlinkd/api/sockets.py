@@ -20,6 +20,9 @@ from camlinkd.runtime.viewer import Viewer
 
 router = new_router("Frames")
 
+PARTS = "camlinkd.parts"
+"""Our addition to ASGI: a binary message in pieces, which the server writes without joining them."""
+
 _POLICY_VIOLATION, _RESTARTING = 1008, 1012
 _CLOSE_REASON_BYTES = 123
 
@@ -45,7 +48,8 @@ async def stream_frames(
         while True:
             if credit:
                 await credit.acquire()
-            await socket.send_bytes(await (await viewer.next()).message(rendition))
+            parts = await (await viewer.next()).message(rendition)
+            await socket.send({"type": "websocket.send", PARTS: parts})
 
     def hear(text: str | None) -> None:
         if text != "ack":

@@ -4,15 +4,19 @@ import asyncio
 import errno
 import socket
 import ssl
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from camlinkd.api import limits
+from camlinkd.api.sockets import PARTS
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.errors import ConfigError
 
@@ -20,9 +24,19 @@ _GRACE_SECONDS = 1
 
 
 class _SocketProtocol(WebSocketsSansIOProtocol):
-    """uvicorn only ever closes gracefully, which waits for ever on a client that has stopped reading."""
+    """Two changes to uvicorn's. It only ever closes gracefully, which waits for ever on a client that has stopped
+    reading. And it copies each message twice, which for frames is most of the service's work."""
 
     _stall: asyncio.TimerHandle | None = None
+
+    async def send(self, message: Any) -> None:
+        if PARTS not in message:
+            return await super().send(message)
+        await self.writable.wait()
+        if self.disconnected or self.close_sent or self.transport.is_closing():
+            raise ClientDisconnected
+        header, payload = message[PARTS]
+        return self.transport.writelines((_binary_frame_start(len(header) + len(payload)) + header, payload))
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -42,6 +56,13 @@ class _SocketProtocol(WebSocketsSansIOProtocol):
         super().shutdown()
         if self.transport.get_write_buffer_size():
             self.transport.abort()
+
+
+def _binary_frame_start(length: int) -> bytes:
+    """RFC 6455, section 5.2: final, binary and unmasked, with the shortest form of the length."""
+    if length < 126:
+        return struct.pack("!BB", 0x82, length)
+    return struct.pack("!BBH", 0x82, 126, length) if length < 1 << 16 else struct.pack("!BBQ", 0x82, 127, length)
 
 
 class Server(uvicorn.Server):

@@ -38,6 +38,9 @@ class Grabber(ABC):
     can_pulse: bool = False
     """Whether `pulse` works."""
 
+    unpaced: bool = False
+    """Whether `grab` has a frame at once whenever it is asked, as a file that is replayed has."""
+
     frame_rate: float | None = None
     """Frames a second that the camera sends by itself, or None while it waits for triggers. The service sets it."""
 

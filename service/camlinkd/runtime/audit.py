@@ -99,7 +99,7 @@ class AuditTrail:
             self._writer = asyncio.create_task(self._write(self._database), name="audit")
 
     async def flushed(self) -> None:
-        """Wait, but not for long, until what has been recorded is on the disk."""
+        """Wait, but not for long, until what has been recorded is stored."""
         if (pending := self._stored or self._writer) and not pending.done():
             await asyncio.wait([pending], timeout=_FLUSH_SECONDS)
 
@@ -111,7 +111,7 @@ class AuditTrail:
         while stored := self._stored:
             batch, self._waiting, self._stored = self._waiting, [], None
             try:
-                await database.write(partial(self._store, batch))
+                await database.write(partial(self._store, batch), through_power_cut=False)
             except StorageFailed:
                 self.lost += len(batch)
                 _log.error("audit entries lost", extra={"reason": database.trouble})

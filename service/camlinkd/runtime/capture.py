@@ -16,6 +16,7 @@ from camlinkd.imaging.ports import decode
 _log = logging.getLogger(__name__)
 
 _GRAB_SECONDS = 0.05
+_UNPACED_SECONDS = 0.002
 _FRAMES_ON_THE_WAY = 4
 _RETRY_SECONDS = (0.2, 0.5, 1, 2)
 _CLOSE_SECONDS = 1
@@ -49,6 +50,7 @@ class CaptureThread:
         self._wanted: Run | None = None
         self._closing = False
         self._changed = threading.Event()
+        self._demand = threading.Event()
         self._room = threading.Semaphore(_FRAMES_ON_THE_WAY)
         self._ended = asyncio.Event()
         # A daemon, so that a vendor's library that hangs cannot keep the process alive.
@@ -57,6 +59,11 @@ class CaptureThread:
     def want(self, run: Run | None) -> None:
         self._wanted = run
         self._changed.set()
+
+    def ask_for_more(self) -> None:
+        """An unpaced source would otherwise spend the clients' processor time on frames that nobody takes."""
+        if self._grabber.unpaced:
+            self._demand.set()
 
     async def close(self) -> None:
         self._closing = True
@@ -89,6 +96,9 @@ class CaptureThread:
         self._tell(self._on_trouble, None)
         self._tell(run.tried.set)
         while self._wanted is run:
+            if self._grabber.unpaced:
+                self._demand.wait(_UNPACED_SECONDS)
+                self._demand.clear()
             if capture := self._grabber.grab(_GRAB_SECONDS):
                 at = time.monotonic()
                 arrival = Arrival(run, capture, decode(capture.data, run.geometry, capture.layout), at)

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar, cast
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from camlinkd.imaging.encode import ImageFormat, encode
 from camlinkd.imaging.geometry import Geometry, Pixels
 from camlinkd.imaging.view import View
 
-# Below this, copying takes less time than a hand-over to another thread.
-_COPY_ON_THE_LOOP_BYTES = 2 << 20
+T = TypeVar("T")
+Message = tuple[bytes, memoryview]
+"""A frame's header and its payload. They are kept apart, since joining them would copy the pixels."""
+
+_WHOLE = View()
 # Threads of their own, so that a burst of slow PNG files holds up neither the streams nor the opening of ports.
 _STREAM_ENCODERS = ThreadPoolExecutor(os.cpu_count(), "stream encoder")
 _FILE_ENCODERS = ThreadPoolExecutor(2, "file encoder")
@@ -43,28 +46,32 @@ class Frame:
     """False if the settings may have been changing while it was taken. It then carries the earlier revision."""
     exposed_at: float
     """`time.monotonic()` at the start of the exposure, or earlier where that is not known."""
-    _made: dict[object, "bytes | asyncio.Future[bytes]"] = field(default_factory=dict)
+    _on_encode: Callable[[], None]
+    _made: dict[object, object] = field(default_factory=dict)
 
     @property
     def partial(self) -> bool:
         return len(self.pixels) < self.geometry.height
 
-    async def message(self, rendition: Rendition) -> bytes:
-        small = rendition.encoding == "raw" and self.pixels.nbytes <= _COPY_ON_THE_LOOP_BYTES
-        return await self._once(rendition, lambda: self._render(rendition), None if small else _STREAM_ENCODERS)
+    async def message(self, rendition: Rendition) -> Message:
+        untouched = rendition.encoding == "raw" and rendition.view == _WHOLE
+        return await self._once(rendition, lambda: self._render(rendition), None if untouched else _STREAM_ENCODERS)
 
     async def image(self, image_format: ImageFormat) -> bytes:
-        return await self._once(
-            image_format, lambda: encode(self.pixels, self.geometry.bits, image_format), _FILE_ENCODERS
-        )
+        bits = self.geometry.bits
+        return await self._once(image_format, lambda: encode(self.pixels, bits, image_format), _FILE_ENCODERS)
 
-    async def _once(self, key: object, make: Callable[[], bytes], threads: Executor | None) -> bytes:
+    async def _once(self, key: object, make: Callable[[], T], threads: Executor | None) -> T:
         if key not in self._made:
+            if threads:
+                self._on_encode()
             self._made[key] = asyncio.get_running_loop().run_in_executor(threads, make) if threads else make()
         made = self._made[key]
-        return made if isinstance(made, bytes) else await asyncio.shield(made)
+        if isinstance(made, asyncio.Future):
+            made = made.result() if made.done() else await asyncio.shield(made)
+        return cast(T, made)
 
-    def _render(self, rendition: Rendition) -> bytes:
+    def _render(self, rendition: Rendition) -> Message:
         pixels = rendition.view.apply(self.pixels)
         full_height, full_width = self.pixels.shape
         x, y, step = rendition.view.placement(full_width, full_height)
@@ -86,5 +93,5 @@ class Frame:
         if rendition.encoding == "jpeg":
             payload = memoryview(encode(pixels, self.geometry.bits, "jpg", quality=rendition.quality))
         else:
-            payload = np.ascontiguousarray(pixels).data
-        return b"".join((struct.pack("<I", len(header)), header, payload))
+            payload = np.ascontiguousarray(pixels).data.cast("B")
+        return struct.pack("<I", len(header)) + header, payload

@@ -38,6 +38,8 @@ class StreamStatus:
     """Kept from clients, being taken during a change of geometry or for a procedure."""
     dropped: int
     """Pushed out of the queue of a client that wanted all frames."""
+    encodings: int
+    """Frames that were compressed, cropped or shrunk. Clients that ask for the same share one."""
     fps: float
     viewers: int
 
@@ -59,7 +61,7 @@ class Stream:
         self._trouble: str | None = None
         self._viewers: set[Viewer] = set()
         self._waiting: dict[asyncio.Future[Frame], float] = {}
-        self._frames = self._lost = self._withheld = self._dropped = 0
+        self._frames = self._lost = self._withheld = self._dropped = self._encodings = 0
         self._last_sign_of_life = self._rate_since = time.monotonic()
         self._rate_frames, self._fps = 0, 0.0
 
@@ -113,6 +115,7 @@ class Stream:
         if len(self._viewers) >= MAX_VIEWERS:
             raise TooMany(f"This camera already has {MAX_VIEWERS} viewers. Close one.")
         self._viewers.add(viewer)
+        viewer.on_take = self._thread.ask_for_more
         try:
             yield
         finally:
@@ -151,7 +154,15 @@ class Stream:
         overdue = time.monotonic() - self._rate_since > max(2, 2 / (self._fps or 1))
         fps = 0.0 if overdue or self._run is None else round(self._fps, 2)
         return StreamStatus(
-            state, reason, self._frames, self._lost, self._withheld, self._dropped, fps, len(self._viewers)
+            state,
+            reason,
+            self._frames,
+            self._lost,
+            self._withheld,
+            self._dropped,
+            self._encodings,
+            fps,
+            len(self._viewers),
         )
 
     def _state(self) -> tuple[StreamState, str | None]:
@@ -177,6 +188,8 @@ class Stream:
     def _arrive(self, arrival: Arrival) -> None:
         capture, previous_arrival = arrival.capture, self._last_sign_of_life
         self._count(capture.lost, arrival.at)
+        if not self._viewers:
+            self._thread.ask_for_more()
         if self._held or arrival.run is not self._run:
             self._withheld += 1
             return
@@ -190,7 +203,17 @@ class Stream:
                 exposed_at, self.triggered_at = max(exposed_at, self.triggered_at), -math.inf
         revision, settled = self.history.label(exposed_at)
         seq, geometry = self._frames + self._lost, arrival.run.geometry
-        frame = Frame(self._camera, seq, capture.timestamp_ns, arrival.pixels, geometry, revision, settled, exposed_at)
+        frame = Frame(
+            self._camera,
+            seq,
+            capture.timestamp_ns,
+            arrival.pixels,
+            geometry,
+            revision,
+            settled,
+            exposed_at,
+            self._count_encoding,
+        )
         public = exposed_at >= self._public_from
         for coming, moment in self._waiting.items():
             if exposed_at >= moment and not coming.done() and (public or isinstance(coming, _PrivateFuture)):
@@ -200,6 +223,9 @@ class Stream:
             self._dropped += sum(viewer.offer(frame) for viewer in self._viewers)
         else:
             self._withheld += 1
+
+    def _count_encoding(self) -> None:
+        self._encodings += 1
 
     def _count(self, lost: int, now: float) -> None:
         self._frames += 1

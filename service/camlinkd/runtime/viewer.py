@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections import deque
+from collections.abc import Callable
 
 from camlinkd.runtime.frame import Frame
 
@@ -14,6 +15,7 @@ class Viewer:
     def __init__(self, *, queued: bool, max_fps: float | None = None) -> None:
         self._queued = queued and not max_fps
         self._gap = 1 / max_fps if max_fps else 0.0
+        self.on_take: Callable[[], None] = lambda: None
         self._due = 0.0
         self._frames: deque[Frame] = deque()
         self._bytes = 0
@@ -32,13 +34,16 @@ class Viewer:
 
     async def next(self) -> Frame:
         # Wait first and choose then, so that the last frame of a burst is never the one left out.
-        await asyncio.sleep(max(self._due - time.monotonic(), 0))
+        # With frames waiting it still yields once, or a fast client could keep the loop from everyone else.
+        if (wait := self._due - time.monotonic()) > 0 or self._frames:
+            await asyncio.sleep(wait)
         while not self._frames:
             self._ready.clear()
             await self._ready.wait()
         if self._gap:
             now = time.monotonic()
             self._due = (self._due if now - self._due < self._gap else now) + self._gap
+        self.on_take()
         return self._take()
 
     def _has_room(self) -> bool:

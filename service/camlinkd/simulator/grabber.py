@@ -41,6 +41,7 @@ class SimGrabber(Grabber):
                 f"The sim grabber cannot use its option {problem['loc'][0]!r}: {problem['msg']}. "
                 f"Its options are {', '.join(_Options.model_fields)}."
             ) from None
+        self.unpaced = not self._options.pace
         self._camera = camera
         self._shutter = camera.device.shutter
         self._buffer: Buffer | None = None

@@ -47,7 +47,7 @@ _TESTS = {"since": "time >= :since", "until": "time < :until", "before": "id < :
 
 
 def add(db: Connection, entries: Iterable[Entry]) -> None:
-    rows = ({**asdict(entry), "old": json.dumps(entry.old), "new": json.dumps(entry.new)} for entry in entries)
+    rows = ({**vars(entry), "old": json.dumps(entry.old), "new": json.dumps(entry.new)} for entry in entries)
     db.executemany(f"INSERT INTO audit VALUES ({', '.join(f':{name}' for name in COLUMNS)})", rows)
 
 

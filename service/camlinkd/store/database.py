@@ -92,10 +92,14 @@ class Database:
     async def read(self, work: Callable[[sqlite3.Connection], T]) -> T:
         return await self._run(lambda: work(self._connection))
 
-    async def write(self, work: Callable[[sqlite3.Connection], T]) -> T:
-        """On the disk when this returns, or not done at all."""
+    async def write(self, work: Callable[[sqlite3.Connection], T], *, through_power_cut: bool = True) -> T:
+        """Done when this returns, whatever becomes of the process, or not done at all.
+
+        To outlive a power cut as well it must wait for the disk, which a change of exposure should not have to.
+        """
 
         def in_transaction() -> T:
+            self._connection.execute(f"PRAGMA synchronous = {'FULL' if through_power_cut else 'NORMAL'}")
             with transaction(self._connection):
                 return work(self._connection)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 from camlinkd.cameras.feature import Bounds, Feature, Kind, quoted
 from camlinkd.cameras.kinds import is_number, tidy
@@ -24,6 +25,7 @@ def seconds(state: State) -> Fraction:
     return Fraction(state[NUMERATOR], max(state[DENOMINATOR], 1))
 
 
+@lru_cache(maxsize=64)
 def nearest_fraction(wanted: float) -> Fraction:
     candidates = (
         (numerator, min(max(int(numerator / wanted) + up, 1), _MAX_DENOMINATOR))

@@ -14,6 +14,9 @@ from camlinkd.grabbers.raw.pacing import Pacer
 from camlinkd.imaging.geometry import Geometry, Layout
 
 _LOOK_FOR_CHANGE_SECONDS = 0.1
+_KEPT_BYTES = 128 << 20
+"""A file up to this size is read once, and then repeats from memory with no copy."""
+_SMALLEST_KEPT_FRAME = 4096
 
 
 class FileFrames:
@@ -32,6 +35,7 @@ class FileFrames:
         self._frame_bytes = 0
         self._offset = 0
         self._next_look = 0.0
+        self._kept: dict[int, NDArray[np.uint8]] = {}
 
     def start(self, geometry: Geometry) -> None:
         self._geometry, self._frame_bytes = geometry, geometry.frame_bytes(self._layout)
@@ -49,6 +53,7 @@ class FileFrames:
     def stop(self) -> None:
         if self._is_open:
             self._is_open = False
+            self._kept.clear()
             self._file.close()
 
     def close(self) -> None:
@@ -91,17 +96,23 @@ class FileFrames:
             return False
         self._next_look = now + _LOOK_FOR_CHANGE_SECONDS
         present = self._path.stat()
-        return not os.path.samestat(present, self._opened_as) or present.st_size != self._opened_as.st_size
+        was = self._opened_as
+        return not os.path.samestat(present, was) or (present.st_size, present.st_mtime_ns) != (
+            was.st_size,
+            was.st_mtime_ns,
+        )
 
     def _read(self, skip: int) -> NDArray[np.uint8]:
-        frame = np.empty(self._frame_bytes, np.uint8)
-        offset = (self._offset + skip * frame.size) % self._opened_as.st_size
-        if offset != self._offset:
-            self._offset = self._file.seek(offset)
-        if self._file.readinto(frame.data) != frame.size:
-            self._open()  # it was cut short since the last look
+        self._offset = (self._offset + skip * self._frame_bytes) % self._opened_as.st_size
+        if (frame := self._kept.get(self._offset)) is None:
+            frame = np.empty(self._frame_bytes, np.uint8)
+            self._file.seek(self._offset)
             if self._file.readinto(frame.data) != frame.size:
-                self.stop()
-                raise GrabberError(f"{self._path} keeps shrinking. Write a new file and rename it into place.")
+                self._open()  # it was cut short since the last look
+                if self._file.readinto(frame.data) != frame.size:
+                    self.stop()
+                    raise GrabberError(f"{self._path} keeps shrinking. Write a new file and rename it into place.")
+            if self._opened_as.st_size <= _KEPT_BYTES and frame.size >= _SMALLEST_KEPT_FRAME:
+                self._kept[self._offset] = frame
         self._offset += frame.size
         return frame

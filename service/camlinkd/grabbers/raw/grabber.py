@@ -74,6 +74,7 @@ class RawGrabber(Grabber):
         with explaining_faults(path):
             mode = path.stat().st_mode
         if stat.S_ISREG(mode):
+            self.unpaced = not options.pace
             return FileFrames(path, options.layout, pace=options.pace)
         if stat.S_ISFIFO(mode):
             return StreamFrames(_fifo_stream(path), options.layout, options.partial_after)

@@ -1,0 +1,23 @@
+"""Prints the table of docs/performance.md. Usage: python -m tests.bench [MEASURE...]"""
+
+import sys
+
+from tests.bench import control, streams
+
+MEASURES = [
+    streams.throughput,
+    streams.top_rates,
+    streams.latency,
+    streams.decoding,
+    streams.shared_jpeg,
+    control.cached_reads,
+    control.writes_beside_a_stream,
+    control.wire_time,
+    control.large_fleets,
+]
+
+print("| measure | camlinkd | beside | target | met |\n| --- | --- | --- | --- | --- |")
+for measure in MEASURES:
+    if measure.__name__ in (sys.argv[1:] or [measure.__name__]):
+        for row in measure():
+            print(row, flush=True)

@@ -1,0 +1,112 @@
+"""The peers, run in their own environment. Usage: python -m tests.bench.peers FUNCTION PORT NUMBER
+
+NUMBER is a sender's rate (0 for unpaced), or a receiver's seconds. A server prints a line when it is ready.
+"""
+
+import queue
+import socket
+import sys
+import time
+
+import numpy as np
+
+from tests.bench.pictures import COUNT, paced, pictures, receive
+
+FRAMES = pictures()
+
+
+def tcp_send(port, rate):
+    with socket.create_server(("127.0.0.1", port)) as server:
+        print("ready", flush=True)
+        client, _ = server.accept()
+        for number in paced(rate):
+            client.sendall(FRAMES[number % COUNT].data)
+
+
+def tcp_receive(port, seconds):
+    def arrivals():
+        with socket.create_connection(("127.0.0.1", port)) as connection:
+            pixels = np.empty_like(FRAMES[0])
+            while connection.recv_into(pixels.data, pixels.nbytes, socket.MSG_WAITALL):
+                yield pixels, 0, 0
+
+    receive(arrivals(), seconds, FRAMES)
+
+
+def imagezmq_send(port, rate):
+    import imagezmq
+
+    sender = imagezmq.ImageSender(f"tcp://127.0.0.1:{port}")
+    print("ready", flush=True)
+    sender.send_image("0", FRAMES[0])
+    for number in paced(rate):
+        sender.send_image(str(time.time_ns()), FRAMES[number % COUNT])
+
+
+def imagezmq_receive(port, seconds):
+    import imagezmq
+
+    def arrivals():
+        hub = imagezmq.ImageHub(f"tcp://127.0.0.1:{port}")
+        while True:
+            stamp, pixels = hub.recv_image()
+            hub.send_reply(b"OK")
+            yield pixels, int(stamp), 0
+
+    receive(arrivals(), seconds, FRAMES)
+
+
+def _pva(port):
+    """Loopback only, with no broadcast."""
+    return {
+        "EPICS_PVAS_INTF_ADDR_LIST": "127.0.0.1",
+        "EPICS_PVAS_SERVER_PORT": str(port),
+        "EPICS_PVAS_BROADCAST_PORT": str(port),
+        "EPICS_PVAS_AUTO_BEACON_ADDR_LIST": "NO",
+        "EPICS_PVAS_BEACON_ADDR_LIST": "127.0.0.1",
+        "EPICS_PVA_AUTO_ADDR_LIST": "NO",
+        "EPICS_PVA_ADDR_LIST": "127.0.0.1",
+        "EPICS_PVA_BROADCAST_PORT": str(port),
+    }
+
+
+def p4p_send(port, rate):
+    from p4p.nt import NTNDArray
+    from p4p.server import Server
+    from p4p.server.thread import SharedPV
+
+    variable = SharedPV(nt=NTNDArray(), initial=FRAMES[0])
+    with Server(providers=[{"image": variable}], conf=_pva(port), useenv=False):
+        print("ready", flush=True)
+        for number in paced(rate):
+            variable.post(FRAMES[number % COUNT])
+
+
+def p4p_receive(port, seconds):
+    from p4p.client.thread import Context
+
+    arrived = queue.Queue(4)
+    subscription = Context("pva", conf=_pva(port), useenv=False).monitor("image", arrived.put)
+    receive(((np.asarray(arrived.get()), 0, 0) for _ in iter(int, 1)), seconds, FRAMES)
+    return subscription
+
+
+def labthings_send(port, _):
+    import labthings_fastapi as lt
+    import uvicorn
+
+    class Camera(lt.Thing):
+        gain: float = lt.property(default=0.0)
+
+    server = lt.ThingServer.from_things({"camera": Camera}, settings_folder="settings")
+    print("ready", flush=True)
+    uvicorn.run(server.app, host="127.0.0.1", port=port, log_level="error", access_log=False)
+
+
+if __name__ == "__main__":
+    import os
+
+    globals()[sys.argv[1]](int(sys.argv[2]), float(sys.argv[3]))
+    sys.stdout.flush()
+    # Their libraries' threads would otherwise wait for a peer that is being stopped.
+    os._exit(0)
