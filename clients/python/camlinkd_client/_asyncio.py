@@ -50,6 +50,7 @@ class AsyncConnection:
     def __init__(self, io: Asyncio) -> None:
         self.closed = False
         self._io = io
+        io.connections.add(self)
         self._transport: asyncio.Transport | None = None
         self._inlet = _Inlet()
         self._pausing: tuple[Pause, float] | None = None
@@ -71,6 +72,7 @@ class AsyncConnection:
 
     def close(self) -> None:
         self.closed = True
+        self._io.connections.discard(self)
         if self._transport and not self._transport.is_closing():
             self._transport.write(GOODBYE)
         self._hang_up()
@@ -82,11 +84,9 @@ class AsyncConnection:
             self._transport, self._inlet = await asyncio.get_running_loop().create_connection(
                 _Inlet, endpoint.host, endpoint.port, ssl=endpoint.tls
             )
-        self._io.connections.add(self)
         watch_peer(self._transport.get_extra_info("socket"))
 
     def _hang_up(self) -> None:
-        self._io.connections.discard(self)
         transport, self._transport = self._transport, None
         if transport:
             transport.abort()

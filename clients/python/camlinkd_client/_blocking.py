@@ -52,7 +52,9 @@ class BlockingConnection:
     def __init__(self, io: Blocking) -> None:
         self.closed = False
         self._io = io
+        io.connections.add(self)
         self._socket: socket.socket | None = None
+        self._receiving = False
 
     def perform(self, step: SocketStep, deadline: float | None) -> int | None:
         left = None if deadline is None else max(deadline - time.monotonic(), 1e-6)
@@ -72,11 +74,15 @@ class BlockingConnection:
 
     def close(self) -> None:
         self.closed = True
-        with suppress(OSError):
-            self._open(0).send(GOODBYE)
+        self._io.connections.discard(self)
+        # TLS cannot write while another thread reads.
+        if not self._receiving:
+            with suppress(OSError):
+                self._open(0).send(GOODBYE)
         self._hang_up()
 
     def _receive(self, into: memoryview, seconds: float | None) -> int:
+        self._receiving = True
         try:
             return self._open(seconds).recv_into(into)
         except TimeoutError as error:
@@ -84,6 +90,8 @@ class BlockingConnection:
             if error.errno is None:
                 raise Overdue from None
             raise
+        finally:
+            self._receiving = False
 
     def _open(self, seconds: float | None) -> socket.socket:
         if (sock := self._socket) is None:
@@ -96,13 +104,11 @@ class BlockingConnection:
         self._hang_up()
         endpoint = self._io.endpoint
         self._socket = socket.create_connection((endpoint.host, endpoint.port), CONNECT_SECONDS)
-        self._io.connections.add(self)
         watch_peer(self._socket)
         if endpoint.tls:
             self._socket = endpoint.tls.wrap_socket(self._socket, server_hostname=endpoint.host)
 
     def _hang_up(self) -> None:
-        self._io.connections.discard(self)
         sock, self._socket = self._socket, None
         if sock:
             # Closing alone would not wake another thread that is receiving.

@@ -62,7 +62,7 @@ class Frame:
             if self.encoding == "jpeg":
                 from PIL import Image
 
-                self._decoded = np.array(Image.open(io.BytesIO(self.data)))
+                self._decoded = np.array(Image.open(io.BytesIO(self.data.data)))
             else:
                 counts = self.data if self.pixel_format == "Mono8" else self.data.view("<u2")
                 self._decoded = counts.reshape(self.height, self.width)

@@ -90,6 +90,10 @@ class Stream(Generic[T]):
                     return None
         except Overdue:
             raise TimeoutError(f"Nothing came within {timeout:g} s.") from None
+        except ConnectionLost:
+            if not connection.closed:
+                self.close()
+                raise
         except BaseException:
             self.close()
             raise
@@ -158,8 +162,9 @@ class AsyncStream(Generic[T]):
                 if until_open and feed.opened:
                     return None
         except Exception:
-            await self.aclose()
-            raise
+            if not connection.closed:
+                await self.aclose()
+                raise
         await self.aclose()
         raise _Ended
 

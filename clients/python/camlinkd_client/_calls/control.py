@@ -108,6 +108,6 @@ class ControlCalls(OneCamera[IO]):
         return Request("GET", f"{self._path}/simulator")
 
     @Call
-    def simulate(self, **controls: object) -> Request[answers.SimulatorControls]:
+    def simulate(self, /, **controls: object) -> Request[answers.SimulatorControls]:
         """Change a simulated camera's surroundings, as in `simulate(lens_cap=True)`."""
         return Request("PATCH", f"{self._path}/simulator", body=controls)

@@ -1,0 +1,78 @@
+import json
+from pathlib import Path
+
+import pytest
+
+
+def test_apply_shows_asks_and_then_writes(camlinkd, fleet):
+    camlinkd("profile set Day gain=6dB")
+    assert "--all" in camlinkd("apply day", 2)
+    assert "would_change" in camlinkd("apply day -l line=1 --dry-run")
+    assert "--yes" in camlinkd("apply day -l line=1", 2)
+    camlinkd("apply day -l line=1", 1, typed="\n")
+    assert fleet["cam"].get("Gain") == 0
+    said = camlinkd("apply day -l line=1", typed="y\n")
+    assert said.index("would_change") < said.index("[y/N]") < said.index("2 changed")
+    assert "No drift" in camlinkd("drift")
+    assert "Nothing was written" in camlinkd("apply day")
+    camlinkd("set cam gain=1")
+    assert camlinkd("drift --json", 4)["cameras"] == {"cam": {"Gain": {"expected": 6, "actual": 1}}}
+    assert "(drifted)" in camlinkd("list")
+    assert camlinkd("apply day --yes --json")["cameras"]["cam"]["outcome"] == "changed"
+    camlinkd("profile unassign cam")
+    assert "slow" in camlinkd("profile delete day --yes")
+
+
+def test_apply_with_a_camera_that_cannot(camlinkd, fleet):
+    line = "apply gain=2 gamma=1 -c CAM -c web --yes"
+    assert "--partial" in camlinkd(f"{line} --atomic", 1)
+    assert fleet["cam"].get("Gain") == 0
+    assert "1 changed, 1 failed" in camlinkd(line, 1)
+    assert "leaves out: Gamma" in camlinkd(f"{line} --partial")
+
+
+def test_profiles_go_to_files_and_back(camlinkd):
+    camlinkd("profile capture night cam gain exposuretime")
+    camlinkd("profile set night pixelformat=mono10")
+    camlinkd("profile export night night.json")
+    Path("wide.json").write_text(Path("night.json").read_text(encoding="utf-8"), encoding="utf-16")
+    copy = camlinkd("profile import copy wide.json --json")
+    assert copy["features"] == {"Gain": 0, "ExposureTime": 2000, "PixelFormat": "Mono10"}
+    assert "Mono10" not in camlinkd("profile show night --version 1")
+    assert len(camlinkd("profile history night --json")["profiles"]) == 2
+    assert "copy" in camlinkd("profile list")
+    Path("old.json").write_text('{"description": "Größe"}', encoding="cp1252")
+    assert "UTF-8" in camlinkd("profile import old old.json", 2)
+
+
+@pytest.mark.parametrize("what", ["cam.json", "cam.json --settings", "cam.pfs"])
+def test_backup_and_restore(camlinkd, fleet, what):
+    camlinkd(f"backup cam {what}")
+    file = Path(what.split()[0])
+    if file.suffix == ".json":
+        assert ("tables" in json.loads(file.read_bytes())) == ("--settings" not in what)
+    file.write_text(file.read_text(encoding="utf-8"), encoding="utf-16")
+    fleet["cam"].set(Gain=7)
+    camlinkd(f"restore cam {file} --dry-run", 2 if what == "cam.json" else 0)
+    assert fleet["cam"].get("Gain") == 7
+    camlinkd(f"restore cam {file}")
+    assert fleet["cam"].get("Gain") == 0
+
+
+def test_a_backup_that_the_service_keeps(camlinkd):
+    number = camlinkd("backup cam --json")["backup"]["id"]
+    assert "BC040M" in camlinkd("backup --list")
+    camlinkd(f"restore cam --backup {number}")
+    camlinkd("restore cam", 2)
+
+
+def test_audit(camlinkd, monkeypatch):
+    monkeypatch.setattr("camlinkd.cli.audit_commands._PAGE", 2)
+    for gain in (1, 2, 3, 4):
+        camlinkd(f"set cam gain={gain}")
+    assert [each["new"] for each in camlinkd("audit CAM --subject gain --since 1h -n 3 --json")["entries"]] == [4, 3, 2]
+    assert "No entry" in camlinkd("audit --until 2001-01-01")
+    assert "Gain" in camlinkd("audit")
+    camlinkd("audit --csv all.csv")
+    assert b"Gain" in Path("all.csv").read_bytes()
+    camlinkd("audit --since 01/02/2024", 2)
