@@ -38,7 +38,7 @@ def built():
 
 @pytest.fixture
 def camlinkd(url, fleet, built, tmp_path, monkeypatch):
-    """Runs a command line in this process and an empty folder, and checks its exit code. `typed` gives it a terminal."""
+    """Runs a command line in this process, and checks its exit code. `typed` gives it a terminal."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CAMLINKD_URL", url)
     monkeypatch.setattr("typer.testing._get_command", lambda _: built)

@@ -149,6 +149,14 @@ async def test_pings_are_answered_and_split_messages_joined():
         await socket.send(['{"type": "', "x" * 70_000, '"}'])
         await socket.wait_closed()
 
-    async with serve(talk, "127.0.0.1", 0) as server:
-        async with AsyncClient(f"127.0.0.1:{server.sockets[0].getsockname()[1]}") as fleet:
-            assert await fleet.events().next(20) == {"type": "x" * 70_000}
+    async with (
+        serve(talk, "127.0.0.1", 0) as server,
+        AsyncClient(f"127.0.0.1:{server.sockets[0].getsockname()[1]}") as fleet,
+    ):
+        assert await fleet.events().next(20) == {"type": "x" * 70_000}
+
+
+def test_a_message_that_comes_with_the_handshake_is_not_lost(fleet):
+    for _ in range(20):
+        with fleet.events() as events:
+            assert events.next(20)["type"] == "snapshot"

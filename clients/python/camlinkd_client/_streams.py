@@ -22,8 +22,8 @@ class Feed(Generic[T]):
         self.opened = False
 
     def answer(self, result: int | None = None) -> None:
-        self.opened |= isinstance(self.due, Opened)
         self.due = self._steps.send(result)
+        self.opened |= isinstance(self.due, Opened)
 
     def fail(self, error: OSError) -> None:
         self.due = self._steps.throw(error)
