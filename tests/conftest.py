@@ -38,7 +38,7 @@ async def start(tmp_path):
     """`await start(cam=sim("BC160M"))` serves those cameras until the test ends, and returns the `Rig`."""
     async with AsyncExitStack() as stack:
 
-        async def start(*, server=None, wait=True, **cameras):
-            return await stack.enter_async_context(serve(cameras, tmp_path, server=server, wait=wait))
+        async def start(*, server=None, wait=True, tables=None, **cameras):
+            return await stack.enter_async_context(serve(cameras, tmp_path, server=server, wait=wait, tables=tables))
 
         yield start

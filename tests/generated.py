@@ -3,11 +3,13 @@
 import asyncio
 import json
 import re
+import textwrap
 from pathlib import Path
 
 from camlinkd.app.config import ServerConfig
 from camlinkd.app.service import build_application
 from camlinkd.cameras.catalog import MODEL_NAMES
+from camlinkd.hmi.modbus import tags
 from camlinkd.simulator import create_camera
 from tests.support.virtual_time import adjust, live_camera
 
@@ -64,6 +66,21 @@ def feature_tables():
     )
 
 
+def modbus_map():
+    titles = {
+        "input": "Input registers",
+        "holding": "Holding registers",
+        "discrete": "Discrete inputs",
+        "coil": "Coils",
+    }
+    lines = []
+    for table, title in titles.items():
+        lines += [f"### {title}", "", "| address | name | type | meaning |", "| --- | --- | --- | --- |"]
+        lines += [*(f"| {t.address} | {t.name} | {t.type} | {t.meaning} |" for t in tags.BY_TABLE[table]), ""]
+    codes = ", ".join(f"{number} `{code}`" for number, code in enumerate(tags.ERRORS))
+    return "\n".join([*lines, "### Error numbers", "", textwrap.fill(f"{codes}.", 120)])
+
+
 def with_section(path, section):
     before, start, rest = (ROOT / path).read_text("utf-8").partition("<!-- generated: make generate -->\n")
     _, end, after = rest.partition("<!-- end of generated -->\n")
@@ -71,6 +88,7 @@ def with_section(path, section):
 
 
 FILES = {
+    "docs/hmi.md": lambda: with_section("docs/hmi.md", modbus_map()),
     "openapi/openapi.json": openapi,
     "docs/cameras.md": lambda: with_section("docs/cameras.md", feature_tables()),
 }

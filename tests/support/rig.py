@@ -151,8 +151,10 @@ class Rig:
 
 
 @asynccontextmanager
-async def serve(cameras, folder, *, server=None, wait=True):
-    config = Config.model_validate({"server": {"port": 0, "data_dir": "data", **(server or {})}, "cameras": cameras})
+async def serve(cameras, folder, *, server=None, wait=True, tables=None):
+    config = Config.model_validate(
+        {"server": {"port": 0, "data_dir": "data", **(server or {})}, "cameras": cameras, **(tables or {})}
+    )
     async with (
         running(ConfigFile(config, folder / "camlinkd.toml")) as service,
         httpx.AsyncClient(base_url=service.url, verify=False, trust_env=False, timeout=60) as http,

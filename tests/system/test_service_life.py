@@ -101,6 +101,7 @@ async def test_reload_and_tokens_on_a_running_service(tmp_path):
             revision = ok(await http.patch("/v1/cameras/same/features", json={"Gamma": 0.5}))["revision"]
             await next_frame(same, lambda header: header["revision"] == revision)
         assert ok(await http.get("/v1/cameras/same/features/Gain"))["value"] == 3
+        assert ok(await http.get("/v1/cameras/other"))["revision"] == 2
         assert ok(await http.get("/v1/cameras/same"))["labels"] == {"a": "b"}
 
         async def only_one():

@@ -27,8 +27,10 @@ class Assembly:
 
 
 def assemble_all(file: ConfigFile) -> dict[str, Assembly]:
-    users: dict[str, str] = {}
+    users: dict[str | int, str] = {}
     for name, entry in file.config.cameras.items():
+        if entry.modbus_unit and (other := users.setdefault(entry.modbus_unit, name)) != name:
+            raise file.error(("cameras", name, "modbus_unit"), f"{other} has this unit already. Give each its own.")
         port = entry.link.lower() if "://" in entry.link else os.path.normcase(os.path.realpath(entry.link))
         if not _is_simulated(entry.link) and (other := users.setdefault(port, name)) != name:
             raise file.error(("cameras", name, "link"), f"{other} has this link already, and a link holds one camera.")
@@ -61,7 +63,9 @@ def _assemble(file: ConfigFile, name: str, entry: CameraConfig) -> Assembly:
         raise file.error(("cameras", name, key), error.detail) from None
     hints = Hints(entry.model, entry.protocol, entry.baud)
     restore = entry.on_connect == "restore"
-    spec = CameraSpec(name, opener, hints, entry.serial, entry.labels, grabber, bool(simulator), restore)
+    spec = CameraSpec(
+        name, opener, hints, entry.serial, entry.labels, grabber, bool(simulator), entry.modbus_unit, restore
+    )
     return Assembly(spec, simulator)
 
 

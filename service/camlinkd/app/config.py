@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from camlinkd.cameras.catalog import MODEL_NAMES, look_up
+from camlinkd.hmi.modbus.config import ModbusConfig
+from camlinkd.hmi.opcua.config import OpcuaConfig
 from camlinkd.links import gencp_bus
 from camlinkd.protocols import legacy, sentech
 
@@ -69,6 +71,7 @@ class CameraConfig(Table):
     baud: int | None = None
     labels: dict[ShortText, ShortText] = Field(default={}, max_length=64)
     on_connect: Annotated[Literal["keep", "restore"], BeforeValidator(_lower)] = "keep"
+    modbus_unit: int | None = Field(default=None, ge=1, le=247)
     grabber: dict[str, Any] | None = None
 
     @model_validator(mode="after")
@@ -85,4 +88,6 @@ class CameraConfig(Table):
 
 class Config(Table):
     server: ServerConfig = ServerConfig()
+    modbus: ModbusConfig | None = None
+    opcua: OpcuaConfig | None = None
     cameras: dict[Annotated[str, AfterValidator(_camera_id)], CameraConfig] = Field(default={}, max_length=MAX_CAMERAS)

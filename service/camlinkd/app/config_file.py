@@ -8,17 +8,26 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from platformdirs import user_data_path
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from camlinkd.app.config import CameraConfig, Config, ServerConfig
 from camlinkd.errors import ConfigError
 from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, decode_text
+from camlinkd.hmi.modbus.config import ModbusConfig, Recipe
+from camlinkd.hmi.opcua.config import OpcuaConfig
 
 MAX_BYTES = 1 << 20
 _PROBLEMS_NAMED = 10
 _HEADER = re.compile(r"\s*\[([^\]]*)\]")
 _KEY = re.compile(r"\s*([^=#\[]+)=")
+
+_TABLES: dict[str | int, type[BaseModel]] = {
+    "server": ServerConfig,
+    "cameras": CameraConfig,
+    "modbus": ModbusConfig,
+    "opcua": OpcuaConfig,
+}
 
 Keys = Sequence[str | int]
 
@@ -98,7 +107,11 @@ def _in_words(problem: ErrorDetails) -> str:
     if problem["type"] != "extra_forbidden":
         return f"{problem['msg'].removeprefix('Value error, ')}."
     *table, key = problem["loc"]
-    known = list((Config if not table else ServerConfig if table == ["server"] else CameraConfig).model_fields)
+    known = list(
+        (
+            Recipe if table[1:2] == ["recipes"] and table[0] == "modbus" else _TABLES[table[0]] if table else Config
+        ).model_fields
+    )
     nearest = difflib.get_close_matches(str(key).lower(), known, n=1)
     return "there is no such key. " + (f"Did you mean {nearest[0]}?" if nearest else f"Known are {', '.join(known)}.")
 

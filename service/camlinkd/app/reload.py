@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 router = new_router("Fleet")
 
 # These can change under a camera that is running.
-_LIGHT_KEYS = {"labels", "on_connect"}
+_LIGHT_KEYS = {"labels", "on_connect", "modbus_unit"}
 
 
 class Reloaded(BaseModel):
@@ -70,7 +70,7 @@ class Cameras:
         await self._fleet.remove([name for name in old if name not in kept])
         for name in kept:
             camera, spec = self._fleet[name], assemblies[name].spec
-            camera.spec = replace(camera.spec, labels=spec.labels, restore=spec.restore)
+            camera.spec = replace(camera.spec, labels=spec.labels, restore=spec.restore, modbus_unit=spec.modbus_unit)
         self.assemblies = {name: self.assemblies[name] if name in kept else each for name, each in assemblies.items()}
         self._fleet.add(each.spec for name, each in assemblies.items() if name not in kept)
         self._file = file

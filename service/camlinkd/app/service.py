@@ -14,6 +14,7 @@ from camlinkd.app import reload, simulator_routes
 from camlinkd.app.assembly import assemble_all
 from camlinkd.app.config import ServerConfig
 from camlinkd.app.config_file import ConfigFile
+from camlinkd.app.factory_protocols import check_extras, start_factory_protocols
 from camlinkd.app.server import Server, listen, tls_files
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
@@ -26,6 +27,8 @@ class Service:
     app: FastAPI
     fleet: Fleet
     cameras: reload.Cameras
+    addresses: dict[str, str]
+    """Of Modbus and OPC UA, where they are on."""
 
 
 def build_application(server: ServerConfig) -> FastAPI:
@@ -39,6 +42,7 @@ def build_application(server: ServerConfig) -> FastAPI:
 @asynccontextmanager
 async def running(file: ConfigFile) -> AsyncIterator[Service]:
     settings, assemblies, tls = file.config.server, assemble_all(file), tls_files(file)
+    check_extras(file)
     app = build_application(settings)
     async with AsyncExitStack() as stack:
         stack.enter_context(sole_service(file.data_folder))
@@ -54,11 +58,12 @@ async def running(file: ConfigFile) -> AsyncIterator[Service]:
         listener = stack.enter_context(listen(settings.host, settings.port))
         host, port = listener.getsockname()[:2]
         app.state.fleet, app.state.cameras = fleet, reload.Cameras(file, assemblies, fleet)
+        addresses = await start_factory_protocols(file, fleet, stack)
         server = Server(app, tls)
         serving = asyncio.create_task(server.serve([listener]), name="server")
         try:
             url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
-            yield Service(url, app, fleet, app.state.cameras)
+            yield Service(url, app, fleet, app.state.cameras, addresses)
         finally:
             server.should_exit = True
             await asyncio.gather(fleet.stop_cameras(), serving)

@@ -12,6 +12,7 @@ from camlinkd.cli import (
     camera_commands,
     ffc_commands,
     frame_commands,
+    modbus_commands,
     profile_commands,
     register_commands,
     service_commands,
@@ -25,6 +26,7 @@ from camlinkd.errors import CamlinkError, ConfigError
 
 _app = typer.Typer(help="Camera Link cameras on the network.", no_args_is_help=True, pretty_exceptions_enable=False)
 _app.add_typer(service_commands.commands)
+_app.add_typer(modbus_commands.commands)
 _app.add_typer(token_commands.commands, name="token")
 for _module in (camera_commands, frame_commands, watch_commands, register_commands):
     _app.add_typer(_module.commands)

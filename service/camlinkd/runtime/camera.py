@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from camlinkd.cameras.catalog import look_up
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.planning import Plan, plan_change
-from camlinkd.errors import StaleRevision, Unsupported, WrongState
+from camlinkd.errors import Busy, CamlinkError, StaleRevision, Unsupported, WrongState
 from camlinkd.runtime.frame import Frame
 from camlinkd.runtime.host import Host
 from camlinkd.runtime.live import Deed, LiveCamera
@@ -111,6 +111,17 @@ class Camera(LiveCamera):
     async def trigger(self, pulses: Pulses, *, when_ready: Callable[[], Awaitable[None]] | None = None) -> Shot:
         await self.await_no_job()
         return await self.triggers.fire(pulses, when_ready=when_ready)
+
+    def why_no_trigger(self) -> CamlinkError | None:
+        """None if a trigger would be fired at once, as far as that is known without asking the camera."""
+        try:
+            self.triggers.check(self.connection.require())
+            if self.stream:
+                self.running_stream()
+        except CamlinkError as error:
+            return error
+        changing = self.changes_under_way or (self.job and self.job.running)
+        return Busy("The camera is being changed.") if changing else None
 
     def require_stream(self) -> Stream:
         if self.stream is None:

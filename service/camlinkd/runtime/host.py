@@ -16,6 +16,8 @@ class Host:
     audit: AuditTrail = field(default_factory=AuditTrail)
     events: Events = field(default_factory=Events)
     watchers: list[Watcher] = field(default_factory=list)
+    last_revisions: dict[str, int] = field(default_factory=dict)
+    """Of cameras that were closed. One that is set up afresh counts on, so that no old ETag matches it."""
 
     def __post_init__(self) -> None:
         self.jobs = Jobs(self.events)

@@ -46,6 +46,8 @@ class LiveCamera:
         self.job: Job[Any] | None = None
         """The latest procedure. While it runs, nothing else may write."""
         self.closed = asyncio.Event()
+        self.changes_under_way = 0
+        """Operations that write, running or waiting for their turn."""
         self._was_usable = False
         self._writes_when_read = 0
         self._picture_changes = False
@@ -60,6 +62,8 @@ class LiveCamera:
             await self.job.ended()
         if self.stream:
             await self.stream.close()
+        if self.known:
+            self.host.last_revisions[self.id] = self.known.revision
 
     @property
     def settings(self) -> Settings:
@@ -90,6 +94,14 @@ class LiveCamera:
         """An operation that writes. `check` may refuse it before a single byte is sent."""
         begun = False
 
+        async def counted(driver: Driver) -> tuple[T, Change]:
+            # Counted again, since it goes on when its caller gives up.
+            self.changes_under_way += 1
+            try:
+                return await session(driver)
+            finally:
+                self.changes_under_way -= 1
+
         async def session(driver: Driver) -> tuple[T, Change]:
             nonlocal begun
             begun = True
@@ -110,14 +122,17 @@ class LiveCamera:
                 await self.stream.started()
             return result, change
 
+        self.changes_under_way += 1
         try:
             if not as_job:
                 await self.await_no_job()
-            return await self.connection.use(session)
+            return await self.connection.use(counted)
         except CamlinkError as error:
             if not begun:
                 self._record_failure(deed, error)
             raise
+        finally:
+            self.changes_under_way -= 1
 
     def check_no_job(self) -> None:
         if (job := self.job) and job.running and job.listed:
@@ -169,7 +184,9 @@ class LiveCamera:
         we_wrote, self._writes_when_read = writes != self._writes_when_read, writes
         new_revision, self._picture_changes = self._picture_changes and we_wrote, False
         if before is None:
-            self.known = after = Settings(driver.model, dict(driver.state), 1)
+            self.known = after = Settings(
+                driver.model, dict(driver.state), self.host.last_revisions.pop(self.id, 0) + 1
+            )
         else:
             self.known = after = before.followed_by(driver.model, driver.state, new_revision=new_revision)
         if self.stream and not driver.mirror.suspect:

@@ -18,5 +18,6 @@ class CameraSpec:
     labels: Mapping[str, str] = field(default_factory=dict)
     grabber: Grabber | None = None
     simulated: bool = False
+    modbus_unit: int | None = None
     restore: bool = False
     """Whether it gets its assigned profile again when it has lost its settings."""

@@ -72,6 +72,10 @@ class Triggers:
         """A change that stops the output would destroy a frame on its way. A long exposure is not waited for."""
         await self._landed(_LANDING_SECONDS)
 
+    def check(self, driver: Driver) -> None:
+        if not driver.trigger().software:
+            self._pulsing_grabber(driver)
+
     async def fire(self, pulses: Pulses, *, when_ready: Callable[[], Awaitable[None]] | None = None) -> Shot:
         """`when_ready` is awaited at the last moment, to fire several cameras together."""
         self._connection.require()

@@ -1,0 +1,1 @@
+"""Modbus TCP and OPC UA, translated to calls on the fleet."""

@@ -1,0 +1,1 @@
+"""Modbus TCP. Only `server` needs the extra."""
