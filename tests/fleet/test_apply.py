@@ -209,3 +209,22 @@ async def test_a_captured_profile_brings_its_camera_back(rig, camera):
 async def test_a_profile_that_no_camera_could_take_is_refused(start, body, advice):
     response = await (await start()).http.put("/v1/profiles/bad", json=body)
     assert (response.status_code, advice in response.json()["detail"]) == (422, True), response.text
+
+
+async def test_applies_that_wait_are_bounded(rig, monkeypatch):
+    monkeypatch.setattr("camlinkd.fleet.apply.MAX_APPLIES", 1)
+    async with rig.service.fleet["bc"].apply_turn:
+        waiting = await rig.http.post("/v1/fleet/apply", json=EVERYONE, headers={"Prefer": "respond-async"})
+        problem(await rig.http.post("/v1/fleet/apply", json=EVERYONE), 429, "too_many")
+    assert (await rig.done(waiting))["ok"]
+
+
+async def test_a_cancelled_atomic_apply_is_put_back(start):
+    rig = await start(bc=sim("BC160M", frames=False), csc=sim("CSCX30BC3", frames=False))
+    body = {"select": {}, "features": {"Gain": 6}, "atomic": True}
+    await rig.adjust("csc", faults={"late_replies": 1, "late_seconds": 1.0})
+    accepted = await rig.http.post("/v1/fleet/apply", json=body, headers={"Prefer": "respond-async"})
+    await until(lambda: rig.simulator("bc").peek(GAINS["bc"]) == 60)
+    await rig.http.delete(accepted.headers["Location"])
+    assert (await rig.job_end(accepted))["state"] == "cancelled"
+    assert [rig.simulator(name).peek(GAINS[name]) for name in ("bc", "csc")] == [0, 0]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from camlinkd.cameras.fitting import split_lacking
-from camlinkd.errors import CamlinkError, Cancelled, StorageFailed, UnknownFeature
+from camlinkd.errors import CamlinkError, Cancelled, StorageFailed, TooMany, UnknownFeature
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.fleet.profiles import check_values, values_for
 from camlinkd.runtime import procedures
@@ -15,6 +15,8 @@ from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.settings import Change
 from camlinkd.store.profiles import Assignment
+
+MAX_APPLIES = 256
 
 Outcome = Literal["changed", "unchanged", "would_change", "failed", "skipped", "rolled_back", "in_doubt"]
 
@@ -50,6 +52,8 @@ class Part:
 def start_apply(
     fleet: Fleet, cameras: Sequence[Camera], order: Order, present: Callable[[list[Part]], object]
 ) -> Job[object]:
+    if sum(job.status.kind == "apply" for job in fleet.host.jobs.under_way) >= MAX_APPLIES:
+        raise TooMany(f"{MAX_APPLIES} applies are under way or waiting already. Wait for one to end.")
     if order.profile is None:
         check_values(order.features)
     content = fleet.profiles[order.profile].content if order.profile is not None else None
