@@ -16,6 +16,7 @@ from camlinkd.api import (
     health,
     jobs,
     metrics,
+    mjpeg,
     profiles,
     registers,
     session,
@@ -26,6 +27,7 @@ from camlinkd.api import (
     triggers,
     user_sets,
 )
+from camlinkd.api.dashboard import add_dashboard
 from camlinkd.api.guard import Door, Guard
 from camlinkd.api.problems import answer_errors_as_problems
 from camlinkd.api.reference import add_reference
@@ -47,7 +49,7 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (features, cameras, snapshots, sockets, triggers, user_sets, ffc, tables, registers, trace):
+    for module in (features, cameras, snapshots, mjpeg, sockets, triggers, user_sets, ffc, tables, registers, trace):
         app.include_router(module.router)
     for module in (profiles, apply, backups, audit, jobs, session, health, metrics):
         app.include_router(module.router)
@@ -55,6 +57,7 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         app.include_router(router)
     app.state.http_metrics = metrics.HttpMetrics()
     add_reference(app)
+    add_dashboard(app, door.origins)
     answer_errors_as_problems(app)
     app.add_middleware(Guard, door=door)
     if door.origins:

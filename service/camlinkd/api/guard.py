@@ -16,11 +16,8 @@ from camlinkd.api.session import identify
 from camlinkd.errors import CamlinkError, Forbidden, TooMany
 from camlinkd.runtime.audit import Actor, acting_as
 
-_HEADERS = [
-    (b"x-content-type-options", b"nosniff"),
-    (b"x-frame-options", b"DENY"),
-    (b"referrer-policy", b"same-origin"),
-]
+_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"referrer-policy", b"same-origin")]
+_SUBPROTOCOL, _TOKEN_PREFIX = "camlinkd", "bearer."
 _NOBODY = Actor("anonymous", "viewer", "http")
 
 
@@ -47,12 +44,17 @@ class Guard:
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message["headers"], *_HEADERS]
+                message["headers"] = [*message["headers"], *_HEADERS, *_no_framing(message["headers"])]
                 route = getattr(scope.get("route"), "path", "other")
                 state.http_metrics.observe(route, scope["method"], message["status"], time.perf_counter() - began)
             await send(message)
 
-        headers = dict(scope["headers"])
+        async def send_with_subprotocol(message: Message) -> None:
+            if message["type"] == "websocket.accept" and _SUBPROTOCOL in scope.get("subprotocols", ()):
+                message["subprotocol"] = _SUBPROTOCOL
+            await send(message)
+
+        headers = _socket_token(scope) | dict(scope["headers"])
         try:
             self._admit(scope, headers)
             public = kind == "http" and is_public(scope["path"])
@@ -62,7 +64,7 @@ class Guard:
         self._open[kind] += 1
         try:
             with acting_as(actor):
-                return await self._app(scope, receive, send_with_headers if kind == "http" else send)
+                return await self._app(scope, receive, send_with_headers if kind == "http" else send_with_subprotocol)
         finally:
             self._open[kind] -= 1
 
@@ -81,6 +83,20 @@ class Guard:
         most = limits.SOCKETS if scope["type"] == "websocket" else limits.REQUESTS
         if self._open[scope["type"]] >= most:
             raise TooMany(f"The service has {most} such clients already. Close one, or try again later.")
+
+
+def _no_framing(headers: list[tuple[bytes, bytes]]) -> list[tuple[bytes, bytes]]:
+    """Unless the answer itself names the origins that may frame it."""
+    policy = dict(headers).get(b"content-security-policy", b"")
+    return [] if b"frame-ancestors http" in policy else [(b"x-frame-options", b"DENY")]
+
+
+def _socket_token(scope: Scope) -> dict[bytes, bytes]:
+    """A page with no cookie, as in another site's frame, can set no header on a socket but its subprotocols."""
+    for offer in scope.get("subprotocols", ()):
+        if offer.startswith(_TOKEN_PREFIX):
+            return {b"authorization": f"Bearer {offer.removeprefix(_TOKEN_PREFIX)}".encode("latin-1", "replace")}
+    return {}
 
 
 def _asking_page(headers: dict[bytes, bytes]) -> str | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
-from starlette.responses import HTMLResponse, RedirectResponse, Response
+from starlette.responses import HTMLResponse, Response
 from starlette.staticfiles import StaticFiles
 
 from camlinkd.api.problems import MEDIA_TYPE, Problem
@@ -34,10 +34,6 @@ def add_reference(app: FastAPI) -> None:
     @app.get("/docs/start.js", include_in_schema=False)
     async def reference_script() -> Response:
         return Response(_START, media_type="text/javascript")
-
-    @app.get("/", include_in_schema=False)
-    async def front_page() -> Response:
-        return RedirectResponse("docs")
 
     app.mount("/docs/assets", StaticFiles(directory=str(files("fastapi_offline") / "static")))
     app.openapi = lambda: app.openapi_schema or _build_document(app)  # type: ignore[method-assign]

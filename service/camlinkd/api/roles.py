@@ -45,4 +45,4 @@ def role_for(route_name: str, methods: Collection[str]) -> Role:
 
 def is_public(path: str) -> bool:
     """All else needs a token, once there is one."""
-    return path in ("/healthz", "/readyz")
+    return path in ("/healthz", "/readyz", "/") or path.startswith(("/panel/", "/web/"))

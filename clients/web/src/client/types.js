@@ -1,0 +1,96 @@
+/** The API's shapes, as openapi/ describes them. */
+
+/** @typedef {number | string | boolean} Value */
+/** @typedef {{name: string, role: "viewer" | "operator" | "admin", open: boolean}} Session */
+/** @typedef {{status: number, code: string, detail: string}} Problem */
+/** @typedef {Record<string, Value | undefined>} Query */
+
+/**
+ * @typedef {object} Stream
+ * @property {"streaming" | "waiting_for_trigger" | "stopped" | "no_frames" | "failed"} state
+ * @property {string | null} reason
+ * @property {number} frames
+ * @property {number} lost
+ * @property {number} withheld
+ * @property {number} dropped
+ * @property {number} fps
+ * @property {number} viewers
+ */
+
+/**
+ * @typedef {object} Camera
+ * @property {string} id
+ * @property {"connecting" | "online" | "offline" | "mismatch" | "waiting_for_sync" | "released"} state
+ * @property {string | null} reason
+ * @property {string | null} vendor
+ * @property {string | null} family
+ * @property {string | null} model
+ * @property {string | null} serial
+ * @property {string | null} [node]
+ * @property {Record<string, string>} labels
+ * @property {string[]} capabilities
+ * @property {number} revision 0 until the camera has been read.
+ * @property {string | null} profile
+ * @property {string[]} drift
+ * @property {Record<string, number | string | null>} link
+ * @property {Stream | null} stream
+ * @property {{sent: number, frames: number, missed: number}} triggers
+ */
+
+/**
+ * @typedef {object} Feature
+ * @property {string} name
+ * @property {Value | null} value
+ * @property {"integer" | "float" | "boolean" | "enumeration" | "string"} type
+ * @property {string | null} unit
+ * @property {number | null} min
+ * @property {number | null} max
+ * @property {number | null} step
+ * @property {Value[] | null} choices
+ * @property {"rw" | "ro"} access
+ * @property {boolean} available
+ * @property {string | null} reason
+ * @property {string} category
+ * @property {string} description
+ * @property {boolean} stale
+ */
+
+/**
+ * @typedef {object} Job
+ * @property {string} id
+ * @property {string} kind
+ * @property {string | null} camera
+ * @property {"running" | "succeeded" | "failed" | "cancelled"} state
+ * @property {number} progress
+ * @property {string} doing
+ * @property {unknown} [result]
+ * @property {Problem | null} [error]
+ */
+
+/**
+ * @typedef {object} Frame
+ * @property {string} camera
+ * @property {number} seq
+ * @property {number} timestamp_ns
+ * @property {number} width
+ * @property {number} height
+ * @property {string} pixel_format
+ * @property {number} bits
+ * @property {"raw" | "jpeg"} encoding
+ * @property {number} revision
+ * @property {{width: number, height: number, x: number, y: number, step: number}} source
+ * @property {Uint8Array<ArrayBuffer> | Uint16Array<ArrayBuffer>} data Rows of the camera's counts, or a JPEG file.
+ */
+
+/** @typedef {{format?: "raw" | "jpeg", max_fps?: number, max_width?: number, roi?: string, window?: number}} FrameOptions */
+
+/**
+ * @typedef {{type: "snapshot", cameras: Camera[]}
+ *   | {type: "state", camera: string, state: Camera["state"], reason: string | null}
+ *   | {type: "features", camera: string, revision: number, values: Record<string, Value | null>}
+ *   | {type: "stats", camera: string, link: Camera["link"], stream: Stream | null}
+ *   | {type: "drift", camera: string, features: Record<string, {expected: Value, actual: Value}>}
+ *   | ({type: "job"} & Job)} ServiceEvent
+ */
+
+export {};

@@ -1,0 +1,57 @@
+/** The link's counters and its last exchanges. */
+/** @import { CameraContext } from "./context.js" */
+import { fleet } from "../../state/fleet.js";
+import { session } from "../../state/session.js";
+import { action, attempt, confirmed, download } from "../../ui/actions.js";
+import { fill, h, setText, track, whenDifferent } from "../../ui/dom.js";
+import { dateTime, plain, words } from "../../ui/format.js";
+import { checkField, code, facts, hint, row, section, table } from "../../ui/parts.js";
+
+const SHOWN = 100;
+
+/** @typedef {{timestamp_ns: number, words: string, outcome: string, milliseconds: number, sent: string, received: string}} Exchange */
+
+/** @param {CameraContext} camera @param {AbortSignal} signal */
+export function linkTab(camera, signal) {
+  const counters = h("div");
+  const count = whenDifferent((/** @type {Record<string, number | string | null | undefined>} */ figures) => {
+    fill(counters, facts(Object.entries(figures).map(([name, value]) => [words(name), plain(value)])));
+  });
+  const isReleased = () => camera.status?.state === "released";
+  const handover = action("Release the link", async () => {
+    const detail = "The service lets go of the port for another program, until you reclaim it.";
+    if (isReleased()) await camera.request("POST", "reclaim");
+    else if (await confirmed("Release the link?", detail, "Release")) await camera.request("POST", "release");
+  });
+  track(fleet, signal, () => {
+    const { link, stream } = camera.status ?? {};
+    const frames = stream && { frames: stream.frames, frames_lost: stream.lost, viewers: stream.viewers };
+    count({ ...link, ...frames });
+    setText(handover, isReleased() ? "Reclaim the link" : "Release the link");
+  });
+  return [section("Counters", counters, session.may("admin") && row(handover)), trace(camera)];
+}
+
+/** @param {CameraContext} camera */
+function trace(camera) {
+  const listing = h("div");
+  const reads = h("input", { type: "checkbox", checked: true, change: () => attempt(reload) });
+  const bytes = h("input", { type: "checkbox", change: () => attempt(reload) });
+
+  /** @param {Exchange} exchange */
+  function cells(exchange) {
+    const wire = bytes.checked ? [hint(code(`→ ${exchange.sent}`)), hint(code(`← ${exchange.received}`))] : [];
+    const text = h("span", exchange.outcome === "ok" ? "" : "error", exchange.words);
+    return [code(dateTime(exchange.timestamp_ns / 1e6).slice(11)), [text, ...wire], exchange.milliseconds.toFixed(1)];
+  }
+
+  async function reload() {
+    const { exchanges } = await camera.request("GET", "trace", { query: { background: reads.checked } });
+    fill(listing, table("Trace", ["Time", "Exchange", "ms"], exchanges.slice(-SHOWN).reverse().map(cells)));
+  }
+
+  attempt(reload);
+  const save = action("Save .json", () => download(camera.path("trace"), `${camera.id}-trace.json`));
+  const tools = row(action("Refresh", reload), save, checkField("Routine reads", reads), checkField("Bytes", bytes));
+  return section("Trace, newest first", tools, listing);
+}

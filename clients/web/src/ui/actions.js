@@ -1,0 +1,93 @@
+/** Things that the user asks for: buttons that wait, questions beforehand, and word of how it went. */
+/** @import { Child } from "./dom.js" */
+import { CamlinkError } from "../client/index.js";
+import { client } from "../state/service.js";
+import { fill, h } from "./dom.js";
+import { advice } from "./format.js";
+import { row } from "./parts.js";
+
+const SUCCESS_SHOWN_MS = 5000;
+
+export const notices = h("div", { class: "notices", role: "status" });
+
+/** An error stays until it is dismissed or replaced. @param {string} text @param {"good" | "bad"} tone */
+export function notify(text, tone = "good") {
+  const dismiss = h("button", { class: "quiet", "aria-label": "Dismiss", click: () => notices.replaceChildren() }, "×");
+  const notice = h("div", `notice ${tone}`, h("span", {}, text), dismiss);
+  fill(notices, notice);
+  if (tone === "good") setTimeout(() => notice.remove(), SUCCESS_SHOWN_MS);
+}
+
+/** @param {() => unknown} work A string that it returns is shown as its success. */
+export async function attempt(work) {
+  try {
+    const result = await work();
+    if (typeof result === "string") notify(result);
+  } catch (error) {
+    notify(advice(error), "bad");
+  }
+}
+
+/**
+ * A button that takes no second press until its work is done.
+ * @param {string} text @param {() => unknown} work @param {{kind?: string, label?: string}} [options]
+ */
+export function action(text, work, { kind, label } = {}) {
+  const button = h("button", { type: "button", class: kind, "aria-label": label }, text);
+  button.addEventListener("click", async () => {
+    // Not `disabled`, which would lose the keyboard's place.
+    if (button.hasAttribute("aria-disabled")) return;
+    button.setAttribute("aria-disabled", "true");
+    notices.replaceChildren();
+    await attempt(work);
+    button.removeAttribute("aria-disabled");
+  });
+  return button;
+}
+
+/** @param {string} text @param {string} accept @param {(file: File) => unknown} work */
+export function fileAction(text, accept, work) {
+  const input = h("input", { type: "file", accept, hidden: true });
+  input.addEventListener("change", () => {
+    const file = input.files?.[0];
+    if (file) attempt(() => work(file)).then(() => Object.assign(input, { value: "" }));
+  });
+  return h("span", {}, h("button", { type: "button", click: () => input.click() }, text), input);
+}
+
+/** @param {string} question @param {Child} detail @param {string} verb @returns {Promise<boolean>} */
+export function confirmed(question, detail, verb) {
+  const dialog = h("dialog", { "aria-label": question });
+  const cancel = h("button", { autofocus: true, click: () => dialog.close() }, "Cancel");
+  const accept = h("button", { class: "primary", click: () => dialog.close("yes") }, verb);
+  document.body.append(fill(dialog, h("h2", {}, question), h("div", {}, detail), row(cancel, accept)));
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.addEventListener("close", () => {
+      dialog.remove();
+      resolve(dialog.returnValue === "yes");
+    });
+  });
+}
+
+/**
+ * Ask before work that would lose an unsaved calibration.
+ * @template T @param {(query: {discard?: boolean}) => Promise<T>} work
+ */
+export async function mindingUnsaved(work) {
+  try {
+    return await work({});
+  } catch (error) {
+    if (!(error instanceof CamlinkError && error.code === "unsaved_data")) throw error;
+    const detail = "The flat-field table has not been saved to a bank, and this would replace it.";
+    if (await confirmed("Discard the unsaved calibration?", detail, "Discard")) return work({ discard: true });
+    throw new Error("Nothing was changed. Save the calibration to a bank first.");
+  }
+}
+
+/** Fetched rather than linked, so that a refusal is shown and not saved. @param {string} path @param {string} name */
+export async function download(path, name, method = "GET") {
+  const url = URL.createObjectURL(await (await client.fetch(method, path)).blob());
+  h("a", { href: url, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(url), 60_000);
+}
