@@ -1,0 +1,1 @@
+"""OPC UA. `config` works without the extra."""

@@ -1,0 +1,138 @@
+"""One camera as an object whose nodes follow it."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, suppress
+
+from asyncua import ua
+
+from camlinkd.cameras.description import Description
+from camlinkd.cameras.model import Model
+from camlinkd.errors import CamlinkError
+from camlinkd.hmi.opcua.config import OpcuaConfig
+from camlinkd.hmi.opcua.methods import METHODS, Method
+from camlinkd.hmi.opcua.nodes import Ids, Nodes, standard
+from camlinkd.hmi.opcua.picture import Picture
+from camlinkd.hmi.opcua.statuses import QUALITY
+from camlinkd.hmi.opcua.variables import FeatureVariable
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.settings import Settings
+
+_TEXTS = {
+    "State": "connecting, online, offline, mismatch, waiting_for_sync or released.",
+    "Reason": "Why the camera is not online.",
+    "LastError": "Why the latest write or call over OPC UA was refused. Empty if it succeeded.",
+}
+_ARGUMENT_TYPES: dict[type, int] = {int: Ids.Int32, str: Ids.String, bool: Ids.Boolean}
+
+
+class CameraObject:
+    def __init__(self, nodes: Nodes, camera: Camera, config: OpcuaConfig) -> None:
+        self.camera = camera
+        self.picture = Picture(nodes, camera, config) if camera.stream else None
+        self.variables: dict[str, FeatureVariable] = {}
+        self.methods: dict[str, Method] = {}
+        self.volatile: set[str] = set()
+        """The features that change by themselves."""
+        self._nodes = nodes
+        self._turn = asyncio.Lock()
+        self._model: Model | None = None
+        self._revision: int | None = None
+        self._shown: object = None
+        self._removed = False
+
+    async def add(self) -> None:
+        self._nodes.add_object(self.camera.id)
+        for name, doc in _TEXTS.items():
+            self._nodes.add_variable(f"{self.camera.id}.{name}", Ids.String, doc)
+            await self._set_text(name, "")
+        if self.picture:
+            self.picture.add()
+
+    async def remove(self) -> None:
+        async with self._turn:
+            self._removed = True
+            await self._nodes.remove(self.camera.id)
+
+    async def refresh(self) -> None:
+        async with self._turn:
+            connection = self.camera.connection
+            present = settings, state, reason = self.camera.known, connection.state, connection.reason
+            if self._removed or present == self._shown:
+                return
+            if settings:
+                await self._show_features(settings, QUALITY[state])
+            await self._set_text("State", state)
+            await self._set_text("Reason", reason or "")
+            self._shown = present
+
+    async def sample(self, features: Iterable[str]) -> None:
+        """Ask the camera for those that change by themselves."""
+        for name in self.volatile.intersection(features):
+            # A camera that fails shows it in its state, and so in the quality.
+            with suppress(CamlinkError):
+                await self.camera.read(name)
+        await self.refresh()
+
+    @asynccontextmanager
+    async def operation(self) -> AsyncIterator[None]:
+        """Around a write or a call: by its end, the audit trail and the nodes tell what came of it."""
+        try:
+            yield
+        except CamlinkError as error:
+            await self._conclude(error.detail)
+            raise
+        await self._conclude("")
+
+    async def _conclude(self, error: str) -> None:
+        await self.camera.host.audit.flushed()
+        await self.refresh()
+        if not self._removed:
+            await self._set_text("LastError", error)
+
+    async def _show_features(self, settings: Settings, quality: int) -> None:
+        described = []
+        if settings.revision != self._revision:
+            for name in settings.values:
+                described.append(settings.describe(name))
+                # Each choice is tried against the camera's rules, which adds up.
+                await asyncio.sleep(0)
+        if settings.model is not self._model:
+            await self._become(settings.model, described)
+        for feature in described:
+            await self.variables[feature.name].show_limits(feature)
+        for name, value in settings.values.items():
+            await self.variables[name].show_value(value, quality)
+        self._revision = settings.revision
+
+    async def _become(self, model: Model, features: list[Description]) -> None:
+        """Safe to repeat if it is cancelled half way."""
+        self._model, self.volatile = None, set()
+        for members in (self.variables, self.methods):
+            for name in list(members):
+                del members[name]
+                await self._nodes.remove(f"{self.camera.id}.{name}")
+        self._revision = None
+        for feature in features:
+            self.variables[feature.name] = variable = FeatureVariable(self._nodes, self.camera.id, feature)
+            await variable.add(feature)
+            await asyncio.sleep(0)
+        for name, method in METHODS.items():
+            if method.capability is None or method.capability in model.capabilities:
+                self.methods[name] = method
+                await self._add_method(f"{self.camera.id}.{name}", method)
+        self.volatile = {name for name in self.variables if any(r.volatile for r in model.feature(name).registers)}
+        self._model = model
+
+    async def _add_method(self, name: str, method: Method) -> None:
+        self._nodes.add_method(name, method.doc)
+        arguments = [
+            ua.Argument(each.name, standard(_ARGUMENT_TYPES[each.type]), -1, [], ua.LocalizedText(each.doc))
+            for each in method.arguments
+        ]
+        if arguments:
+            self._nodes.add_property(f"{name}.InputArguments", Ids.Argument, array=True)
+            await self._nodes.set(f"{name}.InputArguments", ua.Variant(arguments, ua.VariantType.ExtensionObject))
+
+    async def _set_text(self, name: str, text: str) -> None:
+        await self._nodes.set(f"{self.camera.id}.{name}", ua.Variant(text, ua.VariantType.String))

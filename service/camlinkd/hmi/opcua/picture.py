@@ -1,0 +1,65 @@
+"""A camera's newest picture as a variable, encoded only when someone asks for it."""
+
+import asyncio
+import math
+import time
+
+from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
+
+from camlinkd.hmi.opcua.config import OpcuaConfig
+from camlinkd.hmi.opcua.nodes import Ids, Nodes, name_of
+from camlinkd.hmi.opcua.statuses import QUALITY, Codes
+from camlinkd.imaging.view import View
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.frame import Frame, Rendition
+
+
+def is_picture(item: ua.ReadValueId | None) -> bool:
+    return item is not None and item.AttributeId == AttributeIds.Value and name_of(item.NodeId).endswith(".Picture")
+
+
+class Picture:
+    def __init__(self, nodes: Nodes, camera: Camera, config: OpcuaConfig) -> None:
+        self.name = f"{camera.id}.Picture"
+        self._nodes = nodes
+        self._camera = camera
+        self._stream = camera.require_stream()
+        self._config = config
+        self._turn = asyncio.Lock()
+        self._jpeg = b""
+        self._seq: int | None = None
+        self._taken_at = -math.inf
+
+    def add(self) -> None:
+        self._nodes.add_variable(self.name, Ids.ByteString, "The newest frame, as a JPEG.")
+
+    async def refresh(self) -> None:
+        """Waits for its turn rather than show an old frame, so that a read after a trigger gets that trigger's."""
+        asked_at = time.monotonic()
+        async with self._turn:
+            if self._taken_at <= asked_at and self._new_frame():
+                await asyncio.sleep(self._taken_at + 1 / self._config.picture_fps - time.monotonic())
+                if frame := self._new_frame():
+                    self._taken_at = time.monotonic()
+                    self._jpeg, self._seq = await self._encode(frame), frame.seq
+            if not self._camera.closed.is_set():
+                await self._nodes.set(self.name, ua.Variant(self._jpeg, ua.VariantType.ByteString), self._quality())
+
+    def _new_frame(self) -> Frame | None:
+        frame = self._stream.latest
+        return frame if frame and frame.seq != self._seq and self._camera.connection.usable else None
+
+    async def _encode(self, frame: Frame) -> bytes:
+        (height, width), size = frame.pixels.shape, self._config.picture_size
+        view = View(max_width=max(1, size * width // max(width, height)))
+        return bytes((await frame.message(Rendition("jpeg", view, self._config.picture_quality)))[1])
+
+    def _quality(self) -> int:
+        connection = self._camera.connection
+        if not connection.usable:
+            return QUALITY[connection.state]
+        if not (self._jpeg and self._stream.latest):
+            return Codes.BadWaitingForInitialData
+        is_live = self._stream.status().state in ("streaming", "waiting_for_trigger")
+        return QUALITY[connection.state] if is_live else Codes.UncertainLastUsableValue
