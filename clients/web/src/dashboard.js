@@ -74,6 +74,7 @@ function shell(signal) {
   }
   function navigated() {
     visits++;
+    notices.replaceChildren();
     route();
   }
   window.addEventListener("hashchange", navigated, { signal });

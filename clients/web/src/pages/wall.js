@@ -3,7 +3,6 @@ import { fleet } from "../state/fleet.js";
 import { remember, remembered } from "../state/route.js";
 import { conditionOf } from "../ui/condition.js";
 import { fill, h, setText, track, view, whenDifferent } from "../ui/dom.js";
-import { counted } from "../ui/format.js";
 import { checkField, empty } from "../ui/parts.js";
 import { cameraFilters, filteredCameras } from "./filters.js";
 import { Tile } from "./tile.js";
@@ -42,7 +41,9 @@ export function wallPage() {
       for (const [id, tile] of tiles) tile.hidden = !visible.has(id);
       groups.dataset.density = shown <= 4 ? "roomy" : shown <= MANY ? "normal" : "dense";
       nothing.hidden = shown > 0;
-      setText(summary, `${shown < all.length ? `${shown} of ` : ""}${counted(all.length, "camera")}`);
+      const online = all.filter((camera) => camera.state === "online").length;
+      const count = fleet.connection === "connected" ? `${online} of ${all.length} online` : "";
+      setText(summary, shown < all.length ? `${count} · ${shown} shown` : count);
       setText(trouble, troubled ? `${troubled} in trouble` : "");
     }
 

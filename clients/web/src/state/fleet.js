@@ -33,7 +33,11 @@ class Fleet extends EventTarget {
   }
 
   /** For what no event carries, such as a camera's capabilities and its profile. */
-  refresh = coalesced(async () => this.#replace(await client.cameras()));
+  refresh = coalesced(async () => {
+    const fresh = new Map((await client.cameras()).map((camera) => [camera.id, camera]));
+    // Only a snapshot adds or removes cameras: a service that is stopping lists none.
+    this.#replace([...this.cameras.values()].map((camera) => fresh.get(camera.id) ?? camera));
+  });
 
   #refreshJobs = coalesced(async () => {
     /** @type {{jobs: Job[]}} */

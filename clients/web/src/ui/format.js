@@ -29,7 +29,7 @@ export function requireNumber(text, what) {
 
 /** `waiting_for_sync` becomes "Waiting for sync". @param {string} code */
 export function words(code) {
-  return code.replace(/[_-]/g, " ").replace(/^./, (first) => first.toUpperCase());
+  return code.replace(/[_-]/g, " ").replace(/\b(ffc|lut)\b|^./g, (part) => part.toUpperCase());
 }
 
 /** @param {number} milliseconds */

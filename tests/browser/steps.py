@@ -1,0 +1,79 @@
+"""What the tests do on a page again and again."""
+
+import asyncio
+from contextlib import closing
+
+from playwright.async_api import expect
+
+from camlinkd.store import tokens
+from camlinkd.store.database import connect
+
+_BRIGHTNESS = """(canvas) => {
+    const { data } = canvas.getContext("2d").getImageData(canvas.width / 2 - 100, canvas.height / 2 - 20, 200, 40);
+    const mean = (channel) => data.reduce((sum, value, at) => at % 4 === channel ? sum + value : sum, 0) / 8000;
+    return { red: mean(0), green: mean(1) };
+}"""
+
+
+async def visit(page, rig, route=""):
+    await page.goto(f"{rig.service.url}/#/{route}")
+
+
+async def picture_is(scope, state):
+    await expect(scope.locator(".picture").first).to_have_attribute("data-state", state)
+
+
+async def colour(page):
+    """The mean of the middle of the stage."""
+    return await page.locator("cam-stage canvas").evaluate(_BRIGHTNESS)
+
+
+def button(scope, name):
+    return scope.get_by_role("button", name=name, exact=True)
+
+
+async def press(scope, *names):
+    for name in names:
+        await button(scope, name).click()
+
+
+async def open_tab(page, name):
+    await page.get_by_role("link", name=name, exact=True).click()
+
+
+async def see(scope, text):
+    await expect(scope.get_by_text(text).first).to_be_visible()
+
+
+def feature(scope, name):
+    return scope.get_by_label(name, exact=True)
+
+
+async def enter(scope, name, text):
+    await feature(scope, name).fill(text)
+    await feature(scope, name).press("Enter")
+
+
+async def drag(page, element, start, end):
+    """Between two places, each given as parts of the element's width and height."""
+    box = await element.bounding_box()
+    places = [(box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in (start, end)]
+    await page.mouse.move(*places[0])
+    await page.mouse.down()
+    await page.mouse.move(*places[1], steps=8)
+    await page.mouse.up()
+
+
+async def make_token(rig, folder, role):
+    def create():
+        with closing(connect(folder / "data")) as db, db:
+            return tokens.create(db, f"a {role}", role)
+
+    secret = await asyncio.to_thread(create)
+    await rig.service.fleet.access.load()
+    return secret
+
+
+async def log_in(scope, token):
+    await scope.get_by_label("Token").fill(token)
+    await press(scope, "Log in")

@@ -1,0 +1,68 @@
+from playwright.async_api import expect
+
+from tests.browser.steps import feature, open_tab, picture_is, press, see, visit
+from tests.support.rig import C, ok, sim, until
+
+
+async def test_a_profile_is_edited_tried_and_applied_and_its_drift_put_right(start, page):
+    rig = await start(
+        cam=sim("BC040M", frames=False, labels={"line": "1"}),
+        old=sim("CSCX30BC3", frames=False, labels={"line": "1"}),
+        far=sim("BC040M", frames=False, labels={"line": "2"}),
+    )
+    await visit(page, rig, "profiles")
+    await feature(page, "Name").fill("night")
+    await press(page, "Create", "Add a value")
+    await feature(page, "Feature 1").fill("Gain")
+    await feature(page, "Value 1").fill("6,6")
+    await press(page, "Save")
+    await see(page, "The profile is saved.")
+    await feature(page, "Label").select_option("line=1")
+    await press(page, "Select all", "Dry run")
+    differences = page.get_by_role("group", name="Differences").locator("tbody tr")
+    await expect(differences).to_have_text(["camWould changeGain06.6", "oldWould changeGain06.6"])
+    assert (await rig.values())["Gain"] == 0
+    await press(page, "Apply to 2 cameras")
+    await expect(differences).to_have_text(["camChangedGain06.6", "oldChangedGain06.6"])
+    assert [(await rig.values(name))["Gain"] for name in ("cam", "old", "far")] == [6.6, 6.6, 0]
+
+    await open_tab(page, "Cameras")
+    await rig.change(Gain=1)
+    await see(page.locator("cam-tile").first, "1 drifted")
+    await open_tab(page, "Drift 1")
+    await press(page, "Put right cam")
+    await see(page, "No drift")
+    assert (await rig.values())["Gain"] == 6.6
+    await open_tab(page, "Audit")
+    await see(page, "1 → 6.6")
+
+
+async def test_a_job_shows_its_progress_and_is_cancelled(start, page):
+    rig = await start(cam=sim("BC040M", frames=False, wire_time=True, protocol="legacy", baud=115200))
+    await visit(page, rig, "jobs")
+    await see(page, "No jobs")
+    ok(await rig.http.get(f"{C}/lut", headers={"Prefer": "respond-async"}), 202)
+    await expect(page.get_by_role("progressbar")).to_be_visible()
+    await press(page, "Cancel")
+    await see(page.get_by_role("group", name="Ended jobs"), "Cancelled")
+
+
+async def test_tiles_take_small_frames_and_only_while_they_are_seen(start, page):
+    rig = await start(cam=sim("BC040M"), second=sim("CSCX30BC3"))
+    await rig.change(ExposureTime=100_000)
+
+    async def watched(*expected):
+        await until(lambda: tuple(camera.stream.status().viewers for camera in rig.service.fleet) == expected)
+
+    await page.set_viewport_size({"width": 300, "height": 360})
+    await visit(page, rig)
+    await picture_is(page, "live")
+    await watched(1, 0)
+    assert await page.locator("canvas").first.evaluate("(canvas) => canvas.width") <= 280
+    await feature(page, "Model").select_option("CSCX30BC3")
+    await watched(0, 1)
+    assert page.url.endswith("#/?model=CSCX30BC3")
+    # A headless browser has no tab that could be hidden.
+    await page.evaluate("""Object.defineProperty(document, "hidden", {value: true});
+        document.dispatchEvent(new Event("visibilitychange"))""")
+    await watched(0, 0)
