@@ -38,7 +38,7 @@ async def test_a_profile_is_edited_tried_and_applied_and_its_drift_put_right(sta
 
 
 async def test_a_job_shows_its_progress_and_is_cancelled(start, page):
-    rig = await start(cam=sim("BC040M", frames=False, wire_time=True, protocol="legacy", baud=115200))
+    rig = await start(cam=sim("BC040M", frames=False, wire_time=True, protocol="legacy", baud=9600))
     await visit(page, rig, "jobs")
     await see(page, "No jobs")
     ok(await rig.http.get(f"{C}/lut", headers={"Prefer": "respond-async"}), 202)

@@ -14,6 +14,7 @@ export class Features extends EventTarget {
   constructor(camera, signal) {
     super();
     this.camera = camera;
+    this.signal = signal;
     /** @param {Event} event */
     const hear = (event) => {
       const { detail } = /** @type {CustomEvent} */ (event);
@@ -47,7 +48,7 @@ export class Features extends EventTarget {
 
   #refresh = coalesced(async () => {
     const status = fleet.cameras.get(this.camera);
-    if (!status || (!status.revision && status.state !== "online")) return;
+    if (this.signal.aborted || !status || (!status.revision && status.state !== "online")) return;
     this.#heard = {};
     this.all = await client.features(this.camera);
     this.#show(this.#heard);

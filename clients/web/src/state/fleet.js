@@ -34,12 +34,14 @@ class Fleet extends EventTarget {
 
   /** For what no event carries, such as a camera's capabilities and its profile. */
   refresh = coalesced(async () => {
+    if (!session.user) return;
     const fresh = new Map((await client.cameras()).map((camera) => [camera.id, camera]));
     // Only a snapshot adds or removes cameras: a service that is stopping lists none.
     this.#replace([...this.cameras.values()].map((camera) => fresh.get(camera.id) ?? camera));
   });
 
   #refreshJobs = coalesced(async () => {
+    if (!session.user) return;
     /** @type {{jobs: Job[]}} */
     const { jobs } = await client.request("GET", "v1/jobs");
     this.jobs = new Map(jobs.filter((job) => job.state === "running").map((job) => [job.id, job]));
