@@ -103,6 +103,10 @@ class CameraRefused(CameraError):
     code, status = "camera_refused", 502
 
 
+class CameraBusy(CameraRefused):
+    """It refused only for now."""
+
+
 class CameraOffline(CameraError):
     code, status = "camera_offline", 503
 

@@ -184,3 +184,29 @@ async def test_without_a_grabber_a_table_is_written_but_cannot_be_read(start):
     rig = await start(cam=sim(FS, frames=False))
     assert "grabber" in problem(await rig.http.get(f"{C}/ffc/table"), 409, "wrong_state")
     assert not (await rig.done(await rig.http.patch(f"{C}/ffc/table", json={"gain": {"5": 7}})))["verified"]
+
+
+async def test_what_is_set_aside_to_read_the_table_is_never_exported_and_outlasts_a_pulled_cable(start):
+    rig = await start(cam=sim(FS))
+    await rig.change(Gain=6.02, PixelFormat="Mono10")
+    simulator = rig.simulator()
+    reading = asyncio.create_task(table(rig))
+    await until(lambda: (0x81, 2) in [write[:2] for write in simulator.writes])
+    exported = await rig.http.get(f"{C}/settings")
+    assert exported.status_code == 409 or exported.json()["features"]["PixelFormat"] == "Mono10"
+    await reading
+    await rig.adjust(video=False)
+    accepted = await rig.http.get(f"{C}/ffc/table", headers=ASYNC)
+    await until(lambda: simulator.peek(0x81) == 2)
+    await rig.adjust(cable=False, video=True)
+    assert (await rig.job_end(accepted))["state"] == "failed"
+    await rig.adjust(cable=True)
+    await until(lambda: [simulator.peek(address) for address in (0x31, 0x12, 0x81)] == [64, 1, 1])
+
+
+async def test_a_backup_does_not_replace_an_unsaved_calibration_in_silence(start):
+    rig = await start(cam=sim(FS))
+    await rig.done(await rig.http.post(f"{C}/backups"))
+    await rig.done(await rig.http.patch(f"{C}/ffc/table", json={"gain": {"1": 1}}))
+    problem(await rig.http.post(f"{C}/restore?backup=1"), 409, "unsaved_data")
+    await rig.done(await rig.http.post(f"{C}/restore?backup=1&discard=true"))

@@ -199,3 +199,12 @@ async def test_a_listener_that_falls_behind_gets_a_new_snapshot(start):
             rig.service.fleet.host.events.publish("state", camera="cam")
         await asyncio.sleep(0)
         assert (await next_event(socket, type="snapshot"))["cameras"][0]["id"] == "cam"
+
+
+async def test_an_unpaced_source_outruns_the_camera_even_beside_a_client_that_takes_nothing(start):
+    rig = await start(cam=sim("BC040M", grabber={"pace": False}))
+    await rig.change(AcquisitionFrameRateEnable=True, AcquisitionFrameRate=0.1)
+    await frames_pass(rig, 50)
+    async with rig.socket(f"{FRAMES}?window=1") as socket:
+        await next_frame(socket)
+        await frames_pass(rig, 50)

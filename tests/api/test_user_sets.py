@@ -1,8 +1,10 @@
+import asyncio
+
 import pytest
 import serial
 
 from camlinkd.simulator import create_camera, serve_pty
-from tests.support.rig import C, ok, problem, sim
+from tests.support.rig import C, ok, problem, sim, until
 
 SAVED = {
     "BC160M": {"Gain": 6, "Height": 400, "PixelFormat": "Mono12"},
@@ -107,3 +109,11 @@ async def test_release_frees_the_port_and_reclaim_tells_what_differs(start):
         ok(await rig.http.post(f"{C}/release"))
     finally:
         await served.close()
+
+
+async def test_a_release_in_mid_change_lets_it_end_and_leaves_the_grabber_stopped(start):
+    rig = await start(cam=sim("BC040M", wire_time=True, baud=115200))
+    change = asyncio.create_task(rig.change(Width=100, Height=100))
+    await until(lambda: rig.simulator().writes)
+    assert ok(await rig.http.post(f"{C}/release"))["stream"]["state"] == "stopped"
+    assert (await change)["values"]["Height"] == 100

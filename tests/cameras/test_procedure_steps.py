@@ -1,7 +1,8 @@
 """Each procedure's writes against the manuals' steps; then the same with a failure or a cancellation at every step."""
 
+from collections import deque
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, takewhile
 
 import pytest
 
@@ -96,8 +97,11 @@ async def attempt(case, **faults):
     async with live_camera(case.model, simulator=simulator) as (camera, _):
         before = [simulator.peek(address) for address in WATCHED[case.model]]
         adjust(simulator, faults=faults)
+        trace = camera.connection.trace
+        trace.recent = deque()
         job = await case.start(camera)
         await job.ended()
+        simulator.reads_before_first_write = len(list(takewhile(lambda each: each.action == "read", trace.recent)))
         assert camera.connection.state == "online"
         for address, value in camera.settings.state.items():
             if address in WATCHED[case.model]:
@@ -152,7 +156,9 @@ async def test_a_cancellation_at_any_step_leaves_the_camera_as_it_was(case, monk
 @in_virtual_time
 async def test_a_lost_reply_at_any_exchange_never_doubles_a_command(case):
     _, whole, _ = await attempt(case)
-    for nth in range(45):
+    # Each procedure begins by reading everything. The exchanges that matter lie around its writes.
+    first = whole.reads_before_first_write
+    for nth in range(max(first - 2, 0), first + 4 * len(case.writes) + 2):
         error, simulator, _ = await attempt(case, after=nth, lost_replies=1)
         assert error is None or isinstance(error, CameraTimeout), nth
         acted = {name: n for name, n in simulator.acted.items() if not name.startswith(("ffc_set", "ffc_clear"))}

@@ -162,13 +162,16 @@ async def test_restore_follows_a_power_cut_but_not_an_operator_or_a_stranger(sta
         rig.simulator(name).power_cycle()
     await rig.reach("mismatch", "fs")
     await rig.values("keep", fresh=True)
-    await until(lambda: rig.simulator("bc").peek(0x20407C) == 60)
+
+    async def restores():
+        return ok(await rig.http.get("/v1/audit?action=restore&subject=Gain"))["entries"]
+
+    assert [(each["via"], each["new"]) for each in await until(restores)] == [("on_connect", 6)]
     await rig.adjust("bc", power=False)
     await rig.reach("offline", "bc")
     await rig.adjust("bc", power=True)
     await until(lambda: rig.simulator("bc").peek(0x20407C) == 60)
     assert ("Gain" in (await drift(rig))["keep"], list(stranger.writes)) == (True, [])
-    assert ok(await rig.http.get("/v1/audit?action=restore"))["entries"][0]["via"] == "on_connect"
 
 
 async def test_profiles_have_versions(rig):

@@ -50,7 +50,7 @@ class BackupList(BaseModel):
 async def get_settings(camera: TheCamera, response: Response, wanted: Format = None) -> SettingsFile | Response:
     """Every writable setting, read from the camera: as JSON, or as a GenApi persistence file."""
     camera.connection.require()
-    camera.check_no_job()
+    await camera.await_no_job()
     settings = await camera.read(fresh=not camera.stale)
     file = backup.settings_file(settings)
     if wanted != "pfs":

@@ -89,6 +89,7 @@ async def capture_profile(fleet: TheFleet, name: str, body: Capture, response: R
     """Save a camera's present settings as this profile's next version."""
     camera = fleet[body.camera]
     camera.connection.require()
+    await camera.await_no_job()
     settings = await camera.read(fresh=not camera.stale)
     values = settings_of(settings.model, settings.state)
     # One name for many cameras would defeat its purpose.

@@ -26,6 +26,6 @@ async def start_factory_protocols(file: ConfigFile, fleet: Fleet, stack: AsyncEx
     if opcua := config.opcua:
         from camlinkd.hmi.opcua.server import serve_opcua
 
-        serving = serve_opcua(fleet, opcua, opcua.host or config.server.host, file.data_folder)
+        serving = serve_opcua(fleet, opcua, opcua.host or config.server.host, file.data_folder, file.path)
         addresses["opcua"] = await stack.enter_async_context(serving)
     return addresses

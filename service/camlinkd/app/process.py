@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import gc
 import platform
 import signal
 import sys
@@ -24,6 +25,9 @@ def run(main: Coroutine[None, None, T]) -> T:
         hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
     _keep_freed_frames()
+    # What the imports made lives for ever. Looking through it again would stop the loop for tens of milliseconds.
+    gc.freeze()
+    gc.set_threshold(10_000)
     with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
         return runner.run(main)
 

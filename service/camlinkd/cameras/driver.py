@@ -5,15 +5,16 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from camlinkd.cameras.mirror import Mirror
+from camlinkd.cameras.fitting import leave_out_refused
+from camlinkd.cameras.mirror import Mirror, OtherCamera
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.ordering import count_range, next_writes
-from camlinkd.cameras.planning import Plan
+from camlinkd.cameras.planning import Plan, plan_change
 from camlinkd.cameras.procedures import FlatField, Table, Trigger, UserSets
 from camlinkd.cameras.registers import Register, State
 from camlinkd.errors import (
+    CameraBusy,
     CameraError,
-    CameraOffline,
     CameraRefused,
     CameraTimeout,
     InvalidRequest,
@@ -38,6 +39,8 @@ class Memory:
     """Settings that live in the service."""
     owed: State = field(default_factory=dict)
     """Registers that were changed only for the length of an operation, with the values to give them back."""
+    set_aside: dict[str, object] = field(default_factory=dict)
+    """The same for features whose registers cannot be written one by one."""
     notes: dict[type, Any] = field(default_factory=dict)
 
     def note(self, kind: type[T]) -> T:
@@ -47,11 +50,8 @@ class Memory:
 
     def forget_camera(self) -> None:
         self.owed.clear()
+        self.set_aside.clear()
         self.notes.clear()
-
-
-class OtherCamera(CameraOffline):
-    """The camera on the link is not the one that was connected."""
 
 
 class Driver:
@@ -66,6 +66,7 @@ class Driver:
         self.bus = bus
         self.memory = memory
         self.mirror = Mirror(model, bus, memory.kept)
+        self._failures_before = 0
         self.user_sets: UserSets | None = None
         self.flat_field: FlatField | None = None
         self.tables: Mapping[str, Table] = {}
@@ -84,8 +85,23 @@ class Driver:
         return False
 
     @classmethod
-    async def rouse(cls, link: Link, memory: Memory) -> None:
-        """Make such a camera speak."""
+    async def rouse(cls, link: Link) -> bool:
+        """Make such a camera speak. True if it had to be told to."""
+        return False
+
+    @classmethod
+    async def lull(cls, link: Link) -> None:
+        """Take that back, as it is not our camera."""
+
+    def was_roused(self) -> None:
+        """Take it back at the next `repay`."""
+
+    def lost_its_settings(self) -> None:
+        """Forget what a power cut makes untrue."""
+
+    @property
+    def owes(self) -> bool:
+        return bool(self.memory.owed or self.memory.set_aside)
 
     async def still_speaks(self) -> bool:
         """Asked before each background read, so that an expected silence costs one timeout and is no fault."""
@@ -94,17 +110,14 @@ class Driver:
     async def load(self) -> None:
         await self.mirror.load()
 
-    async def check_identity(self) -> None:
-        for address in self.model.identity:
-            if not await self.mirror.holds(address):
-                raise OtherCamera("Another camera is on the link now, so nothing was written. Check the cables.")
-
     @asynccontextmanager
     async def session(self) -> AsyncIterator[None]:
         """Wraps every operation that writes."""
-        await self.check_identity()
+        await self.mirror.check_identity()
         try:
             yield
+        except OtherCamera:
+            raise
         except BaseException:
             with suppress(CameraError):
                 await self.repay()
@@ -117,12 +130,28 @@ class Driver:
             if self.state[address] != value or address in self.mirror.suspect:
                 try:
                     await self._give_back(address, value)
-                except CameraRefused:
-                    # Asking for ever would keep the camera offline.
-                    del self.memory.owed[address]
+                except CameraRefused as error:
+                    if not isinstance(error, CameraBusy):
+                        # Asking for ever would keep the camera offline.
+                        del self.memory.owed[address]
                     raise
             del self.memory.owed[address]
         await self.mirror.settle()
+        if usual := self.memory.set_aside:
+            self.memory.set_aside = {}
+            try:
+                await self.apply(
+                    plan_change(self.model, self.state, leave_out_refused(self.model, self.state, usual)[0])
+                )
+            except BaseException:
+                self.memory.set_aside = usual
+                raise
+
+    async def set_aside(self, values: Mapping[str, object]) -> None:
+        """Change these features until the operation ends."""
+        for name in values:
+            self.memory.set_aside.setdefault(name, self.model.by_name[name].read(self.state))
+        await self.apply(plan_change(self.model, self.state, values))
 
     async def _give_back(self, address: int, value: int) -> None:
         try:
@@ -169,9 +198,11 @@ class Driver:
         """Refuse a change for what only the service's notes can tell, such as that it would lose unsaved data."""
 
     async def apply(self, plan: Plan) -> None:
-        before = dict(self.state)
+        before, self._failures_before = dict(self.state), self.bus.link.trace.failures
         try:
             await self._reach(plan)
+        except OtherCamera:
+            raise
         except CameraError as error:
             await self._undo(before, error)
             raise
@@ -220,6 +251,13 @@ class Driver:
         await self.mirror.write(register, value)
 
     async def _reach(self, plan: Plan) -> None:
+        await self._walk_to(plan)
+        if self.bus.link.trace.failures != self._failures_before:
+            # What looked like a lost reply may have been a power cut, which took the earlier writes with it.
+            await self.mirror.refresh_all()
+            await self._walk_to(plan)
+
+    async def _walk_to(self, plan: Plan) -> None:
         settable = self.model.settable
         firm = {r.address: plan.target[r.address] for r in settable if not r.floats or r.address in plan.asked}
         await self._converge(firm)

@@ -4,10 +4,15 @@ from collections.abc import Iterable
 
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.registers import Register, State, from_wire, number_to_text, text_to_number, to_wire
-from camlinkd.errors import CameraRefused, CameraTimeout
+from camlinkd.errors import CameraBusy, CameraOffline, CameraRefused, CameraTimeout
 from camlinkd.links.bus import Bus
 
 _WRITE_ATTEMPTS = 3
+
+
+class OtherCamera(CameraOffline):
+    def __init__(self) -> None:
+        super().__init__("Another camera is on the link now. Check the cables.")
 
 
 class Mirror:
@@ -25,6 +30,11 @@ class Mirror:
     @property
     def changeable(self) -> list[int]:
         return [r.address for r in self.model.registers.values() if not r.constant and r.kept is None]
+
+    def copy(self) -> "Mirror":
+        other = Mirror(self.model, self.bus, self._kept)
+        other.state, other.masked, other._refused = dict(self.state), set(self.masked), self._refused
+        return other
 
     async def load(self) -> None:
         for register in self.model.registers.values():
@@ -45,6 +55,7 @@ class Mirror:
         self.suspect.update(self.changeable)
 
     async def refresh_all(self) -> None:
+        await self.check_identity()
         self.doubt_all()
         await self.settle(likely_unchanged=True)
 
@@ -56,10 +67,12 @@ class Mirror:
                 await self._read_limits(register)
                 self.suspect.discard(register.address)
 
-    async def holds(self, address: int) -> bool:
-        """Whether the camera still has the value that the copy has. The copy stays as it is."""
-        register, known = self.model.registers[address], self.state.get(address)
-        return await self._fetch(register, known) == known
+    async def check_identity(self) -> None:
+        for address in self.model.identity:
+            known = self.state.get(address)
+            # One that we have just written is in doubt, and cannot be held against the camera.
+            if address not in self.suspect and await self._fetch(self.model.registers[address], known) != known:
+                raise OtherCamera
 
     async def write(self, register: Register, value: int) -> None:
         """Write a setting and read it back. That also settles a write whose acknowledgement was lost."""
@@ -121,8 +134,8 @@ class Mirror:
                 likely = None if expect is None else number_to_text(expect)
                 return text_to_number(await self.bus.read_text(address, register.text, likely))
             word = await self.bus.read(address, None if expect is None else to_wire(expect))
-        except CameraRefused:
-            if not register.optional:
+        except CameraRefused as error:
+            if not register.optional or isinstance(error, CameraBusy):
                 raise
             if address not in self.state:
                 self._refused.add(address)

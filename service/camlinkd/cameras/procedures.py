@@ -122,6 +122,10 @@ class FlatField(ABC):
     def state(self) -> FlatFieldState: ...
 
     @abstractmethod
+    def check_saved(self, what: str, *, discard: bool) -> None:
+        """Raises `UnsavedData` if replacing the working table would lose something."""
+
+    @abstractmethod
     def banks(self) -> list[Bank]: ...
 
     @abstractmethod

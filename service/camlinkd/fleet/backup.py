@@ -79,7 +79,6 @@ def fitting_features(file: SettingsFile, settings: Settings) -> dict[str, object
 
 async def start_backup(camera: Camera, keep: Callable[[BackupFile], Awaitable[object]]) -> Job[object]:
     async def work(driver: Driver, supervisor: Supervisor) -> object:
-        await driver.mirror.refresh_all()
         file = BackupFile(**settings_file(Settings(driver.model, dict(driver.state), 0)).model_dump(exclude={"format"}))
         for name in (name for name in _TABLES if name in driver.tables):
             table = driver.tables[name]
@@ -102,11 +101,11 @@ async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> J
     names = [name for name in _TABLES if name in tables]
 
     def check(driver: Driver) -> None:
-        driver.check_plan(plan_change(driver.model, driver.state, features), discard=discard or "ffc" in tables)
+        driver.check_plan(plan_change(driver.model, driver.state, features), discard=discard)
+        if "ffc" in tables:
+            procedures.flat_field(driver).check_saved("Restoring a backup", discard=discard)
 
     async def work(driver: Driver, supervisor: Supervisor) -> bool:
-        await driver.mirror.refresh_all()
-        camera.registers_read(driver)
         before, verified = dict(driver.state), True
         old = {name: await driver.tables[name].read(supervisor) for name in names[:-1]}
         camera.picture_changes()

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from camlinkd.errors import CameraRefused, CameraTimeout, Unsupported
+from camlinkd.errors import CameraBusy, CameraRefused, CameraTimeout, Unsupported
 from camlinkd.links.link import Link
 from camlinkd.links.trace import Exchange
 
@@ -68,7 +68,8 @@ def no_answer(action: str, address: int) -> CameraTimeout:
 def refusal(exchange: Exchange) -> CameraRefused:
     what = f"the {exchange.action} of 0x{exchange.address:02X}"
     why = exchange.remark or "it does not say why"
-    return CameraRefused(f"The camera refused {what}: {why}.", camera_code=exchange.code)
+    kind = CameraBusy if exchange.outcome == "busy" else CameraRefused
+    return kind(f"The camera refused {what}: {why}.", camera_code=exchange.code)
 
 
 def printable(raw: bytes) -> str:

@@ -45,6 +45,10 @@ class Trace:
     notable: deque[Exchange] = field(default_factory=lambda: deque(maxlen=TRACE_LENGTH))
     """Writes and failures, which background reads would push out of `recent` within a minute."""
 
+    @property
+    def failures(self) -> int:
+        return self.timeouts + self.garbled
+
     def add(self, exchange: Exchange) -> None:
         self.recent.append(exchange)
         if exchange.action == "write" or exchange.outcome != "ok":

@@ -33,20 +33,18 @@ class Camera(LiveCamera):
         if not (fresh or live):
             return self.settings
 
-        async def refresh(driver: Driver) -> None:
+        beside_job = bool(self.job and self.job.running)
+
+        async def refresh(driver: Driver) -> Settings:
+            # A job's states on the way are told to those who ask, but its own copy must not be disturbed.
+            mirror = driver.mirror.copy() if beside_job else driver.mirror
             if name:
                 await driver.prepare_reading(name)
-            if registers:
-                await driver.mirror.refresh(register.address for register in registers)
-            else:
-                await driver.check_identity()
-                await driver.mirror.refresh_all()
+            await (mirror.refresh(register.address for register in registers) if registers else mirror.refresh_all())
+            return Settings(self.model, mirror.state, self.settings.revision)
 
-        await self.look(refresh)
-        if self.job and self.job.running:
-            # A job's states on the way are told to those who ask, but make no revision.
-            return Settings(self.model, dict(self.connection.require().state), self.settings.revision)
-        return self.settings
+        seen = await self.look(refresh)
+        return seen if beside_job else self.settings
 
     def preview(self, request: Mapping[str, object], *, revision: int | None = None, discard: bool = False) -> Change:
         driver, before = self.connection.require(), self.settings
@@ -92,6 +90,7 @@ class Camera(LiveCamera):
         """Returns what the register then holds, if it can be read."""
 
         async def work(driver: Driver) -> int | None:
+            await self.catch_up(driver)
             self.picture_changes(may_reshape=True)
             await driver.write_raw(address, value, space)
             return await driver.read_back_raw(address, space)

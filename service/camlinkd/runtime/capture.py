@@ -12,11 +12,11 @@ from camlinkd.errors import CamlinkError
 from camlinkd.grabbers import Capture, Grabber
 from camlinkd.imaging.geometry import Geometry, Pixels
 from camlinkd.imaging.ports import decode
+from camlinkd.runtime.demand import OnDemand
 
 _log = logging.getLogger(__name__)
 
 _GRAB_SECONDS = 0.05
-_UNPACED_SECONDS = 0.002
 _FRAMES_ON_THE_WAY = 4
 _RETRY_SECONDS = (0.2, 0.5, 1, 2)
 _CLOSE_SECONDS = 1
@@ -50,7 +50,7 @@ class CaptureThread:
         self._wanted: Run | None = None
         self._closing = False
         self._changed = threading.Event()
-        self._demand = threading.Event()
+        self.on_demand = OnDemand(self._deliver)
         self._room = threading.Semaphore(_FRAMES_ON_THE_WAY)
         self._ended = asyncio.Event()
         # A daemon, so that a vendor's library that hangs cannot keep the process alive.
@@ -60,13 +60,9 @@ class CaptureThread:
         self._wanted = run
         self._changed.set()
 
-    def ask_for_more(self) -> None:
-        """An unpaced source would otherwise spend the clients' processor time on frames that nobody takes."""
-        if self._grabber.unpaced:
-            self._demand.set()
-
     async def close(self) -> None:
         self._closing = True
+        self.on_demand.close()
         self.want(None)
         with suppress(TimeoutError):
             await asyncio.wait_for(self._ended.wait(), _CLOSE_SECONDS)
@@ -96,19 +92,16 @@ class CaptureThread:
         self._tell(self._on_trouble, None)
         self._tell(run.tried.set)
         while self._wanted is run:
-            if self._grabber.unpaced:
-                self._demand.wait(_UNPACED_SECONDS)
-                self._demand.clear()
             if capture := self._grabber.grab(_GRAB_SECONDS):
                 at = time.monotonic()
                 arrival = Arrival(run, capture, decode(capture.data, run.geometry, capture.layout), at)
                 while self._wanted is run:
                     if self._room.acquire(timeout=_GRAB_SECONDS):
-                        self._tell(self._hand_over, arrival)
+                        self._tell(self.on_demand.offer if self._grabber.unpaced else self._deliver, arrival)
                         break
         self._grabber.stop()
 
-    def _hand_over(self, arrival: Arrival) -> None:
+    def _deliver(self, arrival: Arrival) -> None:
         self._room.release()
         self._on_frame(arrival)
 

@@ -9,13 +9,13 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Literal, Protocol, TypeVar
 
-from camlinkd.cameras.catalog import look_up
-from camlinkd.cameras.driver import Driver, Memory, OtherCamera
-from camlinkd.cameras.probe import UnknownModel, probe
+from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.errors import CameraError, CameraOffline, CameraTimeout, TooMany, WrongState
 from camlinkd.links.bus import PATIENCE_SECONDS
 from camlinkd.links.link import Link
 from camlinkd.links.trace import Trace
+from camlinkd.runtime.recognition import Mismatch, Recognition
 from camlinkd.runtime.spec import CameraSpec
 
 _log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ MAX_WAITING = 64
 _TICK_SECONDS = 0.5
 _TICKS_PER_SWEEP = 10
 _RETRY_SECONDS = (0.1, 0.5, 1, 2, 3)
-_FINISH_SECONDS, _REPAY_SECONDS = 1.8, 0.5
+_FINISH_SECONDS, _HURRIED_SECONDS, _REPAY_SECONDS = 30, 1.8, 0.5
 
 _NO_SYNC = (
     "The camera is in external sync and has fallen silent, as it does without pulses on CC1 (or without its cable). "
@@ -45,10 +45,6 @@ class Observer(Protocol):
         """Called before the camera is announced, and may write."""
 
 
-class _Mismatch(CameraOffline):
-    pass
-
-
 class Connection:
     def __init__(self, spec: CameraSpec, observer: Observer) -> None:
         self.state: CameraState = "connecting"
@@ -59,9 +55,7 @@ class Connection:
         self.driver: Driver | None = None
         self._spec = spec
         self._observer = observer
-        self._memory = Memory()
-        self._identity: tuple[str, str] | None = None
-        self._serials = {spec.serial}
+        self.recognition = Recognition(spec)
         self._turn = asyncio.Lock()
         self._waiting = 0
         self._wake = asyncio.Event()
@@ -79,8 +73,9 @@ class Connection:
         self._set_state("connecting")
         self._task = asyncio.create_task(self._keep_connected(), name=f"camera {self._spec.id}")
 
-    async def close(self, state: CameraState, reason: str, patience: float = _FINISH_SECONDS) -> None:
-        """Let the operation under way finish, and free the port."""
+    async def close(self, state: CameraState, reason: str, *, hurry: bool = False) -> None:
+        """Let the operation under way finish, and free the port. A process that is ending is in a `hurry`."""
+        patience = _HURRIED_SECONDS if hurry else _FINISH_SECONDS
         task, self._task = self._task, None
         self._set_state(state, reason)
         if (operation := self._operation) and not (await asyncio.wait([operation], timeout=patience))[0]:
@@ -138,23 +133,23 @@ class Connection:
         finally:
             self._waiting -= 1
 
-    def forget_camera(self) -> None:
-        self._memory.forget_camera()
-
     async def _operate(self, work: Callable[[Driver], Awaitable[T]]) -> T:
         driver = self.require()
         try:
-            return await work(driver)
+            result = await work(driver)
+            self.recognition.check(driver)
+        except asyncio.CancelledError:
+            # Only `close` cancels an operation, and its caller is owed an answer.
+            detail = "The camera was shut down before this could end, so it may be part done. Read its settings."
+            raise CameraOffline(detail, undone=False) from None
         except CameraError as error:
             if isinstance(error, CameraOffline) or driver.bus.link.failing_seconds >= PATIENCE_SECONDS:
                 self._lose(driver, error)
             raise
         finally:
             if self.usable:
-                # A serial number that the user has just changed is still this camera's.
-                self._identity = (driver.model.name, driver.model.serial(driver.state))
-                self._serials.add(self._identity[1])
                 self._announce(driver)
+        return result
 
     def _end_turn(self, operation: "asyncio.Task[object]") -> None:
         if not operation.cancelled():
@@ -163,7 +158,7 @@ class Connection:
         self._turn.release()
 
     def _lose(self, driver: Driver, error: CameraError) -> None:
-        if isinstance(error, CameraTimeout) and driver.may_fall_silent and not self._memory.owed:
+        if isinstance(error, CameraTimeout) and driver.may_fall_silent and not driver.owes:
             driver.silent = True
         elif self.usable:
             self._set_state("connecting" if isinstance(error, OtherCamera) else "offline", error.detail)
@@ -197,14 +192,15 @@ class Connection:
         reason = error.detail if isinstance(error, CameraError) else f"The driver failed ({error!r}). Please report it."
         if not isinstance(error, CameraError) and reason != self.reason:
             _log.error("driver failed", exc_info=error, extra={"camera": self._spec.id})
-        wrong = isinstance(error, _Mismatch) or (isinstance(error, UnknownModel) and self._spec.hints.model)
         if self._task:
-            self._set_state("mismatch" if wrong else "offline", reason)
+            self._set_state("mismatch" if isinstance(error, Mismatch) else "offline", reason)
 
     async def _connect_and_watch(self) -> None:
         link = await Link.open(self._spec.opener, self.trace)
         try:
-            self.driver = driver = await self._connect(link)
+            rouse, self._rouse = self._rouse, False
+            self.driver = driver = await self.recognition.connect(link, rouse=rouse)
+            await self._observer.connected(driver)
             if self._task:
                 self._announce(driver)
             self._attempted.set()
@@ -215,35 +211,6 @@ class Connection:
         finally:
             self.driver = None
             await link.close()
-
-    async def _connect(self, link: Link) -> Driver:
-        hints = self._spec.hints
-        if self._rouse and hints.model and (expected := look_up(hints.model)):
-            self._rouse = False
-            await expected.driver.rouse(link, self._memory)
-        listing, bus = await probe(link, hints)
-        name = listing.model.name
-        if hints.model not in (None, name):
-            raise _Mismatch(
-                f"This is a {name}, but the configuration says {hints.model}. Check the cables, or `model`."
-            )
-        driver = listing.driver(listing.model, bus, self._memory)
-        await driver.load()
-        serial = driver.model.serial(driver.state)
-        if self._spec.serial is not None and serial not in self._serials:
-            raise _Mismatch(
-                f"This {name} is number {serial}, but the configuration says {self._spec.serial}. "
-                "Check the cables, or `serial`."
-            )
-        if self._identity not in (None, (name, serial)):
-            _log.warning("another camera is on the link", extra={"camera": self._spec.id, "serial": serial})
-            self._memory.forget_camera()
-            driver = listing.driver(listing.model, bus, self._memory)
-            await driver.load()
-        self._identity = (name, serial)
-        await driver.repay()
-        await self._observer.connected(driver)
-        return driver
 
     async def _watch(self, driver: Driver) -> None:
         """Read every register again and again, one at a time, so that an operator never waits for more than one."""
@@ -279,13 +246,12 @@ class Connection:
             return
         try:
             if await driver.still_speaks():
-                if driver.mirror.suspect or self._memory.owed:
-                    await driver.check_identity()
+                if driver.mirror.suspect or driver.owes:
+                    await driver.mirror.check_identity()
                     await driver.repay()
                 if not driver.silent:
                     await read()
-            if self._identity != (driver.model.name, driver.model.serial(driver.state)):
-                raise OtherCamera("Another camera is on the link now.")
+            self.recognition.check(driver)
         except CameraError as error:
             self._lose(driver, error)
         if self.usable:
@@ -300,4 +266,4 @@ class Connection:
 
 def _sweep(driver: Driver) -> Iterator[Callable[[], Awaitable[object]]]:
     reads = [partial(driver.mirror.refresh, [address]) for address in driver.mirror.changeable]
-    return itertools.cycle([driver.check_identity, *reads])
+    return itertools.cycle([driver.mirror.check_identity, *reads])

@@ -6,8 +6,6 @@ from camlinkd.cameras.feature import Value
 from camlinkd.errors import WrongState
 from camlinkd.runtime.camera import Camera
 
-_FINISH_SECONDS = 30
-
 
 @dataclass(frozen=True)
 class Difference:
@@ -20,11 +18,11 @@ async def release(camera: Camera) -> None:
     async with camera.handover_turn:
         if camera.connection.state != "released":
             reason = f"The link was released for another program. POST /v1/cameras/{camera.id}/reclaim takes it back."
-            await camera.connection.close("released", reason, _FINISH_SECONDS)
+            await camera.connection.close("released", reason)
             camera.released_with = camera.released_with or camera.known
             camera.host.audit.record("release", {"link": (None, None)}, camera=camera.id)
             # The other program may save, erase and calibrate.
-            camera.connection.forget_camera()
+            camera.connection.recognition.memory.notes.clear()
 
 
 async def reclaim(camera: Camera) -> dict[str, Difference]:

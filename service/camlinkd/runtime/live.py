@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
 from camlinkd.errors import Busy, CameraOffline, CamlinkError, WrongState
@@ -52,11 +53,11 @@ class LiveCamera:
         self._writes_when_read = 0
         self._picture_changes = False
 
-    async def close(self) -> None:
+    async def close(self, *, hurry: bool = False) -> None:
         self.closed.set()
         if self.job:
             self.job.cancel()
-        await self.connection.close("offline", "The camera has been shut down.")
+        await self.connection.close("offline", "The camera has been shut down.", hurry=hurry)
         await self.triggers.close()
         if self.job:
             await self.job.ended()
@@ -109,8 +110,7 @@ class LiveCamera:
                 if check:
                     check(driver)
                 await self.triggers.let_frame_land()
-                async with driver.session():
-                    result = await work(driver)
+                result = await self._in_session(driver, work)
             except CamlinkError as error:
                 self._record_failure(deed, error)
                 raise
@@ -134,6 +134,19 @@ class LiveCamera:
         finally:
             self.changes_under_way -= 1
 
+    async def _in_session(self, driver: Driver, work: Callable[[Driver], Awaitable[T]]) -> T:
+        ours = False
+        try:
+            async with driver.session():
+                ours = True
+                return await work(driver)
+        except OtherCamera:
+            ours = False
+            raise
+        finally:
+            if ours:
+                self.connection.recognition.adopt(driver)
+
     def check_no_job(self) -> None:
         if (job := self.job) and job.running and job.listed:
             raise Busy(
@@ -154,6 +167,13 @@ class LiveCamera:
         self.host.audit.record(deed.action, {**deed.about, **asked}, camera=self.id, error=error)
 
     # For use inside an operation.
+
+    async def catch_up(self, driver: Driver) -> bool:
+        """Read everything, before writes that would hide an unnoticed power cut. True if there was one."""
+        before = self.settings
+        await driver.mirror.refresh_all()
+        self.registers_read(driver)
+        return self.settings.camera_differs_from(before)
 
     async def apply(self, driver: Driver, plan: Plan) -> None:
         if plan.target != driver.state:
@@ -189,7 +209,7 @@ class LiveCamera:
             )
         else:
             self.known = after = before.followed_by(driver.model, driver.state, new_revision=new_revision)
-        if self.stream and not driver.mirror.suspect:
+        if self.stream and not driver.mirror.suspect and self.connection.state != "released":
             self.stream.follow(after)
         if after is before:
             return
@@ -199,6 +219,7 @@ class LiveCamera:
         by_itself = False
         if before and not we_wrote and after.camera_differs_from(before):
             by_itself = True
+            driver.lost_its_settings()
             with acting_as(_THE_CAMERA):
                 self.host.audit.record("found_changed", Change.between(before, after, {}).moves(), camera=self.id)
         self._tell_watchers(by_itself and self._was_usable)

@@ -58,6 +58,7 @@ async def save_user_set(camera: Camera, number: int, *, startup: bool = False) -
         _deed("user_set_save", f"user set {number}"),
         lambda driver, supervisor: user_sets(driver).save(number, supervisor, startup=startup),
         lambda driver: user_sets(driver).check_number(number, writing=True),
+        saves=True,
     )
 
 
@@ -110,7 +111,11 @@ async def calibrate_flat(camera: Camera, *, target: int | None, margin: int, loo
 
 async def save_bank(camera: Camera, bank: str) -> Job[Done]:
     return await _simply(
-        camera, _deed("ffc_save", f"bank {bank}"), lambda driver, boss: flat_field(driver).save(bank, boss), flat_field
+        camera,
+        _deed("ffc_save", f"bank {bank}"),
+        lambda driver, boss: flat_field(driver).save(bank, boss),
+        flat_field,
+        saves=True,
     )
 
 
@@ -159,9 +164,16 @@ async def write_table(camera: Camera, name: str, rows: Sequence[Row]) -> Job[Tab
 
 
 async def _simply(
-    camera: Camera, deed: Deed, work: Callable[[Driver, Supervisor], Awaitable[None]], check: Check
+    camera: Camera,
+    deed: Deed,
+    work: Callable[[Driver, Supervisor], Awaitable[None]],
+    check: Check,
+    *,
+    saves: bool = False,
 ) -> Job[Done]:
-    return await start_job(camera, deed, work, lambda _, change: Done(change.after.revision, change.values), check)
+    return await start_job(
+        camera, deed, work, lambda _, change: Done(change.after.revision, change.values), check, saves=saves
+    )
 
 
 def _deed(action: str, subject: str) -> Deed:

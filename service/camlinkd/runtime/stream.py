@@ -115,7 +115,7 @@ class Stream:
         if len(self._viewers) >= MAX_VIEWERS:
             raise TooMany(f"This camera already has {MAX_VIEWERS} viewers. Close one.")
         self._viewers.add(viewer)
-        viewer.on_take = self._thread.ask_for_more
+        viewer.on_take = self._thread.on_demand.ask
         try:
             yield
         finally:
@@ -189,7 +189,7 @@ class Stream:
         capture, previous_arrival = arrival.capture, self._last_sign_of_life
         self._count(capture.lost, arrival.at)
         if not self._viewers:
-            self._thread.ask_for_more()
+            self._thread.on_demand.ask()
         if self._held or arrival.run is not self._run:
             self._withheld += 1
             return

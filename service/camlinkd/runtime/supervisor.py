@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.procedures import Supervisor
+from camlinkd.errors import WrongState
 from camlinkd.imaging.geometry import Pixels
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
@@ -50,14 +51,21 @@ async def start_job(
     work: Callable[[Driver, Supervisor], Awaitable[T]],
     answer: Callable[[T, Change], R],
     check: Check,
+    *,
+    saves: bool = False,
 ) -> Job[R]:
     """`check` refuses at once what can never work. `answer` makes the job's result, once the camera is in order."""
     check(camera.connection.require())
     await camera.await_no_job()
 
     async def run(job: Job[R]) -> R:
-        def supervised(driver: Driver) -> Awaitable[T]:
-            return work(driver, _Supervisor(camera, driver, job))
+        async def supervised(driver: Driver) -> T:
+            if await camera.catch_up(driver) and saves:
+                raise WrongState(
+                    "The camera's settings have changed by themselves, as after a power cut, so nothing was saved. "
+                    "Check them, and save again."
+                )
+            return await work(driver, _Supervisor(camera, driver, job))
 
         try:
             return answer(*await camera.operate(deed, supervised, check, as_job=True))

@@ -97,7 +97,7 @@ class Triggers:
         if trigger.software:
             if pulses != Pulses():
                 raise InvalidValue("A software trigger has no pulse to shape. Set TriggerSource to CC1 for that.")
-            await driver.check_identity()
+            await driver.mirror.check_identity()
             seconds = 0.0
         else:
             grabber = self._pulsing_grabber(driver)

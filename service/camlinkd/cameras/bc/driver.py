@@ -61,7 +61,7 @@ class BCDriver(Driver):
 
     async def prepare_reading(self, feature: str) -> None:
         if feature == "Timestamp" and at.TIMESTAMP in self.state:
-            await self.check_identity()
+            await self.mirror.check_identity()
             await self.bus.write(at.TIMESTAMP_LATCH, 1)
 
     async def write_raw(self, address: int, value: int, space: str = "") -> None:

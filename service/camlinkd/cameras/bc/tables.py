@@ -49,21 +49,20 @@ class _RegisterTable(Table):
 
     async def read(self, supervisor: Supervisor) -> list[Row]:
         width = len(self.shape.columns)
-        words = await read_all(self._words, width * await self._length(), supervisor)
+        words = await read_all(self._words, width * self._length, supervisor)
         return [tuple(words[first : first + width]) for first in range(0, len(words), width)]
 
     async def write(self, rows: Sequence[Row], supervisor: Supervisor) -> bool:
-        await self._length()
         async with written(self._words, [value for row in rows for value in row], supervisor):
             if self._length_at is not None:
                 await self._driver.borrow({self._length_at: len(rows)})
                 self._driver.keep(self._length_at)
         return True
 
-    async def _length(self) -> int:
+    @property
+    def _length(self) -> int:
         if self._length_at is None:
             return self.shape.most
-        await self._driver.mirror.refresh([self._length_at])
         return min(self._driver.state[self._length_at], self.shape.most)
 
 

@@ -1,6 +1,6 @@
 """What a CSC camera needs around its writes."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from camlinkd.cameras.csc.core import PULSE_WIDTH_MODE, RANDOM_TRIGGER, RATE, ROWS, SHUTTER_MODE
 from camlinkd.cameras.csc.cscx30bc3 import ALL_LINES, FIRST_LINE, LINES, PARTIAL, UPDATE
@@ -11,17 +11,30 @@ from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Trigger
 from camlinkd.cameras.registers import Register
-from camlinkd.errors import CameraRefused
+from camlinkd.errors import CameraBusy, CameraRefused
 from camlinkd.links.bus import Bus
 
 _ONE_LINE_US = 43.1
+
+
+@dataclass
+class _Scan:
+    staged: bool = False
+    """The scan's registers have been written, but not yet put into effect. Nothing in the camera shows that."""
 
 
 class CSCXDriver(Driver):
     def __init__(self, model: Model, bus: Bus, memory: Memory) -> None:
         super().__init__(model, bus, memory)
         self.user_sets = CSCUserSets(self)
-        self._scan_touched = False
+
+    @property
+    def owes(self) -> bool:
+        return super().owes or self.memory.note(_Scan).staged
+
+    async def repay(self) -> None:
+        await super().repay()
+        await self._finish_scan()
 
     def trigger(self) -> Trigger:
         trigger = super().trigger()
@@ -41,11 +54,20 @@ class CSCXDriver(Driver):
         return self.state[LINES] if self.state[PARTIAL] else ALL_LINES
 
     async def _set(self, register: Register, value: int) -> None:
-        self._scan_touched |= register.address in (PARTIAL, FIRST_LINE, LINES)
+        self.memory.note(_Scan).staged |= register.address in (PARTIAL, FIRST_LINE, LINES)
         await super()._set(register, value)
 
     async def _reach(self, plan: Plan) -> None:
         await super()._reach(plan)
-        if (self._scan_touched and self.state[PARTIAL]) or self.state[ROWS] != plan.target[ROWS]:
-            await self.update_scan()
-        self._scan_touched = False
+        await self._finish_scan(rows=plan.target[ROWS])
+
+    async def _finish_scan(self, rows: int | None = None) -> None:
+        scan = self.memory.note(_Scan)
+        if (scan.staged and self.state[PARTIAL]) or rows not in (None, self.state[ROWS]):
+            try:
+                await self.update_scan()
+            except CameraRefused as error:
+                # An undo stages it again. Asking for ever would keep the camera offline.
+                scan.staged = isinstance(error, CameraBusy)
+                raise
+        scan.staged = False

@@ -44,7 +44,6 @@ class CSCUserSets(UserSets):
 
     async def load(self, number: int, supervisor: Supervisor, *, discard: bool) -> None:
         driver = self._driver
-        await (driver.mirror.refresh([SAVED]) if number else driver.mirror.refresh_all())
         supervisor.step(0.2, "loading")
         if not number:
             return await driver.apply(plan_change(driver.model, driver.state, _FACTORY))

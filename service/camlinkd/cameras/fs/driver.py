@@ -15,6 +15,7 @@ from camlinkd.cameras.fs.notes import TableNotes, area_number, is_nine_bit
 from camlinkd.cameras.fs.sensors import SENSORS
 from camlinkd.cameras.fs.user_sets import FSUserSets
 from camlinkd.cameras.fs.working_table import WorkingTable
+from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Trigger
@@ -90,23 +91,41 @@ class FSDriver(Driver):
         return str(request.get("TriggerMode")).casefold() == "off"
 
     @classmethod
-    async def rouse(cls, link: Link, memory: Memory) -> None:
+    async def rouse(cls, link: Link) -> bool:
         bus = SentechBus(link)
-        if not await bus.answers() and await _tell_to_speak(bus):
-            memory.owed[_SPEAK] = 0
+        return not await bus.answers() and await _tell_to_speak(bus)
+
+    @classmethod
+    async def lull(cls, link: Link) -> None:
+        with suppress(CameraOffline):
+            await SentechBus(link).write_unproved(_SPEAK, 0)
+
+    def was_roused(self) -> None:
+        self._mask_speech()
+
+    def lost_its_settings(self) -> None:
+        self.notes.loaded(None, self.state)
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[None]:
-        if self.may_fall_silent:
-            await self.regain_speech()
-        async with super().session():
-            yield
+        owed_already = self.speech_borrowed
+        try:
+            if self.may_fall_silent:
+                await self.regain_speech()
+            async with super().session():
+                yield
+        except OtherCamera:
+            # A silent camera has to be told to speak before it can say who it is.
+            if self.speech_borrowed and not owed_already:
+                self.keep(_SPEAK)
+                await self.lull(self.bus.link)
+            raise
 
     async def still_speaks(self) -> bool:
         if self.may_fall_silent and not self.speech_borrowed:
             was_silent, self.silent = self.silent, not (await self.bus.answers() or await self._second_chance())
             if was_silent and not self.silent:
-                self.mirror.doubt_all()
+                await self.mirror.refresh_all()
         return not self.silent
 
     async def _second_chance(self) -> bool:
@@ -122,7 +141,6 @@ class FSDriver(Driver):
         if self.silent:
             # Anything may have happened while we could not look.
             self.silent = False
-            await self.check_identity()
             await self.mirror.refresh_all()
 
     async def repay(self) -> None:

@@ -55,6 +55,9 @@ class FSFlatField(FlatField):
             last_calibration=notes.last,
         )
 
+    def check_saved(self, what: str, *, discard: bool) -> None:
+        self._driver.notes.check_saved(what, discard=discard)
+
     def banks(self) -> list[Bank]:
         areas = {name: area_number(name, self._driver.state) for name in BANKS}
         return [Bank("factory", areas.pop("factory"), False, "factory")] + [
@@ -151,7 +154,6 @@ class FSFlatField(FlatField):
     async def _look_first(self, supervisor: Supervisor, look: bool) -> Profile | None:
         driver = self._driver
         driver.require_video()
-        await driver.mirror.refresh([at.FFC_MODE, at.TEST_PATTERN])
         if driver.state[at.TEST_PATTERN]:
             raise WrongState("The camera shows a test pattern, so it cannot be calibrated. Set TestPattern to Off.")
         if driver.state[at.FFC_MODE] not in mode.FFC_VIEWING_MODES.values():

@@ -4,15 +4,13 @@ Coefficients are taken to be opaque 16-bit numbers, which FFC mode 2 shows as tw
 """
 
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from camlinkd.cameras.fs import addresses as at
 from camlinkd.cameras.fs import features as mode
 from camlinkd.cameras.fs.notes import PARTS
 from camlinkd.cameras.fs.sensors import SENSORS
-from camlinkd.cameras.planning import plan_change
 from camlinkd.cameras.procedures import Coefficients, Supervisor, Table
 from camlinkd.cameras.words import undone_by
 from camlinkd.errors import CameraOffline, CameraRefused, InvalidValue, WrongState
@@ -37,7 +35,6 @@ class WorkingTable(Table):
         self._driver.require_video()
         if not supervisor.can_see:
             raise WrongState("The camera tells its table only as a picture. It needs a grabber, and to be acquiring.")
-        await self._driver.mirror.refresh_all()
         table = await self._photograph(PARTS, supervisor)
         return list(zip(*table.values(), strict=True))
 
@@ -48,8 +45,6 @@ class WorkingTable(Table):
     async def edit(self, coefficients: Coefficients, supervisor: Supervisor) -> bool:
         self._check(coefficients)
         driver, notes = self._driver, self._driver.notes
-        # Selectors that only seem to stand would send coefficients to other pixels.
-        await driver.mirror.refresh_all()
         can_see = supervisor.can_see and not (driver.speech_borrowed or driver.state[at.SPEAK_WITHOUT_SYNC])
         old = await self._photograph(coefficients, supervisor) if can_see else {}
         held: dict[str, list[int | None]] = {part: list(old.get(part, [None] * self._pixels)) for part in coefficients}
@@ -118,13 +113,15 @@ class WorkingTable(Table):
 
     async def _photograph(self, parts: Iterable[str], supervisor: Supervisor) -> dict[str, list[int]]:
         supervisor.hide_frames()
+        # Whatever could crop or alter the picture of the table.
+        plain = {"PixelFormat": "Mono8", "TestPattern": "Off", "Gain": 0, "OffsetX": 0, "Width": self._pixels}
+        await self._driver.set_aside(plain)
+        await self._driver.borrow({at.FFC_MODE: mode.FFC_COEFFICIENTS})
         table = {}
-        async with self._whole_plain_line():
-            await self._driver.borrow({at.FFC_MODE: mode.FFC_COEFFICIENTS})
-            for part in list(parts):
-                await self._driver.borrow({at.FFC_SELECT: _SELECT[part]})
-                high, low = [await self._picture_of_byte(byte, supervisor) for byte in (0, 1)]
-                table[part] = [upper << 8 | lower for upper, lower in zip(high, low, strict=True)]
+        for part in list(parts):
+            await self._driver.borrow({at.FFC_SELECT: _SELECT[part]})
+            high, low = [await self._picture_of_byte(byte, supervisor) for byte in (0, 1)]
+            table[part] = [upper << 8 | lower for upper, lower in zip(high, low, strict=True)]
         return table
 
     async def _picture_of_byte(self, byte: int, supervisor: Supervisor) -> list[int]:
@@ -134,21 +131,6 @@ class WorkingTable(Table):
             if (lines[0] == lines[-1]).all() and (lines[0] == lines[len(lines) // 2]).all():
                 return [int(value) for value in lines[0]]
         raise CameraRefused("The camera's picture of its table differs from line to line. Check the grabber's set-up.")
-
-    @asynccontextmanager
-    async def _whole_plain_line(self) -> AsyncIterator[None]:
-        """Whatever could crop or alter the picture of the table is set aside meanwhile."""
-        driver = self._driver
-        plain = {"PixelFormat": "Mono8", "TestPattern": "Off", "Gain": 0, "OffsetX": 0, "Width": self._pixels}
-        usual = {name: driver.model.by_name[name].read(driver.state) for name in plain}
-        await driver.apply(plan_change(driver.model, driver.state, plain))
-        try:
-            yield
-        finally:
-            try:
-                await driver.apply(plan_change(driver.model, driver.state, usual))
-            except CameraRefused:
-                await driver.apply(plan_change(driver.model, driver.state, usual))
 
 
 def _verify(wanted: Coefficients, held: Mapping[str, Sequence[int | None]]) -> None:
