@@ -5,6 +5,7 @@ import errno
 import socket
 import ssl
 import struct
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
@@ -21,6 +23,46 @@ from camlinkd.app.config_file import ConfigFile
 from camlinkd.errors import ConfigError
 
 _GRACE_SECONDS = 1
+_STALL_LOOKS = 10
+
+
+class _HttpProtocol(HttpToolsProtocol):
+    """uvicorn's waits for ever on a client that has stopped reading. One that is only slow is left alone."""
+
+    _stall: asyncio.TimerHandle | None = None
+    _last_call: asyncio.TimerHandle | None = None
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._look_for_progress(sys.maxsize, 0)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        if self._stall:
+            self._stall.cancel()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        for timer in filter(None, (self._stall, self._last_call)):
+            timer.cancel()
+
+    def shutdown(self) -> None:
+        self._last_call = self.loop.call_later(_GRACE_SECONDS / 2, self._cut_if_unread)
+        if not self.transport.is_closing():
+            super().shutdown()
+
+    def _look_for_progress(self, unsent_before: int, idle_looks: int) -> None:
+        unsent = self.transport.get_write_buffer_size()
+        idle_looks = 0 if unsent < unsent_before else idle_looks + 1
+        if idle_looks == _STALL_LOOKS - 1:
+            self.transport.abort()
+        else:
+            pause = limits.STALLED_SECONDS / _STALL_LOOKS
+            self._stall = self.loop.call_later(pause, self._look_for_progress, unsent, idle_looks)
+
+    def _cut_if_unread(self) -> None:
+        if self.transport.is_closing() or self.transport.get_write_buffer_size():
+            self.transport.abort()
 
 
 class _SocketProtocol(WebSocketsSansIOProtocol):
@@ -70,6 +112,7 @@ class Server(uvicorn.Server):
         super().__init__(
             uvicorn.Config(
                 app,
+                http=_HttpProtocol,
                 ws=_SocketProtocol,
                 ws_max_size=limits.SOCKET_MESSAGE_BYTES,
                 # Deflating frames would cost nineteen twentieths of the throughput.
@@ -121,4 +164,7 @@ def listen(host: str, port: int) -> socket.socket:
         raise ConfigError(f"Cannot listen on {host}:{port}. {cure}.") from None
     # asyncio sets this only on sockets that name their protocol. Without it, an answer in two parts waits 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if sys.platform == "linux":
+        # A thin stream takes minutes to fill the kernel's buffer, and until then only the kernel sees the stall.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(limits.STALLED_SECONDS * 1000))
     return listener

@@ -1,0 +1,168 @@
+"""Motion JPEG, for HMIs that can only be given a URL. They cannot show an error, so the picture tells of it."""
+
+import asyncio
+import time
+from typing import Annotated
+
+from fastapi import Query, Response
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
+
+from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
+from camlinkd.errors import CameraOffline, CamlinkError
+from camlinkd.fleet.access import Access
+from camlinkd.imaging.notice import Notice, draw_notice, notice_size
+from camlinkd.imaging.view import View
+from camlinkd.runtime.audit import current_actor
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.frame import Frame, Rendition
+from camlinkd.runtime.viewer import Viewer
+
+router = new_router("Frames", CAMERA)
+
+KEEP_ALIVE_SECONDS = 5
+"""A picture that stands is sent again so often, since proxies and players give up on a silent stream."""
+_LOOK_SECONDS = 0.2
+# A browser shows a part only once the next has begun, so a picture that nothing follows is sent a second time.
+_REPEAT_SECONDS, _FREE_RUNNING_REPEAT_SECONDS = 0.04, 0.6
+
+_MEDIA_TYPE = "multipart/x-mixed-replace"
+_BOUNDARY = b"camlinkd-frame"
+_HEADERS = [
+    (b"content-type", b"%b; boundary=%b" % (_MEDIA_TYPE.encode(), _BOUNDARY)),
+    (b"cache-control", b"no-store"),
+    (b"connection", b"close"),
+    (b"x-accel-buffering", b"no"),
+]
+
+
+@router.get(
+    "/stream.mjpg",
+    response_class=Response,
+    responses={
+        200: {
+            "description": "JPEG parts without end. A frame's part has `X-Frame-Seq`, and a notice's `X-Notice`.",
+            "content": {_MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}}},
+        }
+    },
+)
+async def stream_mjpeg(
+    fleet: TheFleet,
+    camera: TheCamera,
+    max_fps: Annotated[float | None, Query(ge=0.001, le=1e6, description="The most new frames a second.")] = None,
+    max_width: Annotated[int | None, Query(ge=1, le=1 << 20, description="Shrink by a whole factor to fit.")] = None,
+    quality: Annotated[int, Query(ge=1, le=100)] = 85,
+) -> Response:
+    """The live picture, as for an `<img>`. While there is none, a drawn notice says why.
+
+    A part is sent again when no other follows it soon, because a browser shows it only then.
+    """
+    rendition = Rendition("jpeg", View(None, max_width), quality)
+    return _MotionJpeg(camera, fleet.access, Viewer(queued=False, max_fps=max_fps), rendition)
+
+
+class _MotionJpeg(Response):
+    def __init__(self, camera: Camera, access: Access, viewer: Viewer, rendition: Rendition) -> None:
+        super().__init__()
+        self._camera = camera
+        self._stream = camera.require_stream()
+        self._access = access
+        self._viewer = viewer
+        self._rendition = rendition
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def listen() -> None:
+            while (await receive())["type"] != "http.disconnect":
+                pass
+            raise ClientDisconnect
+
+        async def end_with_camera() -> None:
+            await self._camera.closed.wait()
+            raise CameraOffline("The camera was removed or set up afresh, or the service has stopped. Connect again.")
+
+        farewell = None
+        with self._stream.watch(self._viewer):
+            await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    for duty in (self._play(send), listen(), end_with_camera(), self._access.lapse(current_actor())):
+                        tasks.create_task(duty)
+            except* ClientDisconnect:
+                pass
+            except* CamlinkError as errors:
+                farewell = Notice(self._camera.id, "Stream ended", str(errors.exceptions[0]))
+        if farewell:
+            last = await self._part(farewell)
+            await send({"type": "http.response.body", "body": b"%b%b--%b--\r\n" % (last, last, _BOUNDARY)})
+
+    async def _play(self, send: Send) -> None:
+        frame = None if _trouble(self._camera) else self._stream.latest
+        if frame:
+            self._viewer.offer(frame)
+        shown: Frame | Notice | None = None
+        part, repeat_at = b"", time.monotonic() + _LOOK_SECONDS
+        while True:
+            try:
+                async with asyncio.timeout(min(repeat_at - time.monotonic(), _LOOK_SECONDS)):
+                    frame = await self._viewer.next()
+            except TimeoutError:
+                # A frame from before the trouble must not pass for the line after it.
+                frame = None if _trouble(self._camera) else frame
+            picture = _trouble(self._camera) or frame or _waiting(self._camera)
+            if picture != shown:
+                followed = isinstance(shown, Frame) and picture is frame and self._stream.history.timing.frame_rate
+                shown, part = picture, await self._part(picture)
+                pause = _FREE_RUNNING_REPEAT_SECONDS if followed else _REPEAT_SECONDS
+            elif time.monotonic() >= repeat_at:
+                pause = KEEP_ALIVE_SECONDS
+            else:
+                continue
+            await send({"type": "http.response.body", "body": part, "more_body": True})
+            repeat_at = time.monotonic() + pause
+
+    async def _part(self, picture: Frame | Notice) -> bytes:
+        jpeg: bytes | memoryview
+        if isinstance(picture, Frame):
+            _, jpeg = await picture.message(self._rendition)
+            label = f"X-Frame-Seq: {picture.seq}\r\nX-Frame-Timestamp-Ns: {picture.timestamp_ns}"
+        else:
+            jpeg = await asyncio.to_thread(draw_notice, picture, self._notice_size())
+            label = f"X-Notice: {picture.headline}"
+        headers = f"Content-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n{label}"
+        return b"".join((b"--%b\r\n%b\r\n\r\n" % (_BOUNDARY, headers.encode()), jpeg, b"\r\n"))
+
+    def _notice_size(self) -> tuple[int, int]:
+        view, known = self._rendition.view, self._camera.known
+        if not (known and (geometry := known.geometry)):
+            return notice_size(None, view.max_width)
+        *_, step = view.placement(geometry.width, geometry.height)
+        return notice_size((-(-geometry.width // step), -(-geometry.height // step)), view.max_width)
+
+
+def _trouble(camera: Camera) -> Notice | None:
+    """Why the newest frame is not current. Frames that still flow are shown, even if control has been lost."""
+    connection, stream = camera.connection, camera.require_stream()
+    status = stream.status()
+    latest = stream.latest if stream.history.timing.frame_rate else None
+    overdue = latest and time.monotonic() - latest.exposed_at > stream.patience
+    if status.state == "streaming" and not overdue:
+        return None
+    if not connection.usable:
+        return Notice(camera.id, f"Camera {connection.state}", connection.reason or "")
+    match status.state:
+        case "failed" | "no_frames":
+            return Notice(camera.id, "No frames", status.reason or "")
+        case "stopped" if stream.wanted:
+            return Notice(camera.id, "No frames", "The camera does not tell the size of its picture.")
+        case "stopped":
+            return Notice(camera.id, "Acquisition stopped", "The picture returns when it is started.")
+        case "streaming":
+            return Notice(camera.id, "No frames", "The camera is not sending the scene at present.")
+        case "waiting_for_trigger":
+            return None
+
+
+def _waiting(camera: Camera) -> Notice:
+    free_running = camera.require_stream().history.timing.frame_rate
+    headline = "Waiting for a frame" if free_running else "Waiting for a trigger"
+    return Notice(camera.id, headline, camera.connection.reason or "")
