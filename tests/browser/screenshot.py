@@ -90,7 +90,7 @@ async def every_page(rig, folder, data):
 
 async def main(folder=None):
     with tempfile.TemporaryDirectory() as data:
-        async with serve(CAMERAS, Path(data)) as rig:
+        async with serve(CAMERAS if folder else {"inlet": CAMERAS["inlet"]}, Path(data)) as rig:
             if folder:
                 return await every_page(rig, Path(folder), Path(data))
             picture = await readme_picture(rig)
