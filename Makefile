@@ -36,6 +36,8 @@ bench: $(VENV)/.tools .venv-bench/.peers
 	touch $@
 
 lint: $(VENV)/.tools
+	@bash .ci/system-packages
+	cd clients/web && npm ci --silent && npm run --silent check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -4,8 +4,9 @@ info:
   version: 0.1.0
   description: >-
     A socket that is refused gets an HTTP answer with the same problem+json as the REST routes.
-    Compression is never negotiated. A token goes in the Authorization header or the session's cookie, or, if it is
-    a viewer's, in ?token=. Close code 1008 means that it no longer gets in; 1012, that the client should reconnect.
+    Compression is never negotiated. A token goes in the Authorization header, the session's cookie, the
+    subprotocols "camlinkd, bearer.TOKEN" or, if it is a viewer's, in ?token=.
+    Close code 1008 means that it no longer gets in; 1012, that the client should reconnect.
 servers:
   local: { host: "127.0.0.1:8420", protocol: ws }
 channels:

@@ -108,9 +108,10 @@ async def test_clients_that_stall_vanish_or_flap_leave_nothing_behind_and_cost_o
     def holdings():
         return len(asyncio.all_tasks()), len(list(Path(f"/proc/{os.getpid()}/fd").iterdir())), source.status().viewers
 
+    lost = source.status().lost
     async with rig.socket(f"{C}/frames?mode=all&max_width=16", max_queue=None) as good:
         first = (await next_frame(good))[0]["seq"]
-        before, lost = holdings(), source.status().lost
+        before = holdings()
         stalled = [await open_stalled_socket(rig.service.url, f"{C}/frames?mode=all") for _ in range(3)]
         for _ in range(100):
             flapping = await open_stalled_socket(rig.service.url, f"{C}/frames")

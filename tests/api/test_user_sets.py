@@ -89,6 +89,7 @@ async def test_what_a_model_lacks_is_unsupported(start):
     rig = await start(cam=sim("CSCV90BC3", frames=False), fs=sim("FS-B2KU7CLU", frames=False))
     for path in ("user-sets", "ffc", "ffc/banks", "ffc/table", "lut"):
         problem(await rig.http.get(f"{C}/{path}"), 404, "unsupported")
+    assert not any(each["erasable"] for each in ok(await rig.http.get("/v1/cameras/fs/user-sets"))["sets"])
     problem(await rig.http.delete("/v1/cameras/fs/user-sets/1"), 404, "unsupported")
 
 

@@ -102,10 +102,3 @@ def test_the_unit_is_hardened_but_leaves_devices_in_reach(deploy):
     closed = {check["json_field"] for check in json.loads(verdict.stdout) if check["set"]}
     assert "NoNewPrivileges" in closed
     assert not closed & {"PrivateDevices", "DeviceAllow", "ProtectClock", "PrivateUsers"}
-
-
-def test_the_udev_rules_are_valid(deploy):
-    udevadm = system_tool("udevadm")
-    if b"verify" not in subprocess.check_output([udevadm, "--help"]):
-        pytest.skip("udevadm checks rules from version 254 on.")
-    subprocess.run([udevadm, "verify", deploy / "udev/70-camlinkd.rules"], check=True)

@@ -135,6 +135,7 @@ class UserSet(TypedDict):
     number: int
     contents: Literal["factory", "saved", "empty", "unknown"]
     startup: bool | None
+    erasable: bool
 
 
 class Finding(TypedDict):

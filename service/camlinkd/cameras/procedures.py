@@ -36,6 +36,7 @@ class UserSet:
     contents: Contents
     startup: bool | None
     """Whether the camera starts with it; null if it cannot tell."""
+    erasable: bool = False
 
 
 class UserSets(ABC):

@@ -29,7 +29,7 @@ def demo(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any f
         for camera in service.fleet:
             print(f"  {camera.id:<8}{camera.model.name:<13}{camera.connection.state}")
         print(f"Try:  curl {service.url}/v1/cameras/inlet/features/ExposureTime")
-        print(f"The API reference is at {service.url}/docs. Ctrl-C stops the demo.", flush=True)
+        print(f"The dashboard is at {service.url}/ and the API reference at /docs. Ctrl-C stops the demo.", flush=True)
 
     with tempfile.TemporaryDirectory(prefix="camlinkd-demo-") as data_dir:
         _serve(demo_config(port, data_dir), logging.WARNING, introduce)
@@ -42,11 +42,13 @@ def serve(
     """Serve the cameras of a configuration. SIGHUP reloads it."""
     from camlinkd.app.assembly import assemble_all
     from camlinkd.app.config_file import read_config
+    from camlinkd.app.factory_protocols import check_extras
     from camlinkd.app.server import tls_files
 
     file = read_config(config)
     if only_check:
         tls_files(file)
+        check_extras(file)
         print(f"{config} is good. Cameras: {', '.join(assemble_all(file)) or 'none'}.")
     else:
         _serve(file, logging.INFO)
@@ -118,7 +120,7 @@ def check(
 
 
 def _serve(file: "ConfigFile", level: int, then: Callable[["Service"], Awaitable[None]] | None = None) -> None:
-    from camlinkd.app import log, process
+    from camlinkd.app import log, process, systemd
     from camlinkd.app.service import running
 
     async def main() -> None:
@@ -127,10 +129,13 @@ def _serve(file: "ConfigFile", level: int, then: Callable[["Service"], Awaitable
         reload = process.reload_request() if file.path else asyncio.Event()
         async with running(file) as service:
             print(f"camlinkd is listening on {service.url}", flush=True)
+            for name, address in service.addresses.items():
+                print(f"{name} is at {address}", flush=True)
             if then:
                 await then(service)
             reloading = asyncio.create_task(service.cameras.reload_on(reload))
-            await stop.wait()
+            async with systemd.ready(f"Listening on {service.url}"):
+                await stop.wait()
             reloading.cancel()
 
     log.start_logging(level)

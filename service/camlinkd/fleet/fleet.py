@@ -69,13 +69,14 @@ class Fleet:
         self.drift.review_all()
         self.host.events.start_afresh()
 
-    async def remove(self, ids: Iterable[str], *, hurry: bool = False) -> None:
-        await asyncio.gather(*(self._cameras.pop(camera_id).close(hurry=hurry) for camera_id in ids))
+    async def remove(self, ids: Iterable[str]) -> None:
+        await asyncio.gather(*(self._cameras.pop(camera_id).close() for camera_id in ids))
 
     async def stop_cameras(self) -> None:
         self.host.jobs.cancel_all()
         await self.drift.close()
-        await self.remove(list(self._cameras), hurry=True)
+        # They stay listed, since the port answers until the last client has gone.
+        await asyncio.gather(*(camera.close(hurry=True) for camera in self))
         await self.host.jobs.all_ended()
 
     async def attempted(self) -> None:

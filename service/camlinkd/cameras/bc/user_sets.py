@@ -53,7 +53,9 @@ class BCUserSets(UserSets):
 
     def list(self) -> list[UserSet]:
         startup = self._driver.state[at.USER_SET_DEFAULT]
-        return [UserSet(n, self._notes.contents(n) if n else "factory", n == startup) for n in range(self.last + 1)]
+        return [
+            UserSet(n, self._notes.contents(n) if n else "factory", n == startup, n > 0) for n in range(self.last + 1)
+        ]
 
     async def save(self, number: int, supervisor: Supervisor, *, startup: bool) -> None:
         if startup:

@@ -34,7 +34,7 @@ class CSCUserSets(UserSets):
 
     def list(self) -> list[UserSet]:
         saved = bool(self._driver.state[SAVED])
-        return [UserSet(0, "factory", not saved), UserSet(1, "saved" if saved else "empty", saved)]
+        return [UserSet(0, "factory", not saved), UserSet(1, "saved" if saved else "empty", saved, erasable=True)]
 
     async def save(self, number: int, supervisor: Supervisor, *, startup: bool) -> None:
         await self._change_memory(SAVE, "save", supervisor, saved=True)

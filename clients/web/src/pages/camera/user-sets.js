@@ -7,7 +7,7 @@ import { words } from "../../ui/format.js";
 import { badge, checkField, hint, row, section, table } from "../../ui/parts.js";
 import { loaded } from "./loaded.js";
 
-/** @typedef {{number: number, contents: string, startup: boolean | null}} UserSet */
+/** @typedef {{number: number, contents: string, startup: boolean | null, erasable: boolean}} UserSet */
 
 /** @param {CameraContext} camera @param {AbortSignal} signal */
 export function userSetsTab(camera, signal) {
@@ -38,14 +38,14 @@ export function userSetsTab(camera, signal) {
   }
 
   /** @param {UserSet} set */
-  function cells({ number, contents, startup }) {
+  function cells({ number, contents, startup, erasable }) {
     /** @param {string} verb @param {(number: number) => unknown} work */
     const button = (verb, work) => action(verb, () => work(number), { label: `${verb} set ${number}` });
     const mayWrite = session.may("admin") && contents !== "factory";
     const buttons = row(
       session.may("operator") && contents !== "empty" && button("Load", load),
       mayWrite && button("Save", save),
-      mayWrite && contents !== "empty" && button("Erase", erase),
+      mayWrite && erasable && contents !== "empty" && button("Erase", erase),
     );
     return [String(number), [words(contents), " ", startup && badge("Startup")], buttons];
   }
