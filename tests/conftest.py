@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import inspect
 from contextlib import AsyncExitStack
 
@@ -11,6 +12,12 @@ from tests.support.rig import serve  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # As the service's own process does. What the imports made need not be looked through again and again.
+    gc.freeze()
+    gc.set_threshold(10_000)
 
 
 @pytest.fixture

@@ -27,6 +27,7 @@ class StreamStatus(TypedDict):
     lost: int
     withheld: int
     dropped: int
+    encodings: int
     fps: float
     viewers: int
 

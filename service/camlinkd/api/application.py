@@ -47,14 +47,14 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        generate_unique_id_function=lambda route: route.name,
     )
+    # The routes are whole as they are. include_router would analyse each again, and add a step to every request.
     for module in (features, cameras, snapshots, mjpeg, sockets, triggers, user_sets, ffc, tables, registers, trace):
-        app.include_router(module.router)
+        app.router.routes.extend(module.router.routes)
     for module in (profiles, apply, backups, audit, jobs, session, health, metrics):
-        app.include_router(module.router)
+        app.router.routes.extend(module.router.routes)
     for router in more_routers:
-        app.include_router(router)
+        app.router.routes.extend(router.routes)
     app.state.http_metrics = metrics.HttpMetrics()
     add_reference(app)
     add_dashboard(app, door.origins)

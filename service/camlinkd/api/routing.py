@@ -85,7 +85,9 @@ def _labelled(request: Request) -> dict[str, Any]:
 
 
 def new_router(tag: str, prefix: str = "") -> APIRouter:
-    return APIRouter(prefix=prefix, tags=[tag], route_class=_Route)
+    return APIRouter(
+        prefix=prefix, tags=[tag], route_class=_Route, generate_unique_id_function=lambda route: route.name
+    )
 
 
 def body_schema(model: type[BaseModel], *text_types: str, required: bool = True) -> dict[str, Any]:
