@@ -162,6 +162,8 @@ class Soak:
             megabytes = int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6  # noqa: ASYNC240
             descriptors = len(list(Path("/proc/self/fd").iterdir()))  # noqa: ASYNC240
             self.samples.append({"MB": megabytes, "tasks": len(asyncio.all_tasks()), "descriptors": descriptors})
+            if len(self.samples) % 60 == 0:
+                print({key: round(level) for key, level in self.samples[-1].items()}, flush=True)
             await asyncio.sleep(1)
 
     async def finish(self):

@@ -1,7 +1,9 @@
 import asyncio
+import gc
 import io
 import itertools
 import time
+import weakref
 
 import numpy as np
 import pytest
@@ -208,3 +210,19 @@ async def test_an_unpaced_source_outruns_the_camera_even_beside_a_client_that_ta
     async with rig.socket(f"{FRAMES}?window=1") as socket:
         await next_frame(socket)
         await frames_pass(rig, 50)
+
+
+async def test_a_client_that_leaves_takes_its_queue_with_it(start):
+    rig = await start(cam=sim("BC040M"))
+    source = rig.service.fleet["cam"].stream
+    gc.disable()
+    try:
+        async with rig.socket(f"{FRAMES}?window=1&mode=all") as socket:
+            await next_frame(socket)
+            await frames_pass(rig, 2)
+            queued = weakref.ref(source.latest.pixels)
+            await frames_pass(rig, 2)
+            assert queued() is not None
+        await until(lambda: queued() is None)
+    finally:
+        gc.enable()

@@ -1,9 +1,7 @@
 """What a long-running command needs of its process: an event loop, and a way to be stopped."""
 
 import asyncio
-import ctypes
 import gc
-import platform
 import signal
 import sys
 from collections.abc import Coroutine
@@ -24,20 +22,11 @@ def run(main: Coroutine[None, None, T]) -> T:
     with suppress(ValueError, OSError):
         hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-    _keep_freed_frames()
     # What the imports made lives for ever. Looking through it again would stop the loop for tens of milliseconds.
     gc.freeze()
     gc.set_threshold(10_000)
     with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
         return runner.run(main)
-
-
-def _keep_freed_frames() -> None:
-    """glibc gives a frame's memory back to the system at once, and the next frame then pays for each page again."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
-        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
-        ctypes.CDLL(None).mallopt(trim_threshold, 128 << 20)
 
 
 def stop_request() -> asyncio.Event:

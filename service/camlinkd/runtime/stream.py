@@ -120,6 +120,7 @@ class Stream:
             yield
         finally:
             self._viewers.discard(viewer)
+            viewer.clear()
 
     @property
     def patience(self) -> float:

@@ -46,6 +46,11 @@ class Viewer:
         self.on_take()
         return self._take()
 
+    def clear(self) -> None:
+        """The error that ends a connection keeps its viewer in a reference cycle, which must not hold a full queue."""
+        self._frames.clear()
+        self._bytes = 0
+
     def _has_room(self) -> bool:
         return self._queued and self._bytes <= QUEUE_BYTES and len(self._frames) <= QUEUE_FRAMES
 
