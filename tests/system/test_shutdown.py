@@ -34,7 +34,7 @@ async def test_sigterm_ends_the_process_with_a_stalled_client_and_leaves_no_came
                 change = asyncio.create_task(http.patch("/v1/cameras/slow/features", json=window))
                 await until(lambda: camera.writes)
                 process.terminate()
-                # The stalled client would hold it for 30 s. How soon it really ends is a figure of the soak run.
+                # The stalled client would hold it for 30 s.
                 _, log = await asyncio.wait_for(process.communicate(), 20)
                 with suppress(httpx.TransportError):
                     await change
