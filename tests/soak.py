@@ -45,6 +45,8 @@ CONSTANT = {
     "fs": [0x88, 0x8A, 0],
 }
 FAULT_RATE = 0.01
+# In a shorter run the early window falls in the warm-up, and one full queue of frames outweighs any leak.
+SECONDS_TO_JUDGE_MEMORY = 120
 
 
 class Soak:
@@ -197,7 +199,10 @@ class Soak:
                 for writer in writers:
                     tasks.create_task(self.write(camera, *writer))
         await self.finish()
-        for key, allowance in {"MB": 60, "tasks": 25, "descriptors": 15}.items():
+        allowances = {"tasks": 25, "descriptors": 15}
+        if len(self.samples) >= SECONDS_TO_JUDGE_MEMORY:
+            allowances["MB"] = 60
+        for key, allowance in allowances.items():
             early, late = self.levels()[key]
             self.check(late <= early + allowance, "growth", key, early, late)
 
