@@ -48,12 +48,10 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         redoc_url=None,
         redirect_slashes=False,
     )
-    # The routes are whole as they are. include_router would analyse each again, and add a step to every request.
-    for module in (features, cameras, snapshots, mjpeg, sockets, triggers, user_sets, ffc, tables, registers, trace):
-        app.router.routes.extend(module.router.routes)
-    for module in (profiles, apply, backups, audit, jobs, session, health, metrics):
-        app.router.routes.extend(module.router.routes)
-    for router in more_routers:
+    of_a_camera = (features, cameras, snapshots, mjpeg, sockets, triggers, user_sets, ffc, tables, registers, trace)
+    of_the_service = (profiles, apply, backups, audit, jobs, session, health, metrics)
+    for router in (*(module.router for module in of_a_camera + of_the_service), *more_routers):
+        # The routes are whole as they are. include_router would analyse each again, and add a step to every request.
         app.router.routes.extend(router.routes)
     app.state.http_metrics = metrics.HttpMetrics()
     add_reference(app)
