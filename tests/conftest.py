@@ -2,12 +2,15 @@ import asyncio
 import gc
 import inspect
 from contextlib import AsyncExitStack
+from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.support")
 
+from tests.support.brokers import Broker  # noqa: E402
+from tests.support.nodes import serve_through_another  # noqa: E402
 from tests.support.rig import serve  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
@@ -40,12 +43,34 @@ def _watch_async_tests(request):
         request.getfixturevalue("_no_leaks")
 
 
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """For tests that leave it running. Each has a secret of its own, and so its own bucket."""
+    with Broker(tmp_path_factory.mktemp("broker")) as running:
+        yield running
+
+
+def pytest_generate_tests(metafunc):
+    marked = metafunc.definition.get_closest_marker
+    if "start" in metafunc.fixturenames and marked("any_node") and not marked("own_node"):
+        metafunc.parametrize("asked", ["owner", "other_node"])
+
+
 @pytest.fixture
-async def start(tmp_path):
-    """`await start(cam=sim("BC160M"))` serves those cameras until the test ends, and returns the `Rig`."""
+def asked():
+    return "owner"
+
+
+@pytest.fixture
+async def start(request, tmp_path, asked):
+    """`await start(cam=sim("BC160M"))` serves those cameras until the test ends, and returns the `Rig`.
+
+    A test marked `any_node` runs a second time, with every request going to a node that has no camera.
+    """
+    run = serve if asked == "owner" else partial(serve_through_another, request.getfixturevalue("broker"))
     async with AsyncExitStack() as stack:
 
         async def start(*, server=None, wait=True, tables=None, **cameras):
-            return await stack.enter_async_context(serve(cameras, tmp_path, server=server, wait=wait, tables=tables))
+            return await stack.enter_async_context(run(cameras, tmp_path, server=server, wait=wait, tables=tables))
 
         yield start

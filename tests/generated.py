@@ -6,7 +6,7 @@ import re
 import textwrap
 from pathlib import Path
 
-from camlinkd.app.config import ServerConfig
+from camlinkd.app.config import Config
 from camlinkd.app.service import build_application
 from camlinkd.cameras.catalog import MODEL_NAMES
 from camlinkd.hmi.modbus import tags
@@ -17,7 +17,7 @@ ROOT = Path(__file__).parent.parent
 
 
 def openapi():
-    return json.dumps(build_application(ServerConfig()).openapi(), indent=1, ensure_ascii=False) + "\n"
+    return json.dumps(build_application(Config()).openapi(), indent=1, ensure_ascii=False) + "\n"
 
 
 async def factory_settings(model):

@@ -119,6 +119,13 @@ class GrabberError(CameraOffline):
     """The frame source cannot be opened, or has failed."""
 
 
+# The network is to blame.
+
+
+class ClusterUnavailable(CamlinkError):
+    code, status = "cluster_unavailable", 503
+
+
 # Whoever set the service up is to blame.
 
 
@@ -128,3 +135,12 @@ class ConfigError(InvalidRequest):
 
 class StorageFailed(CamlinkError):
     code, status = "storage_failed", 507
+
+
+def error_of_code(code: str) -> type[CamlinkError]:
+    kinds = [CamlinkError]
+    for kind in kinds:
+        if kind.code == code:
+            return kind
+        kinds += kind.__subclasses__()
+    return CamlinkError

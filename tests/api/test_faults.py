@@ -13,6 +13,8 @@ from camlinkd.simulator import create_camera, serve_pty
 from tests.support.clients import open_stalled_socket
 from tests.support.rig import C, next_event, next_frame, ok, problem, sim, until
 
+pytestmark = pytest.mark.any_node
+
 
 async def test_an_open_socket_resumes_after_a_pulled_cable(start):
     rig = await start(cam=sim("BC040M"), other=sim("BC040M", frames=False))

@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.rig import C, ok, problem, sim
 
+pytestmark = pytest.mark.any_node
+
 GAIN, EXPOSURE = 0x20407C, 0x20403C
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from tests.support.rig import C, next_frame, ok, problem, sim, until
 
+pytestmark = pytest.mark.any_node
+
 FS = "FS-B2KU7CLU"
 ASYNC = {"Prefer": "respond-async"}
 
@@ -206,7 +208,7 @@ async def test_what_is_set_aside_to_read_the_table_is_never_exported_and_outlast
 
 async def test_a_backup_does_not_replace_an_unsaved_calibration_in_silence(start):
     rig = await start(cam=sim(FS))
-    await rig.done(await rig.http.post(f"{C}/backups"))
+    number = (await rig.done(await rig.http.post(f"{C}/backups")))["backup"]["id"]
     await rig.done(await rig.http.patch(f"{C}/ffc/table", json={"gain": {"1": 1}}))
-    problem(await rig.http.post(f"{C}/restore?backup=1"), 409, "unsaved_data")
-    await rig.done(await rig.http.post(f"{C}/restore?backup=1&discard=true"))
+    problem(await rig.http.post(f"{C}/restore?backup={number}"), 409, "unsaved_data")
+    await rig.done(await rig.http.post(f"{C}/restore?backup={number}&discard=true"))

@@ -14,6 +14,8 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from camlinkd.runtime import viewer
 from tests.support.rig import C, next_event, next_frame, ok, problem, sim, until
 
+pytestmark = pytest.mark.any_node
+
 FRAMES = f"{C}/frames"
 
 
@@ -112,6 +114,7 @@ async def test_a_window_holds_frames_back_until_they_are_answered(start, mode):
     assert third - second <= 1 + lost if mode == "all" else third - second >= 4
 
 
+@pytest.mark.own_node("a relay has its own queue and its own count")
 async def test_a_full_queue_shows_as_a_gap_and_a_count(start, monkeypatch):
     monkeypatch.setattr(viewer, "QUEUE_BYTES", 3 * 720 * 540)
     rig = await start(cam=sim("BC040M"))
@@ -212,6 +215,7 @@ async def test_an_unpaced_source_outruns_the_camera_even_beside_a_client_that_ta
         await frames_pass(rig, 50)
 
 
+@pytest.mark.own_node("it looks into the queue")
 async def test_a_client_that_leaves_takes_its_queue_with_it(start):
     rig = await start(cam=sim("BC040M"))
     source = rig.service.fleet["cam"].stream

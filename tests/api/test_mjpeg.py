@@ -22,6 +22,8 @@ from camlinkd.store import tokens
 from tests.support.command import started, system_tool
 from tests.support.rig import C, make_tokens, next_frame, ok, problem, sim, until, with_database
 
+pytestmark = pytest.mark.any_node
+
 MJPEG = f"{C}/stream.mjpg"
 TRIGGERED = {"TriggerMode": "On", "TriggerSource": "Software"}
 

@@ -2,6 +2,8 @@ import pytest
 
 from tests.support.rig import C, ok, problem, sim
 
+pytestmark = pytest.mark.any_node
+
 
 async def test_a_raw_write_refreshes_the_features(start):
     rig = await start(cam=sim("CSCX30BC3", frames=False))

@@ -3,6 +3,8 @@ import pytest
 from camlinkd.runtime import jobs
 from tests.support.rig import C, next_event, ok, problem, sim, until
 
+pytestmark = pytest.mark.any_node
+
 INVERTED = list(range(4095, -1, -1))
 ASYNC = {"Prefer": "respond-async"}
 TABLES = {

@@ -8,6 +8,8 @@ import pytest
 from camlinkd.runtime import stream
 from tests.support.rig import C, next_frame, ok, pixels_of, problem, sim
 
+pytestmark = pytest.mark.any_node
+
 FS = "FS-B2KU7CLU"
 
 
@@ -127,6 +129,7 @@ async def test_a_camera_without_pulses_waits_for_sync_and_can_be_brought_back(st
     assert (await rig.picture()).shape == (512, 2048)
 
 
+@pytest.mark.own_node("the camera must be changed before it connects")
 async def test_a_camera_that_is_silent_from_the_start_can_be_woken(start):
     rig = await start(cam=sim(FS, frames=False), wait=False)
     rig.simulator().poke(0x11, 1)

@@ -6,6 +6,8 @@ import serial
 from camlinkd.simulator import create_camera, serve_pty
 from tests.support.rig import C, ok, problem, sim, until
 
+pytestmark = pytest.mark.any_node
+
 SAVED = {
     "BC160M": {"Gain": 6, "Height": 400, "PixelFormat": "Mono12"},
     "CSCX30BC3": {"Gain": 6.6, "Height": 400, "PixelFormat": "Mono10"},

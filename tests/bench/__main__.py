@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.bench import control, streams
+from tests.bench import cluster, control, streams
 
 MEASURES = [
     streams.throughput,
@@ -14,6 +14,8 @@ MEASURES = [
     control.writes_beside_a_stream,
     control.wire_time,
     control.large_fleets,
+    cluster.forwarded_reads,
+    cluster.eight_nodes,
 ]
 
 print("| measure | camlinkd | beside | target | met |\n| --- | --- | --- | --- | --- |")

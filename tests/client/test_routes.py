@@ -92,6 +92,9 @@ def tour_fleet(fleet):
     assert len(fleet.audit(limit=2, camera="cam")["entries"]) == 2
     assert b"Gain" in fleet.audit_csv(subject="Gain")
     assert [camera["id"] for camera in fleet.cameras()] == ["cam", "web"]
+    assert fleet.cluster()["nodes"] == []
+    with pytest.raises(camlinkd_client.NotFound, match="no node"):
+        fleet.forget_node("line3-pc")
     assert fleet.session()["open"]
     assert fleet.log_in() is None
     assert "Max-Age=0" in fleet.log_out()

@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.rig import next_event, ok, problem, sim, until
 
+pytestmark = pytest.mark.any_node
+
 MODELS = {"bc": "BC160M", "csc": "CSCX30BC3", "fs": "FS-B2KU7CLU"}
 GAINS = {"bc": 0x20407C, "csc": 0x76, "fs": 0x31}
 DAY = {
@@ -130,6 +132,7 @@ async def test_saving_to_flash_is_an_option_of_its_own(rig):
     assert gains(rig) == [60, 45, 64]
 
 
+@pytest.mark.own_node("each node has the metrics of its own cameras")
 async def test_drift_shows_as_a_route_an_event_and_a_metric(rig):
     await apply(rig, **EVERYONE)
     expected = {"Gain": {"expected": 5.94, "actual": 0}}

@@ -1,7 +1,11 @@
 import csv
 import io
 
+import pytest
+
 from tests.support.rig import C, ok, sim
+
+pytestmark = pytest.mark.any_node
 
 
 async def entries(rig, **query):

@@ -3,6 +3,8 @@ import pytest
 from camlinkd.cameras.catalog import MODEL_NAMES
 from tests.support.rig import C, ok, problem, sim
 
+pytestmark = pytest.mark.any_node
+
 SPARE = "/v1/cameras/spare"
 UNUSUAL = {
     "BC": {
@@ -109,7 +111,7 @@ async def test_a_backups_file_goes_to_a_new_camera_of_the_same_model_only(start)
     await rig.done(await rig.http.post(f"{SPARE}/restore", content=file.encode("utf-16")))
     assert await everything(rig, "spare", "BC") == await everything(rig, "cam", "BC")
     ok(await rig.http.delete(f"/v1/backups/{number}"), 204)
-    assert ok(await rig.http.get("/v1/backups?camera=cam")) == {"backups": []}
+    assert ok(await rig.http.get("/v1/backups?camera=cam"))["backups"] == []
 
 
 async def test_a_line_scan_camera_is_restored_into_external_sync_without_pulses(start):

@@ -99,7 +99,8 @@ def pixels_of(response):
 class Rig:
     """Methods act on the camera `cam` unless they are given another."""
 
-    service: Service
+    service: Service | None
+    """None for a service in another process."""
     http: httpx.AsyncClient
 
     def simulator(self, camera="cam"):

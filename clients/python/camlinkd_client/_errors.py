@@ -123,6 +123,10 @@ class CameraTimeout(CameraError):
     code = "camera_timeout"
 
 
+class ClusterUnavailable(CamlinkError):
+    code = "cluster_unavailable"
+
+
 class StorageFailed(CamlinkError):
     code = "storage_failed"
 

@@ -40,6 +40,7 @@ class TriggerCounts(TypedDict):
 
 class CameraStatus(TypedDict):
     id: str
+    node: str | None
     state: Literal["connecting", "online", "offline", "mismatch", "waiting_for_sync", "released"]
     reason: str | None
     vendor: str | None
@@ -120,7 +121,7 @@ class Fired(TypedDict):
 
 
 class CameraFired(TypedDict):
-    outcome: Literal["fired", "failed"]
+    outcome: Literal["fired", "failed", "in_doubt"]
     offset_us: float | None
     image: str | None
     error: dict[str, Any] | None
@@ -279,11 +280,28 @@ class AuditEntry(TypedDict):
     new: Value | None
     outcome: str
     detail: str | None
+    node: str | None
 
 
 class AuditPage(TypedDict):
     entries: list[AuditEntry]
     next_before: int | None
+    unreachable: list[str]
+
+
+class NodeStatus(TypedDict):
+    name: str
+    url: str
+    online: bool
+    reason: str | None
+    cameras: list[str]
+
+
+class Cluster(TypedDict):
+    node: str | None
+    nodes: list[NodeStatus]
+    problems: list[str]
+    clashes: list[str]
 
 
 class JobReport(TypedDict):

@@ -1,6 +1,7 @@
 """All routes as one ASGI application."""
 
 from collections.abc import Iterable
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import APIRouter, FastAPI
@@ -11,6 +12,7 @@ from camlinkd.api import (
     audit,
     backups,
     cameras,
+    cluster,
     features,
     ffc,
     health,
@@ -28,9 +30,12 @@ from camlinkd.api import (
     user_sets,
 )
 from camlinkd.api.dashboard import add_dashboard
+from camlinkd.api.forwarding import Forwarding, serve_forwarded
 from camlinkd.api.guard import Door, Guard
 from camlinkd.api.problems import answer_errors_as_problems
 from camlinkd.api.reference import add_reference
+from camlinkd.cluster.plant import Plant
+from camlinkd.cluster.relay import Relays
 
 _DESCRIPTION = """Camera Link cameras on the network.
 
@@ -39,7 +44,7 @@ The WebSockets, `/v1/cameras/{id}/frames` and `/v1/events`, are described in `as
 
 
 def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> FastAPI:
-    """Set `state.fleet` before the first request."""
+    """Call `attach` before the first request."""
     app = FastAPI(
         title="camlinkd",
         version=version("camlinkd"),
@@ -49,7 +54,7 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         redirect_slashes=False,
     )
     of_a_camera = (features, cameras, snapshots, mjpeg, sockets, triggers, user_sets, ffc, tables, registers, trace)
-    of_the_service = (profiles, apply, backups, audit, jobs, session, health, metrics)
+    of_the_service = (profiles, apply, backups, audit, jobs, cluster, session, health, metrics)
     for router in (*(module.router for module in of_a_camera + of_the_service), *more_routers):
         # The routes are whole as they are. include_router would analyse each again, and add a step to every request.
         app.router.routes.extend(router.routes)
@@ -57,6 +62,7 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
     add_reference(app)
     add_dashboard(app, door.origins)
     answer_errors_as_problems(app)
+    app.add_middleware(Forwarding)
     app.add_middleware(Guard, door=door)
     if door.origins:
         # Outside the guard, since a preflight request carries no token.
@@ -64,3 +70,8 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
             CORSMiddleware, allow_origins=door.origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"]
         )
     return app
+
+
+def attach(app: FastAPI, plant: Plant) -> None:
+    app.state.plant, app.state.fleet, app.state.relays = plant, plant.fleet, Relays()
+    plant.serve_request = partial(serve_forwarded, app)

@@ -6,9 +6,12 @@ from pydantic import BaseModel, Field, model_validator
 
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import Problem, as_problem
-from camlinkd.api.routing import StrictBody, TheFleet, new_router
+from camlinkd.api.routing import StrictBody, ThePlant, new_router
 from camlinkd.api.selecting import Select
-from camlinkd.fleet.apply import Order, Outcome, Part, start_apply
+from camlinkd.cluster.apply import start_apply
+from camlinkd.cluster.apply_steps import Result
+from camlinkd.cluster.plant import Plant, question
+from camlinkd.fleet.apply import Order, Outcome
 from camlinkd.fleet.backup import AnyValue
 from camlinkd.fleet.drift import Deviation
 from camlinkd.runtime.audit import current_actor
@@ -60,33 +63,47 @@ class DriftReport(BaseModel):
 
 
 @router.post("/apply", **or_job(Applied))
-async def apply(fleet: TheFleet, body: Apply, prefer: Prefer = None) -> object:
+async def apply(plant: ThePlant, body: Apply, prefer: Prefer = None) -> object:
     """To all selected cameras at once. Each has its own outcome, so look at `ok`."""
     if body.save_to_set is not None:
         current_actor().require("admin")
     order = Order(features=body.features or {}, **body.model_dump(exclude={"select", "features"}))
-    return await result_or_job(start_apply(fleet, body.select.selection().of(fleet), order, _report), prefer)
+    if order.profile is not None:
+        await plant.fleet.profiles.sharing.catch_up()
+    return await result_or_job(start_apply(plant, body.select.selection(), order, _report), prefer)
 
 
 @router.get("/drift")
-async def get_drift(fleet: TheFleet) -> DriftReport:
+async def get_drift(plant: ThePlant) -> DriftReport:
     """Each camera against the newest version of its profile, as that camera rounds it."""
+    answers, _ = await plant.ask_all(_drift, None)
+    silent = (camera for node in plant.nodes if node not in answers for camera in node.cameras)
+    unchecked = [camera for camera in silent if camera in plant.fleet.profiles.assignments]
+    return DriftReport(
+        cameras={camera: found for each in reversed(answers.values()) for camera, found in each.cameras.items()},
+        unchecked=[camera for each in answers.values() for camera in each.unchecked] + unchecked,
+    )
+
+
+@question("drift")
+async def _drift(plant: Plant, _: None) -> DriftReport:
+    fleet = plant.fleet
+    await fleet.profiles.sharing.catch_up()
     unchecked = [camera.id for camera in fleet if camera.stale and camera.id in fleet.profiles.assignments]
     return DriftReport(cameras=fleet.drift.of, unchecked=unchecked)
 
 
-def _report(parts: list[Part]) -> Applied:
+def _report(results: dict[str, Result]) -> Applied:
     cameras = {
-        part.camera.id: CameraApplied(
-            outcome=part.outcome,
+        camera: CameraApplied(
+            outcome=result.outcome,
             changes={
-                name: Move.model_validate({"from": old, "to": new})
-                for name, (old, new) in (part.change.moves() if part.change else {}).items()
+                name: Move.model_validate({"from": old, "to": new}) for name, (old, new) in result.changes.items()
             },
-            lacking=part.lacking,
-            saved=part.saved,
-            error=as_problem(part.error) if part.error else None,
+            lacking=result.lacking,
+            saved=result.saved,
+            error=as_problem(result.error) if result.error else None,
         )
-        for part in parts
+        for camera, result in results.items()
     }
-    return Applied(ok=not any(part.error for part in parts), cameras=cameras)
+    return Applied(ok=not any(result.error for result in results.values()), cameras=cameras)

@@ -3,18 +3,21 @@
 import csv
 import io
 from collections.abc import AsyncIterator, Iterable
-from dataclasses import astuple, replace
+from dataclasses import replace
 from datetime import UTC, datetime
+from operator import attrgetter
 from typing import Annotated, Literal
 
 from fastapi import Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
-from camlinkd.api.routing import TheFleet, new_router
-from camlinkd.errors import InvalidRequest
+from camlinkd.api.routing import ThePlant, Unreachable, new_router
+from camlinkd.cluster.audit import read_page
+from camlinkd.cluster.plant import Plant
+from camlinkd.errors import ClusterUnavailable, InvalidRequest
 from camlinkd.store import audit
-from camlinkd.store.database import Database, timestamp
+from camlinkd.store.database import timestamp
 
 router = new_router("Audit")
 
@@ -25,11 +28,12 @@ Moment = Annotated[datetime | None, Query(description="ISO 8601; UTC unless it h
 class AuditPage(BaseModel):
     entries: list[audit.Entry] = Field(description="Newest first.")
     next_before: int | None = Field(description="Pass it as `before` for the next page. Null on the last.")
+    unreachable: Unreachable
 
 
 @router.get("/v1/audit", response_model=AuditPage, responses={200: {"content": {"text/csv": {}}}})
 async def get_audit(
-    fleet: TheFleet,
+    plant: ThePlant,
     camera: str | None = None,
     who: str | None = None,
     action: str | None = None,
@@ -42,12 +46,10 @@ async def get_audit(
     wanted: Annotated[Literal["json", "csv"], Query(alias="format", description="CSV holds every match.")] = "json",
 ) -> AuditPage | Response:
     chosen = audit.Filter(camera, who, action, subject, outcome, _as_text(since), _as_text(until), before)
-    await fleet.host.audit.flushed()
     if wanted == "csv":
         headers = {"Content-Disposition": 'attachment; filename="audit.csv"'}
-        return StreamingResponse(_csv(fleet.database, chosen), headers=headers, media_type="text/csv")
-    entries = await _find(fleet.database, chosen, limit + 1)
-    return AuditPage(entries=entries[:limit], next_before=entries[limit - 1].id if len(entries) > limit else None)
+        return StreamingResponse(_csv(plant, chosen), headers=headers, media_type="text/csv")
+    return AuditPage(**vars(await read_page(plant, chosen, limit)))
 
 
 def _as_text(moment: datetime | None) -> str | None:
@@ -57,16 +59,21 @@ def _as_text(moment: datetime | None) -> str | None:
         raise InvalidRequest("That time is out of range. Give one such as 2026-01-31T06:00:00Z.") from None
 
 
-async def _find(database: Database, chosen: audit.Filter, limit: int) -> list[audit.Entry]:
-    return await database.read(lambda db: audit.find(db, chosen, limit))
-
-
-async def _csv(database: Database, chosen: audit.Filter) -> AsyncIterator[str]:
+async def _csv(plant: Plant, chosen: audit.Filter) -> AsyncIterator[str]:
+    columns = (*audit.COLUMNS, "node") if plant.broker else audit.COLUMNS
+    row, unreachable = attrgetter(*columns), set()
     # Without the mark, Excel takes UTF-8 for a code page.
-    yield "\ufeff" + _lines([audit.COLUMNS])
-    while entries := await _find(database, chosen, _PAGE):
-        yield _lines(map(astuple, entries))
-        chosen = replace(chosen, before=entries[-1].id)
+    yield "\ufeff" + _lines([columns])
+    while True:
+        page = await read_page(plant, chosen, _PAGE)
+        unreachable.update(page.unreachable)
+        yield _lines(map(row, page.entries))
+        if page.next_before is None:
+            break
+        chosen = replace(chosen, before=page.next_before)
+    # The file must not pass for whole.
+    gap = audit.Entry(who="camlinkd", via="cluster", action="export", outcome=ClusterUnavailable.code)
+    yield _lines(row(replace(gap, node=n, detail=f"Entries of node {n} are missing.")) for n in sorted(unreachable))
 
 
 def _lines(rows: Iterable[Iterable[object]]) -> str:

@@ -9,8 +9,9 @@ from pydantic import BaseModel, Field
 from camlinkd.api.features import Changed, Discard, DryRun, IfMatch, make_change, tag
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import parse_body
-from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, body_schema, new_router
+from camlinkd.api.routing import CAMERA, TheCamera, ThePlant, Unreachable, body_schema, new_router
 from camlinkd.cameras.fitting import leave_out_refused, split_lacking
+from camlinkd.cluster import backups
 from camlinkd.errors import InvalidRequest, InvalidValue
 from camlinkd.fleet import backup
 from camlinkd.fleet.backup import BackupFile, SettingsFile
@@ -44,6 +45,7 @@ class BackupMade(BaseModel):
 
 class BackupList(BaseModel):
     backups: list[StoredBackup]
+    unreachable: Unreachable
 
 
 @router.get(f"{CAMERA}/settings", response_model=SettingsFile, responses={200: {"content": {"text/plain": {}}}})
@@ -96,37 +98,38 @@ def _read_settings(
 
 
 @router.post(f"{CAMERA}/backups", **or_job(BackupMade))
-async def create_backup(fleet: TheFleet, camera: TheCamera, prefer: Prefer = None) -> object:
+async def create_backup(plant: ThePlant, camera: TheCamera, prefer: Prefer = None) -> object:
     """Read the settings and the tables, and keep them in the service."""
 
     async def keep(file: BackupFile) -> BackupMade:
         about = (camera.id, file.model or "", file.serial or "", current_actor().name, file.model_dump_json())
-        return BackupMade(backup=await fleet.database.write(lambda db: stored.add(db, *about)), left_out=file.left_out)
+        made = await plant.fleet.database.write(lambda db: stored.add(db, *about))
+        return BackupMade(backup=backups.as_shown(plant, made), left_out=file.left_out)
 
     return await result_or_job(await backup.start_backup(camera, keep), prefer)
 
 
 @router.get("/v1/backups")
-async def list_backups(fleet: TheFleet, camera: str | None = None) -> BackupList:
+async def list_backups(plant: ThePlant, camera: str | None = None) -> BackupList:
     """Newest first."""
-    return BackupList(backups=await fleet.database.read(lambda db: stored.listed(db, camera)))
+    found, unreachable = await backups.listed(plant, camera)
+    return BackupList(backups=found, unreachable=unreachable)
 
 
 @router.get("/v1/backups/{number}", response_model=BackupFile)
-async def get_backup(fleet: TheFleet, number: BackupId) -> Response:
+async def get_backup(plant: ThePlant, number: BackupId) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="backup-{number}.json"'}
-    return Response(await fleet.database.read(lambda db: stored.text(db, number)), 200, headers, "application/json")
+    return Response(await backups.text(plant, number), 200, headers, "application/json")
 
 
 @router.delete("/v1/backups/{number}", status_code=204)
-async def delete_backup(fleet: TheFleet, number: BackupId) -> None:
-    await fleet.database.write(lambda db: stored.remove(db, number))
-    fleet.host.audit.record("backup_delete", {f"backup {number}": (None, None)})
+async def delete_backup(plant: ThePlant, number: BackupId) -> None:
+    await backups.remove(plant, number)
 
 
 @router.post(f"{CAMERA}/restore", openapi_extra=body_schema(BackupFile, required=False), **or_job(TableWritten))
 async def restore_backup(
-    fleet: TheFleet,
+    plant: ThePlant,
     camera: TheCamera,
     request: Request,
     number: Annotated[int | None, Query(alias="backup", ge=1, le=_LAST_ID, description="In place of a file.")] = None,
@@ -138,6 +141,6 @@ async def restore_backup(
     if bool(data) == bool(number):
         raise InvalidRequest("Send a backup's file as the body, or name a stored one with ?backup=NUMBER.")
     if number:
-        data = (await fleet.database.read(lambda db: stored.text(db, number))).encode()
+        data = (await backups.text(plant, number)).encode()
     file = await asyncio.to_thread(lambda: parse_body(BackupFile, parse_json(data)))
     return await result_or_job(await backup.start_restore(camera, file, discard=discard), prefer)

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel
 
-from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
+from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, ThePlant, new_router
 from camlinkd.runtime import handover
 from camlinkd.runtime.status import CameraStatus
 
@@ -19,8 +19,9 @@ class Reclaimed(BaseModel):
 
 
 @router.get("/v1/cameras")
-async def list_cameras(fleet: TheFleet) -> CameraList:
-    return CameraList(cameras=[fleet.status(camera) for camera in fleet])
+async def list_cameras(plant: ThePlant) -> CameraList:
+    """In a cluster, those of every node."""
+    return CameraList(cameras=await plant.cameras())
 
 
 @router.get(CAMERA)

@@ -13,9 +13,14 @@ from camlinkd.api import limits
 from camlinkd.api.problems import problem
 from camlinkd.api.roles import is_public
 from camlinkd.api.session import identify
+from camlinkd.cluster.direct import TICKET_HEADER, redeem
 from camlinkd.errors import CamlinkError, Forbidden, TooMany
 from camlinkd.runtime.audit import Actor, acting_as
 
+FORWARDED = "camlinkd.forwarded"
+"""In the scope of a request that another node has let in. No client can put a key there."""
+
+_TICKET = TICKET_HEADER.encode()
 _HEADERS = [(b"x-content-type-options", b"nosniff"), (b"referrer-policy", b"same-origin")]
 _SUBPROTOCOL, _TOKEN_PREFIX = "camlinkd", "bearer."
 _NOBODY = Actor("anonymous", "viewer", "http")
@@ -37,7 +42,7 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         kind = scope["type"]
-        if kind == "lifespan":
+        if kind == "lifespan" or FORWARDED in scope:
             return await self._app(scope, receive, send)
 
         began, state = time.perf_counter(), scope["app"].state
@@ -57,8 +62,11 @@ class Guard:
         headers = _socket_token(scope) | dict(scope["headers"])
         try:
             self._admit(scope, headers)
-            public = kind == "http" and is_public(scope["path"])
-            actor = _NOBODY if public else identify(state.fleet.access, scope, headers)
+            if _TICKET in headers:
+                actor = redeem(state.plant, headers[_TICKET].decode("latin-1"), scope["path"])
+            else:
+                public = kind == "http" and is_public(scope["path"])
+                actor = _NOBODY if public else identify(state.fleet.access, scope, headers)
         except CamlinkError as error:
             return await problem(error)(scope, receive, send_with_headers)
         self._open[kind] += 1

@@ -9,7 +9,8 @@ from pydantic import BaseModel, Field
 from starlette.responses import JSONResponse, Response
 
 from camlinkd.api.problems import Problem, as_problem
-from camlinkd.api.routing import TheFleet, new_router
+from camlinkd.api.routing import TheFleet, ThePlant, Unreachable, new_router
+from camlinkd.cluster.plant import Plant, question
 from camlinkd.runtime.jobs import QUICK_SECONDS, Job, JobState
 
 router = new_router("Jobs", "/v1/jobs")
@@ -32,6 +33,7 @@ class JobReport(BaseModel):
 
 class JobList(BaseModel):
     jobs: list[JobReport]
+    unreachable: Unreachable
 
 
 def or_job(answer: type) -> dict[str, Any]:
@@ -50,9 +52,15 @@ async def result_or_job(job: Job[T], prefer: str | None) -> T | Response:
 
 
 @router.get("")
-async def list_jobs(fleet: TheFleet) -> JobList:
+async def list_jobs(plant: ThePlant) -> JobList:
     """Without their results, which can be large."""
-    return JobList(jobs=[_report(job).model_copy(update={"result": None}) for job in fleet.host.jobs.all()])
+    answers, unreachable = await plant.ask_all(_jobs, None)
+    return JobList(jobs=[job for each in answers.values() for job in each], unreachable=unreachable)
+
+
+@question("jobs")
+async def _jobs(plant: Plant, _: None) -> list[JobReport]:
+    return [_report(job).model_copy(update={"result": None}) for job in plant.fleet.host.jobs.all()]
 
 
 @router.get("/{id}")

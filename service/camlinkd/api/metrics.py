@@ -10,8 +10,9 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from camlinkd.api.routing import TheFleet, new_router
-from camlinkd.fleet.fleet import Fleet
+from camlinkd.api.routing import ThePlant, new_router
+from camlinkd.cluster.plant import Plant
+from camlinkd.cluster.relay import Relays
 from camlinkd.runtime.connection import CameraState
 from camlinkd.runtime.status import CameraStatus
 from camlinkd.runtime.stream import StreamState
@@ -69,7 +70,9 @@ class HttpMetrics:
 class _Snapshot(Collector):
     """Taken on the event loop, and written out on a thread."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, plant: Plant, relays: Relays) -> None:
+        fleet = plant.fleet
+        self._of_cluster = list(_cluster_metrics(plant, relays))
         self._cameras = [fleet.status(camera) for camera in fleet]
         self._jobs = Counter(fleet.host.jobs.ended_counts)
         self._running = sum(job.running for job in fleet.host.jobs.all())
@@ -92,6 +95,26 @@ class _Snapshot(Collector):
         yield GaugeMetricFamily("camlinkd_jobs_running", "Jobs under way.", self._running)
         yield GaugeMetricFamily("camlinkd_store_ok", "0 while the database fails.", self._store_ok)
         yield CounterMetricFamily("camlinkd_audit_lost", "Audit entries that could not be stored.", self._audit_lost)
+        yield from self._of_cluster
+
+
+def _cluster_metrics(plant: Plant, relays: Relays) -> Iterator[Metric]:
+    if not (broker := plant.broker):
+        return
+    for name, about, value in (
+        ("connected", "0 while NATS is out of reach.", broker.trouble is None),
+        ("problems", "As GET /v1/cluster lists them.", len(plant.problems())),
+        ("nodes_offline", "Other nodes that are not heard.", len(plant.directory.nodes) - len(plant.directory.present)),
+        ("relays", "Connections that fetch other nodes' frames.", len(relays.feeds)),
+    ):
+        yield GaugeMetricFamily(f"camlinkd_cluster_{name}", about, value)
+    for name, about, value in (
+        ("messages_sent", "To other nodes, through NATS.", broker.sent),
+        ("messages_received", "From other nodes.", broker.received),
+        ("messages_refused", "Not signed with this node's secret.", broker.forged),
+        ("frames_dropped", "Other nodes' frames, pushed out of a client's queue.", relays.dropped),
+    ):
+        yield CounterMetricFamily(f"camlinkd_cluster_{name}", about, value)
 
 
 def _one_hot(what: str, states: tuple[str, ...], present: dict[str, str]) -> Metric:
@@ -103,7 +126,7 @@ def _one_hot(what: str, states: tuple[str, ...], present: dict[str, str]) -> Met
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def get_metrics(fleet: TheFleet, request: Request) -> Response:
-    snapshot, http = _Snapshot(fleet), request.app.state.http_metrics.registry
+async def get_metrics(plant: ThePlant, request: Request) -> Response:
+    snapshot, http = _Snapshot(plant, request.app.state.relays), request.app.state.http_metrics.registry
     text = await asyncio.to_thread(lambda: generate_latest(snapshot) + generate_latest(http))
     return Response(text, media_type="text/plain; version=0.0.4")

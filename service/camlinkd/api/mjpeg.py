@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -25,6 +26,8 @@ KEEP_ALIVE_SECONDS = 5
 _LOOK_SECONDS = 0.2
 # A browser shows a part only once the next has begun, so a picture that nothing follows is sent a second time.
 _REPEAT_SECONDS, _FREE_RUNNING_REPEAT_SECONDS = 0.04, 0.6
+
+Show = Callable[[bytes | memoryview], Awaitable[None]]
 
 _MEDIA_TYPE = "multipart/x-mixed-replace"
 _BOUNDARY = b"camlinkd-frame"
@@ -62,7 +65,7 @@ async def stream_mjpeg(
 
 
 class _MotionJpeg(Response):
-    def __init__(self, camera: Camera, access: Access, viewer: Viewer, rendition: Rendition) -> None:
+    def __init__(self, camera: Camera, access: Access, viewer: Viewer[Frame], rendition: Rendition) -> None:
         super().__init__()
         self._camera = camera
         self._stream = camera.require_stream()
@@ -71,31 +74,11 @@ class _MotionJpeg(Response):
         self._rendition = rendition
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def listen() -> None:
-            while (await receive())["type"] != "http.disconnect":
-                pass
-            raise ClientDisconnect
-
-        async def end_with_camera() -> None:
-            await self._camera.closed.wait()
-            raise CameraOffline("The camera was removed or set up afresh, or the service has stopped. Connect again.")
-
-        farewell = None
+        camera = self._camera
         with self._stream.watch(self._viewer):
-            await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
-            try:
-                async with asyncio.TaskGroup() as tasks:
-                    for duty in (self._play(send), listen(), end_with_camera(), self._access.lapse(current_actor())):
-                        tasks.create_task(duty)
-            except* ClientDisconnect:
-                pass
-            except* CamlinkError as errors:
-                farewell = Notice(self._camera.id, "Stream ended", str(errors.exceptions[0]))
-        if farewell:
-            last = await self._part(farewell)
-            await send({"type": "http.response.body", "body": b"%b%b--%b--\r\n" % (last, last, _BOUNDARY)})
+            await send_parts(receive, send, self._access, camera.id, self._notice_size, self._play, camera.closed)
 
-    async def _play(self, send: Send) -> None:
+    async def _play(self, show: Show) -> None:
         frame = None if _trouble(self._camera) else self._stream.latest
         if frame:
             self._viewer.offer(frame)
@@ -117,19 +100,14 @@ class _MotionJpeg(Response):
                 pause = KEEP_ALIVE_SECONDS
             else:
                 continue
-            await send({"type": "http.response.body", "body": part, "more_body": True})
+            await show(part)
             repeat_at = time.monotonic() + pause
 
     async def _part(self, picture: Frame | Notice) -> bytes:
-        jpeg: bytes | memoryview
-        if isinstance(picture, Frame):
-            _, jpeg = await picture.message(self._rendition)
-            label = f"X-Frame-Seq: {picture.seq}\r\nX-Frame-Timestamp-Ns: {picture.timestamp_ns}"
-        else:
-            jpeg = await asyncio.to_thread(draw_notice, picture, self._notice_size())
-            label = f"X-Notice: {picture.headline}"
-        headers = f"Content-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n{label}"
-        return b"".join((b"--%b\r\n%b\r\n\r\n" % (_BOUNDARY, headers.encode()), jpeg, b"\r\n"))
+        if isinstance(picture, Notice):
+            return await notice_part(picture, self._notice_size())
+        _, jpeg = await picture.message(self._rendition)
+        return _part(jpeg, f"X-Frame-Seq: {picture.seq}\r\nX-Frame-Timestamp-Ns: {picture.timestamp_ns}")
 
     def _notice_size(self) -> tuple[int, int]:
         view, known = self._rendition.view, self._camera.known
@@ -137,6 +115,53 @@ class _MotionJpeg(Response):
             return notice_size(None, view.max_width)
         *_, step = view.placement(geometry.width, geometry.height)
         return notice_size((-(-geometry.width // step), -(-geometry.height // step)), view.max_width)
+
+
+async def send_parts(
+    receive: Receive,
+    send: Send,
+    access: Access,
+    camera: str,
+    size: Callable[[], tuple[int, int]],
+    play: Callable[[Show], Coroutine[None, None, None]],
+    closed: asyncio.Event,
+) -> None:
+    """The whole answer: what `play` shows, and a last notice if the stream ends before its client does."""
+
+    async def show(part: bytes | memoryview) -> None:
+        await send({"type": "http.response.body", "body": bytes(part), "more_body": True})
+
+    async def listen() -> None:
+        while (await receive())["type"] != "http.disconnect":
+            pass
+        raise ClientDisconnect
+
+    async def end_when_closed() -> None:
+        await closed.wait()
+        raise CameraOffline("The camera was removed or set up afresh, or the service has stopped. Connect again.")
+
+    farewell = None
+    await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            for duty in (play(show), listen(), end_when_closed(), access.lapse(current_actor())):
+                tasks.create_task(duty)
+    except* ClientDisconnect:
+        pass
+    except* CamlinkError as errors:
+        farewell = Notice(camera, "Stream ended", str(errors.exceptions[0]))
+    if farewell:
+        last = await notice_part(farewell, size())
+        await send({"type": "http.response.body", "body": b"%b%b--%b--\r\n" % (last, last, _BOUNDARY)})
+
+
+async def notice_part(notice: Notice, size: tuple[int, int]) -> bytes:
+    return _part(await asyncio.to_thread(draw_notice, notice, size), f"X-Notice: {notice.headline}")
+
+
+def _part(jpeg: bytes | memoryview, label: str) -> bytes:
+    headers = f"Content-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n{label}"
+    return b"".join((b"--%b\r\n%b\r\n\r\n" % (_BOUNDARY, headers.encode()), jpeg, b"\r\n"))
 
 
 def _trouble(camera: Camera) -> Notice | None:

@@ -2,17 +2,27 @@
 
 from typing import Annotated, Any
 
-from fastapi import Header, Query, Response
+from fastapi import Depends, Header, Query, Response
 from pydantic import BaseModel, Field, WithJsonSchema
 
-from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, TheFleet, new_router
+from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, TheFleet, ThePlant, new_router
 from camlinkd.cameras.fitting import settings_of
+from camlinkd.cluster.plant import Plant, question
 from camlinkd.errors import NotFound, ReadOnly
 from camlinkd.fleet.backup import AnyValue, Versioned
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.store.profiles import StoredProfile
 
 router = new_router("Profiles")
+
+
+async def _caught_up(fleet: TheFleet) -> Fleet:
+    """So that an edit which any node has acknowledged shows on this one."""
+    await fleet.profiles.sharing.catch_up()
+    return fleet
+
+
+CurrentFleet = Annotated[Fleet, Depends(_caught_up)]
 
 _PATH = "/v1/profiles/{name}"
 
@@ -51,13 +61,13 @@ class Deleted(BaseModel):
 
 
 @router.get("/v1/profiles")
-async def list_profiles(fleet: TheFleet) -> ProfileList:
+async def list_profiles(fleet: CurrentFleet) -> ProfileList:
     return ProfileList(profiles=[_shown(fleet, fleet.profiles[name]) for name in sorted(fleet.profiles.newest)])
 
 
 @router.get(_PATH)
 async def get_profile(
-    fleet: TheFleet, name: str, response: Response, version: Annotated[int | None, Query(ge=1)] = None
+    fleet: CurrentFleet, name: str, response: Response, version: Annotated[int | None, Query(ge=1)] = None
 ) -> Profile:
     candidates = await fleet.profiles.versions(name) if version else [fleet.profiles[name]]
     for profile in candidates:
@@ -67,7 +77,7 @@ async def get_profile(
 
 
 @router.get(f"{_PATH}/versions")
-async def list_profile_versions(fleet: TheFleet, name: str) -> ProfileList:
+async def list_profile_versions(fleet: CurrentFleet, name: str) -> ProfileList:
     """Newest first."""
     return ProfileList(profiles=[_shown(fleet, profile) for profile in await fleet.profiles.versions(name)])
 
@@ -85,9 +95,15 @@ async def put_profile(
 
 
 @router.post(f"{_PATH}/capture")
-async def capture_profile(fleet: TheFleet, name: str, body: Capture, response: Response) -> Profile:
+async def capture_profile(plant: ThePlant, name: str, body: Capture, response: Response) -> Profile:
     """Save a camera's present settings as this profile's next version."""
-    camera = fleet[body.camera]
+    content = await plant.ask(plant.owner(body.camera), _captured, body)
+    return _shown(plant.fleet, await plant.fleet.profiles.put(name, _content(content)), response)
+
+
+@question("capture")
+async def _captured(plant: Plant, body: Capture) -> Content:
+    camera = plant.fleet[body.camera]
     camera.connection.require()
     await camera.await_no_job()
     settings = await camera.read(fresh=not camera.stale)
@@ -97,8 +113,7 @@ async def capture_profile(fleet: TheFleet, name: str, body: Capture, response: R
     for feature in chosen:
         if settings.model.feature(feature).name not in values:
             raise ReadOnly(f"{feature} is not a setting with a value at present. Leave it out.")
-    content = Content(description=f"Captured from {camera.id}.", features={each: values[each] for each in chosen})
-    return _shown(fleet, await fleet.profiles.put(name, _content(content)), response)
+    return Content(description=f"Captured from {camera.id}.", features={each: values[each] for each in chosen})
 
 
 @router.delete(_PATH)
@@ -110,7 +125,9 @@ async def delete_profile(fleet: TheFleet, name: str) -> Deleted:
 @router.delete(f"{CAMERA}/profile", status_code=204)
 async def unassign_profile(fleet: TheFleet, camera: TheCamera) -> None:
     """The camera keeps its settings, and is no longer held against a profile."""
+    fleet.profiles.sharing.require()
     await fleet.profiles.assign({camera.id: None})
+    await fleet.profiles.sharing.catch_up()
 
 
 def _content(body: Content) -> dict[str, Any]:

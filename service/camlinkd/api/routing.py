@@ -7,12 +7,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Path
 from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.requests import HTTPConnection, Request
 from starlette.responses import Response
 
 from camlinkd.api import limits
 from camlinkd.api.roles import role_for
+from camlinkd.cluster.plant import Plant
 from camlinkd.errors import InvalidRequest
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.formats.strict_json import parse_json
@@ -29,7 +30,7 @@ class StrictBody(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class _BoundedRequest(Request):
+class BoundedRequest(Request):
     async def body(self) -> bytes:
         if not hasattr(self, "_body"):
             body = bytearray()
@@ -64,7 +65,7 @@ class _Route(APIRoute):
                 takes = ", ".join(sorted(known)) or "none"
                 raise InvalidRequest(f"There is no query parameter {unknown[:64]!r} here. This route takes {takes}.")
             try:
-                return await handle(_BoundedRequest(_labelled(request), request.receive))
+                return await handle(BoundedRequest(_labelled(request), request.receive))
             finally:
                 # What has been acknowledged is in the audit trail, even after a kill.
                 await request.app.state.fleet.host.audit.flushed()
@@ -102,9 +103,16 @@ async def _fleet(connection: HTTPConnection) -> Fleet:
     return fleet
 
 
+async def _plant(connection: HTTPConnection) -> Plant:
+    plant: Plant = connection.app.state.plant
+    return plant
+
+
 async def _camera(connection: HTTPConnection, camera_id: Annotated[str, Path(alias="id")]) -> Camera:
     return (await _fleet(connection))[camera_id]
 
 
 TheFleet = Annotated[Fleet, Depends(_fleet)]
 TheCamera = Annotated[Camera, Depends(_camera)]
+ThePlant = Annotated[Plant, Depends(_plant)]
+Unreachable = Annotated[list[str], Field(description="The nodes that could not be asked, whose part is missing.")]

@@ -2,20 +2,20 @@
 
 import asyncio
 import json
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Annotated, Literal
 
 from fastapi import Query, WebSocket, WebSocketDisconnect
 
-from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
+from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, ThePlant, new_router
 from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.imaging.view import View
 from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.events import Event
-from camlinkd.runtime.frame import Rendition
+from camlinkd.runtime.frame import Frame, Message, Rendition
 from camlinkd.runtime.viewer import Viewer
 
 router = new_router("Frames")
@@ -23,6 +23,7 @@ router = new_router("Frames")
 PARTS = "camlinkd.parts"
 """Our addition to ASGI: a binary message in pieces, which the server writes without joining them."""
 
+MAX_WINDOW = 1 << 20
 _POLICY_VIOLATION, _RESTARTING = 1008, 1012
 _CLOSE_REASON_BYTES = 123
 
@@ -37,19 +38,50 @@ async def stream_frames(
     max_fps: Annotated[float | None, Query(ge=0.001, le=1e6)] = None,
     max_width: Annotated[int | None, Query(ge=1, le=1 << 20)] = None,
     roi: Annotated[str | None, Query(max_length=40)] = None,
-    window: Annotated[int | None, Query(ge=1, le=1 << 20)] = None,
+    window: Annotated[int | None, Query(ge=1, le=MAX_WINDOW)] = None,
     quality: Annotated[int, Query(ge=1, le=100)] = 85,
 ) -> None:
     rendition = Rendition(encoding, View(_rectangle(roi) if roi else None, max_width), quality)
-    viewer = Viewer(queued=mode == "all", max_fps=max_fps)
+    viewer = Viewer[Frame](queued=mode == "all", max_fps=max_fps)
+
+    async def next_message() -> Message:
+        return await (await viewer.next()).message(rendition)
+
+    async def end_with_camera() -> None:
+        await camera.closed.wait()
+        raise CameraOffline("The camera was removed or set up afresh. Connect again.")
+
+    with camera.require_stream().watch(viewer):
+        await send_frames(socket, fleet, window, next_message, end_with_camera)
+
+
+@router.websocket("/v1/events")
+async def stream_events(socket: WebSocket, plant: ThePlant) -> None:
+    async def send() -> None:
+        with plant.events.listen() as queue:
+            event: Event | None = None
+            while True:
+                event = event or {"type": "snapshot", "cameras": list(map(asdict, await plant.cameras()))}
+                await socket.send_text(json.dumps(event))
+                event = await queue.get()
+
+    await _converse(socket, plant.fleet, lambda _: None, send)
+
+
+async def send_frames(
+    socket: WebSocket,
+    fleet: Fleet,
+    window: int | None,
+    next_message: Callable[[], Awaitable[Message]],
+    failure: Callable[[], Coroutine[None, None, None]],
+) -> None:
     credit = asyncio.BoundedSemaphore(window) if window else None
 
     async def send() -> None:
         while True:
             if credit:
                 await credit.acquire()
-            parts = await (await viewer.next()).message(rendition)
-            await socket.send({"type": "websocket.send", PARTS: parts})
+            await socket.send({"type": "websocket.send", PARTS: await next_message()})
 
     def hear(text: str | None) -> None:
         if text != "ack":
@@ -58,25 +90,7 @@ async def stream_frames(
             with suppress(ValueError):
                 credit.release()
 
-    async def end_with_camera() -> None:
-        await camera.closed.wait()
-        raise CameraOffline("The camera was removed or set up afresh. Connect again.")
-
-    with camera.require_stream().watch(viewer):
-        await _converse(socket, fleet, hear, send, end_with_camera)
-
-
-@router.websocket("/v1/events")
-async def stream_events(socket: WebSocket, fleet: TheFleet) -> None:
-    async def send() -> None:
-        with fleet.host.events.listen() as queue:
-            event: Event | None = None
-            while True:
-                event = event or {"type": "snapshot", "cameras": [asdict(fleet.status(camera)) for camera in fleet]}
-                await socket.send_text(json.dumps(event))
-                event = await queue.get()
-
-    await _converse(socket, fleet, lambda _: None, send)
+    await _converse(socket, fleet, hear, send, failure)
 
 
 async def _converse(
@@ -104,7 +118,7 @@ async def _converse(
         error = errors.exceptions[0]
         with suppress(WebSocketDisconnect, RuntimeError):
             code = _RESTARTING if isinstance(error, CameraOffline) else _POLICY_VIOLATION
-            await socket.close(code, str(error)[:_CLOSE_REASON_BYTES])
+            await socket.close(code, str(error).encode()[:_CLOSE_REASON_BYTES].decode(errors="ignore"))
 
 
 def _rectangle(text: str) -> tuple[int, int, int, int]:

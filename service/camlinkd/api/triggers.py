@@ -1,20 +1,17 @@
 """Triggers."""
 
-import asyncio
-import base64
 from typing import Annotated, Literal
 
 from fastapi import Depends, Query, Response
 from pydantic import BaseModel, Field
 
 from camlinkd.api.problems import Problem, as_problem
-from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, TheFleet, new_router
+from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, ThePlant, new_router
 from camlinkd.api.selecting import Select
 from camlinkd.api.snapshots import image_answer, image_response
-from camlinkd.errors import CamlinkError
-from camlinkd.fleet.trigger import fire_together
+from camlinkd.cluster.trigger import Firing, fire_together
 from camlinkd.imaging.encode import ImageFormat
-from camlinkd.runtime.triggers import Pulses, Shot
+from camlinkd.runtime.triggers import Pulses
 
 router = new_router("Triggers")
 
@@ -42,8 +39,10 @@ class FleetTrigger(StrictBody):
 
 
 class CameraFired(BaseModel):
-    outcome: Literal["fired", "failed"]
-    offset_us: float | None = Field(default=None, description="After the first camera, as this host sent them.")
+    outcome: Literal["fired", "failed", "in_doubt"]
+    offset_us: float | None = Field(
+        default=None, description="After the first camera, by the clock of the host that sent each."
+    )
     image: str | None = Field(default=None, description="With `format`, its frame in base64.")
     error: Problem | None = None
 
@@ -67,26 +66,23 @@ async def trigger(camera: TheCamera, pulses: ThePulses, image_format: Format = N
 
 @router.post("/v1/fleet/trigger")
 async def trigger_fleet(
-    fleet: TheFleet, pulses: ThePulses, body: FleetTrigger | None = None, image_format: Format = None
+    plant: ThePlant, pulses: ThePulses, body: FleetTrigger | None = None, image_format: Format = None
 ) -> FleetFired:
     """Fire the selected cameras together. One that cannot be fired does not hold the others back."""
-    shots = await fire_together(fleet, (body or FleetTrigger()).select.selection().of(fleet), pulses)
-    times = [shot.fired_at for shot in shots.values() if isinstance(shot, Shot)]
-    reports = await asyncio.gather(*(_report(shot, min(times, default=0), image_format) for shot in shots.values()))
+    firings = await fire_together(plant, (body or FleetTrigger()).select.selection(), pulses, image_format)
+    times = [firing.fired_ns for firing in firings.values() if firing.fired_ns is not None]
+    first = min(times, default=0)
     return FleetFired(
-        ok=not any(report.error for report in reports),
-        spread_us=round((max(times) - min(times)) * 1e6, 1) if times else None,
-        cameras=dict(zip(shots, reports, strict=True)),
+        ok=not any(firing.error for firing in firings.values()),
+        spread_us=round((max(times) - first) / 1000, 1) if times else None,
+        cameras={camera: _report(firing, first) for camera, firing in firings.items()},
     )
 
 
-async def _report(shot: Shot | CamlinkError, first: float, image_format: ImageFormat | None) -> CameraFired:
-    if isinstance(shot, CamlinkError):
-        return CameraFired(outcome="failed", error=as_problem(shot))
-    report = CameraFired(outcome="fired", offset_us=round((shot.fired_at - first) * 1e6, 1))
-    try:
-        if image_format:
-            report.image = base64.b64encode(await (await shot.frame()).image(image_format)).decode()
-    except CamlinkError as error:
-        report.error = as_problem(error)
-    return report
+def _report(firing: Firing, first_ns: int) -> CameraFired:
+    error = as_problem(firing.error) if firing.error else None
+    if firing.fired_ns is None:
+        in_doubt = firing.error and firing.error.extra.get("in_doubt")
+        return CameraFired(outcome="in_doubt" if in_doubt else "failed", error=error)
+    offset_us = round((firing.fired_ns - first_ns) / 1000, 1)
+    return CameraFired(outcome="fired", offset_us=offset_us, image=firing.image, error=error)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from camlinkd.cameras.catalog import MODEL_NAMES, look_up
+from camlinkd.cluster.config import ClusterConfig
 from camlinkd.hmi.modbus.config import ModbusConfig
 from camlinkd.hmi.opcua.config import OpcuaConfig
 from camlinkd.links import gencp_bus
@@ -90,4 +91,5 @@ class Config(Table):
     server: ServerConfig = ServerConfig()
     modbus: ModbusConfig | None = None
     opcua: OpcuaConfig | None = None
+    cluster: ClusterConfig | None = None
     cameras: dict[Annotated[str, AfterValidator(_camera_id)], CameraConfig] = Field(default={}, max_length=MAX_CAMERAS)

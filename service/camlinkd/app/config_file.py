@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from camlinkd.app.config import CameraConfig, Config, ServerConfig
+from camlinkd.cluster.config import ClusterConfig
 from camlinkd.errors import ConfigError
 from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, decode_text
 from camlinkd.hmi.modbus.config import ModbusConfig, Recipe
@@ -27,6 +28,7 @@ _TABLES: dict[str | int, type[BaseModel]] = {
     "cameras": CameraConfig,
     "modbus": ModbusConfig,
     "opcua": OpcuaConfig,
+    "cluster": ClusterConfig,
 }
 
 Keys = Sequence[str | int]

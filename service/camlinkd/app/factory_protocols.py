@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.fleet.fleet import Fleet
 
-_LIBRARIES = {"modbus": "pymodbus", "opcua": "asyncua"}
+_LIBRARIES = {"modbus": "pymodbus", "opcua": "asyncua", "cluster": "nats"}
 
 
 def check_extras(file: ConfigFile) -> None:

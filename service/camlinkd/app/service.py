@@ -5,17 +5,19 @@ import socket
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from urllib.parse import urlsplit
 
 from fastapi import FastAPI
 
-from camlinkd.api.application import create_application
+from camlinkd.api.application import attach, create_application
 from camlinkd.api.guard import Door, is_loopback
-from camlinkd.app import reload, simulator_routes
+from camlinkd.app import cluster, reload, simulator_routes
 from camlinkd.app.assembly import assemble_all
-from camlinkd.app.config import ServerConfig
+from camlinkd.app.config import Config
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.factory_protocols import check_extras, start_factory_protocols
 from camlinkd.app.server import Server, listen, tls_files
+from camlinkd.cluster.plant import Plant
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.store.database import Database, connect, sole_service
@@ -31,10 +33,13 @@ class Service:
     """Of Modbus and OPC UA, where they are on."""
 
 
-def build_application(server: ServerConfig) -> FastAPI:
+def build_application(config: Config) -> FastAPI:
+    server = config.server
     hosts = {server.host.lower(), *server.allowed_hosts}
     if not is_loopback(server.host):
         hosts.add(socket.gethostname().lower())
+    if config.cluster and config.cluster.url:
+        hosts.add(urlsplit(config.cluster.url).hostname or "")
     door = Door(frozenset(hosts), frozenset(server.allowed_origins))
     return create_application(door, [simulator_routes.router, reload.router])
 
@@ -43,27 +48,41 @@ def build_application(server: ServerConfig) -> FastAPI:
 async def running(file: ConfigFile) -> AsyncIterator[Service]:
     settings, assemblies, tls = file.config.server, assemble_all(file), tls_files(file)
     check_extras(file)
-    app = build_application(settings)
+    app, membership = build_application(file.config), cluster.read_membership(file)
     async with AsyncExitStack() as stack:
         stack.enter_context(sole_service(file.data_folder))
         database = Database(await asyncio.to_thread(connect, file.data_folder))
         stack.push_async_callback(database.close)
-        fleet = Fleet(database, settings.audit_entries)
+        fleet = Fleet(database, settings.audit_entries, membership.node if membership else None)
         await stack.enter_async_context(fleet.running())
-        if fleet.access.is_open and not is_loopback(settings.host):
-            raise ConfigError(
-                f"Listening on {settings.host} with no token would let anyone on the network drive the cameras. "
-                f'Make one first: camlinkd token create NAME --role admin --config "{file.path}"'
-            )
+        if not is_loopback(settings.host):
+            await _require_token(file, fleet)
         listener = stack.enter_context(listen(settings.host, settings.port))
         host, port = listener.getsockname()[:2]
-        app.state.fleet, app.state.cameras = fleet, reload.Cameras(file, assemblies, fleet)
+        url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+        attach(app, plant := Plant(fleet))
+        if membership:
+            cluster.announce(plant, file, url, tls[0] if tls else None)
+            await cluster.join(plant, membership, stack)
+        app.state.cameras = reload.Cameras(file, assemblies, fleet)
         addresses = await start_factory_protocols(file, fleet, stack)
         server = Server(app, tls)
         serving = asyncio.create_task(server.serve([listener]), name="server")
         try:
-            url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
             yield Service(url, app, fleet, app.state.cameras, addresses)
         finally:
             server.should_exit = True
+            # Before the cameras, which must still be there to be put back.
+            await plant.errands.close()
             await asyncio.gather(fleet.stop_cameras(), serving)
+
+
+async def _require_token(file: ConfigFile, fleet: Fleet) -> None:
+    if fleet.access.is_open and file.config.cluster:
+        await cluster.fetch_tokens(file)
+        await fleet.access.load()
+    if fleet.access.is_open:
+        raise ConfigError(
+            f"Listening on {file.config.server.host} with no token would let anyone on the network drive the cameras. "
+            f'Make one first: camlinkd token create NAME --role admin --config "{file.path}"'
+        )

@@ -10,6 +10,7 @@ from camlinkd.cli import (
     audit_commands,
     backup_commands,
     camera_commands,
+    cluster_commands,
     ffc_commands,
     frame_commands,
     modbus_commands,
@@ -34,7 +35,7 @@ _app.add_typer(user_set_commands.commands, name="user-set", rich_help_panel=CAME
 _app.add_typer(ffc_commands.commands, name="ffc", rich_help_panel=CAMERAS)
 _app.add_typer(table_commands.commands, name="table", rich_help_panel=CAMERAS)
 _app.add_typer(profile_commands.commands, name="profile", rich_help_panel=FLEET)
-for _module in (apply_commands, backup_commands, audit_commands):
+for _module in (apply_commands, backup_commands, audit_commands, cluster_commands):
     _app.add_typer(_module.commands)
 
 

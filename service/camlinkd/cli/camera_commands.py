@@ -23,7 +23,11 @@ def list_cameras(session: Session) -> None:
     cameras = session.fleet.cameras()
     session.data({"cameras": cameras})
     columns = ("Camera", "Model", "Serial", "State", "Stream", "Profile", "Labels")
-    session.table(columns, map(_camera_row, cameras), "The service has no cameras. Add them to its configuration.")
+    rows = [_camera_row(camera) for camera in cameras]
+    if any(camera["node"] for camera in cameras):
+        session.table((*columns, "Node"), ((*row, camera["node"]) for row, camera in zip(rows, cameras, strict=True)))
+    else:
+        session.table(columns, rows, "The service has no cameras. Add them to its configuration.")
     for camera in cameras:
         if reason := camera["reason"] or (camera["stream"] and camera["stream"]["reason"]):
             session.say(f"{camera['id']}: {reason}")

@@ -41,6 +41,7 @@ def serve(
 ) -> None:
     """Serve the cameras of a configuration. SIGHUP reloads it."""
     from camlinkd.app.assembly import assemble_all
+    from camlinkd.app.cluster import read_membership
     from camlinkd.app.config_file import read_config
     from camlinkd.app.factory_protocols import check_extras
     from camlinkd.app.server import tls_files
@@ -49,6 +50,7 @@ def serve(
     if only_check:
         tls_files(file)
         check_extras(file)
+        read_membership(file)
         print(f"{config} is good. Cameras: {', '.join(assemble_all(file)) or 'none'}.")
     else:
         _serve(file, logging.INFO)

@@ -1,18 +1,21 @@
 """Tokens. These work on the data folder, whether or not the service is running."""
 
+import asyncio
 import enum
 import getpass
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from sqlite3 import Connection, DatabaseError
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
 from camlinkd.cli.service_commands import ConfigPath
 from camlinkd.errors import StorageFailed
+
+T = TypeVar("T")
 
 commands = typer.Typer(help="Make, list and revoke tokens.", no_args_is_help=True)
 
@@ -28,9 +31,7 @@ def create(name: str, role: Annotated[RoleName, typer.Option(case_sensitive=Fals
     """Print a new token. It cannot be shown again. From the first one on, the service asks for a token."""
     from camlinkd.store import tokens
 
-    with _editing(config, "token_create", name, role.value) as db:
-        secret = tokens.create(db, name, role.value)
-    print(secret)
+    print(_edit(config, "token_create", name, role.value, lambda db: tokens.create(db, name, role.value)))
 
 
 @commands.command("list")
@@ -49,8 +50,7 @@ def revoke(name: str, config: ConfigPath) -> None:
     """Revoke a token, which also closes its sockets."""
     from camlinkd.store import tokens
 
-    with _editing(config, "token_revoke", name, None) as db:
-        tokens.revoke(db, name)
+    _edit(config, "token_revoke", name, None, lambda db: tokens.revoke(db, name))
 
 
 @contextmanager
@@ -67,17 +67,28 @@ def _database(config: Path) -> Iterator[Connection]:
         ) from None
 
 
-@contextmanager
-def _editing(config: Path, action: str, name: str, role: str | None) -> Iterator[Connection]:
+def _edit(config: Path, action: str, name: str, role: str | None, work: Callable[[Connection], T]) -> T:
+    from camlinkd.app.config_file import read_config
     from camlinkd.fleet.access import WATCH_SECONDS
     from camlinkd.store import audit
     from camlinkd.store.database import transaction
 
-    with _database(config) as db, transaction(db):
-        yield db
-        audit.add(db, [audit.Entry(who=_user(), via="command", action=action, subject=name, new=role)])
+    def edit() -> T:
+        with transaction(db):
+            audit.add(db, [audit.Entry(who=_user(), via="command", action=action, subject=name, new=role)])
+            return work(db)
+
+    file = read_config(config)
+    with _database(config) as db:
+        if file.config.cluster:
+            from camlinkd.app.cluster import edit_shared_tokens
+
+            result = asyncio.run(edit_shared_tokens(file, db, edit))
+        else:
+            result = edit()
     # So that a running service has taken it up by the time this command ends.
     time.sleep(2 * WATCH_SECONDS)
+    return result
 
 
 def _user() -> str:

@@ -1,7 +1,9 @@
 """Who may come in. Tokens are made by a command in another process, so the database is watched for them."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from sqlite3 import Connection
 from typing import Self
 
@@ -11,24 +13,29 @@ from camlinkd.store import tokens
 from camlinkd.store.database import Database
 
 WATCH_SECONDS = 0.2
+RELAY = Actor("camlinkd", "viewer", "relay")
+"""Another node that fetches frames. It watches its own clients' tokens."""
 
 
 class Access:
     def __init__(self, database: Database) -> None:
         self.is_open = False
         """True only until the first token is made. Revoking the last one does not bring it back."""
+        self.on_change: Callable[[], None] = lambda: None
         self._database = database
         self._in_use: dict[str, tokens.Token] = {}
         self._version = -1
         self._changed = asyncio.Event()
 
-    async def load(self) -> Self:
-        found = await self._database.read(self._read_if_changed)
+    async def load(self, *, afresh: bool = False) -> Self:
+        """`afresh` is for this process's own writes, which SQLite does not count as changes."""
+        found = await self._database.read(lambda db: self._read_if_changed(db, afresh))
         if found is not None:
             self.is_open = not found
             self._in_use = {token.hash: token for token in found if token.revoked_at is None}
             self._changed.set()
             self._changed = asyncio.Event()
+            self.on_change()
         return self
 
     async def watch(self) -> None:
@@ -46,8 +53,16 @@ class Access:
             raise Unauthenticated("The token is unknown or revoked. `camlinkd token create` makes a new one.")
         return Actor(token.name, token.role, via, address, token.hash)
 
+    def confirmed(self, actor: Actor) -> Actor:
+        """Someone whom another node has let in, with the name and role that this one knows for the token."""
+        if self.is_open:
+            return actor
+        if not (token := self._in_use.get(actor.token or "")):
+            raise Unauthenticated("The camera's node needs a token, and does not know this one, or it is revoked.")
+        return replace(actor, name=token.name, role=token.role)
+
     def still_admits(self, actor: Actor) -> bool:
-        return self.is_open or actor.token in self._in_use
+        return self.is_open or actor == RELAY or actor.token in self._in_use
 
     async def lapse(self, actor: Actor) -> None:
         """Raises `Unauthenticated` as soon as this actor would no longer get in."""
@@ -55,8 +70,8 @@ class Access:
             await self._changed.wait()
         raise Unauthenticated("The token has been revoked, or one is needed now.")
 
-    def _read_if_changed(self, db: Connection) -> list[tokens.Token] | None:
+    def _read_if_changed(self, db: Connection, afresh: bool) -> list[tokens.Token] | None:
         version = db.execute("PRAGMA data_version").fetchone()[0]
-        found = tokens.every(db) if version != self._version else None
+        found = tokens.every(db) if afresh or version != self._version else None
         self._version = version
         return found

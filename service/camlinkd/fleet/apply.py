@@ -1,13 +1,13 @@
-"""One change for many cameras."""
+"""One change for several of this host's cameras, in the steps that let many hosts go through it together."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from camlinkd.cameras.fitting import split_lacking
-from camlinkd.errors import CamlinkError, Cancelled, StorageFailed, TooMany, UnknownFeature
+from camlinkd.errors import CamlinkError, StorageFailed, TooMany, UnknownFeature
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.fleet.profiles import check_values, values_for
 from camlinkd.runtime import procedures
@@ -19,12 +19,13 @@ from camlinkd.store.profiles import Assignment
 MAX_APPLIES = 256
 
 Outcome = Literal["changed", "unchanged", "would_change", "failed", "skipped", "rolled_back", "in_doubt"]
+HOLDS_IT = ("changed", "unchanged")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Order:
     profile: str | None = None
-    features: Mapping[str, object] = field(default_factory=dict)
+    features: dict[str, Any] = field(default_factory=dict)
     dry_run: bool = False
     atomic: bool = False
     partial: bool = False
@@ -44,91 +45,120 @@ class Part:
     error: CamlinkError | None = None
     saved: bool = False
 
-    @property
-    def holds_it(self) -> bool:
-        return self.outcome in ("changed", "unchanged")
 
-
-def start_apply(
-    fleet: Fleet, cameras: Sequence[Camera], order: Order, present: Callable[[list[Part]], object]
-) -> Job[object]:
+def admit(fleet: Fleet, order: Order) -> dict[str, Any] | None:
+    """Refuses what cannot be started. Returns the profile's content, so that an edit meanwhile changes nothing."""
     if sum(job.status.kind == "apply" for job in fleet.host.jobs.under_way) >= MAX_APPLIES:
         raise TooMany(f"{MAX_APPLIES} applies are under way or waiting already. Wait for one to end.")
-    if order.profile is None:
-        check_values(order.features)
-    content = fleet.profiles[order.profile].content if order.profile is not None else None
-
-    async def run(job: Job[object]) -> object:
-        parts = [Part(camera) for camera in cameras]
-        async with AsyncExitStack() as turns:
-            # Always in one order, so that two of these cannot each wait for the other.
-            for camera in () if order.dry_run else sorted(cameras, key=lambda camera: camera.id):
-                await turns.enter_async_context(camera.apply_turn)
-            job.step(0, "checking")
-            for part in parts:
-                await _attempt(part, _check(part, content, order))
-            if not order.dry_run:
-                await _carry_out(fleet, parts, order, job)
-        await fleet.host.audit.flushed()
-        return present(parts)
-
-    return Job(fleet.host.jobs, "apply", None, run)
-
-
-async def _check(part: Part, content: Mapping[str, object] | None, order: Order) -> None:
-    # A large fleet is checked between other requests.
-    await asyncio.sleep(0)
-    camera = part.camera
-    driver = camera.connection.require()
-    camera.check_no_job()
-    values = order.features if content is None else values_for(content, camera.model)
-    part.values, part.lacking = split_lacking(camera.model, camera.settings.state, values)
-    if part.lacking and not order.partial:
-        raise UnknownFeature(
-            f"The {camera.model.name} cannot set {', '.join(part.lacking)}. "
-            'Move that to a section of the profile for the cameras that can, or set "partial": true.'
-        )
-    if order.save_to_set is not None:
-        procedures.user_sets(driver).check_number(order.save_to_set, writing=True)
-    preview = camera.preview(part.values, discard=order.discard)
-    if order.dry_run:
-        part.change, part.outcome = preview, "would_change" if preview.moves() else "unchanged"
-
-
-async def _carry_out(fleet: Fleet, parts: list[Part], order: Order, job: Job[object]) -> None:
-    fit = [part for part in parts if not part.error]
-    if order.atomic and len(fit) < len(parts):
-        return
-    earlier = {part.camera.id: fleet.profiles.assignments.get(part.camera.id) for part in fit}
-    job.step(0, "writing")
     if order.profile is not None:
-        # First, so that if the service dies half way, the cameras that it did not reach show as drifted.
-        await fleet.profiles.assign(dict.fromkeys(earlier, Assignment(order.profile, order.partial)))
-    await _for_each(fit, lambda part: _write(part, order), job)
-    if order.atomic and (job.stopping or not all(part.holds_it for part in fit)):
-        await _for_each((part for part in fit if part.holds_it), _roll_back, job)
-    if order.profile is not None:
-        # A camera in doubt keeps it, so that drift will tell where it ended.
-        undone = {
-            p.camera.id: earlier[p.camera.id]
-            for p in fit
-            if not p.holds_it and (order.atomic or p.outcome != "in_doubt")
-        }
+        return fleet.profiles[order.profile].content
+    check_values(order.features)
+    return None
+
+
+async def apply_to_one(fleet: Fleet, camera: Camera, order: Order) -> None:
+    share = Share(fleet, [camera], order, admit(fleet, order))
+
+    async def run(job: Job[None]) -> None:
         try:
-            await fleet.profiles.assign(undone)
+            await share.take_turns()
+            job.step(0, "checking")
+            await share.check()
+            job.step(0, "writing")
+            await share.write()
+        finally:
+            await share.end()
+        if error := share.parts[0].error:
+            raise error
+
+    await Job(fleet.host.jobs, "apply", None, run).outcome()
+
+
+class Share:
+    """The methods are its steps, in their order. `end` must always follow."""
+
+    def __init__(
+        self, fleet: Fleet, cameras: Sequence[Camera], order: Order, content: Mapping[str, Any] | None
+    ) -> None:
+        self.parts = [Part(camera) for camera in cameras]
+        self.order = order
+        self.written = 0
+        self._fleet = fleet
+        self._content = content
+        self._turns = AsyncExitStack()
+        self._assigned_before: dict[str, Assignment | None] = {}
+
+    async def take_turns(self) -> None:
+        # Always in one order, so that two of these cannot each wait for the other.
+        for part in () if self.order.dry_run else sorted(self.parts, key=lambda part: part.camera.id):
+            await self._turns.enter_async_context(part.camera.apply_turn)
+
+    async def check(self) -> None:
+        for part in self.parts:
+            # A large fleet is checked between other requests.
+            await asyncio.sleep(0)
+            await _attempt(part, self._check)
+
+    async def write(self) -> None:
+        order, profiles = self.order, self._fleet.profiles
+        fit = [part for part in self.parts if not part.error]
+        if order.profile is not None:
+            earlier = {part.camera.id: profiles.assignments.get(part.camera.id) for part in fit}
+            # First, so that if the service dies half way, the cameras that it did not reach show as drifted.
+            await profiles.assign(dict.fromkeys(earlier, Assignment(order.profile, order.partial)))
+            self._assigned_before = earlier
+        await _for_each(fit, self._write)
+
+    async def roll_back(self) -> None:
+        await _for_each(self._holding(), _roll_back)
+
+    async def save(self) -> None:
+        await _for_each(self._holding(), self._save)
+
+    async def end(self) -> None:
+        # A camera in doubt keeps the profile, so that drift will tell where it ended.
+        kept = HOLDS_IT if self.order.atomic else (*HOLDS_IT, "in_doubt")
+        keepers = {part.camera.id for part in self.parts if part.outcome in kept}
+        undone = {camera: earlier for camera, earlier in self._assigned_before.items() if camera not in keepers}
+        try:
+            await self._fleet.profiles.assign(undone)
         except StorageFailed as error:
             error.add(f"{', '.join(undone)} did not take the profile, but are still assigned it, and so show drift.")
             raise
-    if order.atomic and job.stopping:
-        doubtful = [part.camera.id for part in fit if part.outcome == "in_doubt"]
-        raise Cancelled(f"The job was cancelled, and its cameras put back. In doubt: {', '.join(doubtful) or 'none'}.")
-    if order.save_to_set is not None:
-        await _for_each((part for part in fit if part.holds_it), lambda part: _save(part, order), job)
+        finally:
+            await self._turns.aclose()
+        await self._fleet.host.audit.flushed()
 
+    def _holding(self) -> list[Part]:
+        return [part for part in self.parts if part.outcome in HOLDS_IT]
 
-async def _write(part: Part, order: Order) -> None:
-    part.change = await part.camera.change(part.values, discard=order.discard, action="apply")
-    part.outcome = "changed" if part.change.moves() else "unchanged"
+    async def _check(self, part: Part) -> None:
+        camera, order = part.camera, self.order
+        driver = camera.connection.require()
+        camera.check_no_job()
+        values = order.features if self._content is None else values_for(self._content, camera.model)
+        part.values, part.lacking = split_lacking(camera.model, camera.settings.state, values)
+        if part.lacking and not order.partial:
+            raise UnknownFeature(
+                f"The {camera.model.name} cannot set {', '.join(part.lacking)}. "
+                'Move that to a section of the profile for the cameras that can, or set "partial": true.'
+            )
+        if order.save_to_set is not None:
+            procedures.user_sets(driver).check_number(order.save_to_set, writing=True)
+        preview = camera.preview(part.values, discard=order.discard)
+        if order.dry_run:
+            part.change, part.outcome = preview, "would_change" if preview.moves() else "unchanged"
+
+    async def _write(self, part: Part) -> None:
+        try:
+            part.change = await part.camera.change(part.values, discard=self.order.discard, action="apply")
+        finally:
+            self.written += 1
+        part.outcome = "changed" if part.change.moves() else "unchanged"
+
+    async def _save(self, part: Part) -> None:
+        await (await procedures.save_user_set(part.camera, self.order.save_to_set or 0, startup=True)).outcome()
+        part.saved = True
 
 
 async def _roll_back(part: Part) -> None:
@@ -140,21 +170,13 @@ async def _roll_back(part: Part) -> None:
         part.outcome = "skipped"
 
 
-async def _save(part: Part, order: Order) -> None:
-    await (await procedures.save_user_set(part.camera, order.save_to_set or 0, startup=True)).outcome()
-    part.saved = True
+async def _for_each(parts: Iterable[Part], work: Callable[[Part], Awaitable[None]]) -> None:
+    await asyncio.gather(*(_attempt(part, work) for part in parts))
 
 
-async def _for_each(parts: Iterable[Part], work: Callable[[Part], Awaitable[None]], job: Job[object]) -> None:
-    attempts = [asyncio.create_task(_attempt(part, work(part))) for part in parts]
-    for done, attempt in enumerate(asyncio.as_completed(attempts), 1):
-        await attempt
-        job.report(done / len(attempts) * 0.99)
-
-
-async def _attempt(part: Part, work: Awaitable[None]) -> None:
+async def _attempt(part: Part, work: Callable[[Part], Awaitable[None]]) -> None:
     try:
-        await work
+        await work(part)
     except CamlinkError as error:
         part.error = error
         if part.outcome == "skipped":

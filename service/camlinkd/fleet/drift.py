@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import cast
 
@@ -26,6 +26,8 @@ class Drift:
     def __init__(self, cameras: Mapping[str, Camera], profiles: Profiles) -> None:
         self.of: dict[str, dict[str, Deviation]] = {}
         """Drifted cameras only. For one that cannot be read at present, this is how it was last seen."""
+        self.is_disputed: Callable[[str], object] = lambda _: False
+        """Whether another node has this id too. The assignment may then be meant for that camera."""
         self._cameras = cameras
         self._profiles = profiles
         self._restoring: dict[str, asyncio.Task[None]] = {}
@@ -48,7 +50,7 @@ class Drift:
         if found != self.of.get(name, {}):
             self.of = {other: each for other, each in (self.of | {name: found}).items() if each}
             camera.host.events.publish("drift", camera=name, features={key: asdict(d) for key, d in found.items()})
-        if found and may_have_lost_settings and camera.spec.restore:
+        if found and may_have_lost_settings and camera.spec.restore and not self.is_disputed(name):
             self._again.add(name)
             if name not in self._restoring:
                 with acting_as(replace(SERVICE, via="on_connect")):

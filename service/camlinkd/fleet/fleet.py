@@ -1,16 +1,14 @@
 """The cameras of this host, with what is stored about them."""
 
 import asyncio
-import difflib
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Collection, Iterable, Iterator
 from contextlib import asynccontextmanager
 from dataclasses import asdict
 
-from camlinkd.cameras.feature import quoted
-from camlinkd.errors import UnknownCamera
 from camlinkd.fleet.access import Access
 from camlinkd.fleet.drift import Drift
 from camlinkd.fleet.profiles import Profiles
+from camlinkd.fleet.selection import unknown_camera
 from camlinkd.runtime.audit import SERVICE, AuditTrail, acting_as
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.host import Host
@@ -22,11 +20,15 @@ _STATS_SECONDS = 1
 
 
 class Fleet:
-    def __init__(self, database: Database, audit_entries: int) -> None:
+    def __init__(self, database: Database, audit_entries: int, node: str | None = None) -> None:
+        self.node = node
+        self.elsewhere: Collection[str] = ()
+        """The ids of other nodes' cameras."""
         self.database = database
         self.host = Host(AuditTrail(database, audit_entries))
         self.access = Access(database)
         self.profiles = Profiles(database, self.host.audit)
+        self.stopping = asyncio.Event()
         self.trigger_turn = asyncio.Lock()
         self._cameras: dict[str, Camera] = {}
         self.drift = Drift(self._cameras, self.profiles)
@@ -53,13 +55,15 @@ class Fleet:
     def __getitem__(self, camera_id: str) -> Camera:
         if camera := self._cameras.get(camera_id):
             return camera
-        nearest = difflib.get_close_matches(camera_id[:64].lower(), self._cameras, n=1)
-        advice = f"Did you mean {nearest[0]}?" if nearest else "GET /v1/cameras lists those that there are."
-        raise UnknownCamera(f"There is no camera {quoted(camera_id)}. {advice}")
+        raise unknown_camera(camera_id, [*self._cameras, *self.elsewhere])
+
+    def __contains__(self, camera_id: object) -> bool:
+        return camera_id in self._cameras
 
     def status(self, camera: Camera) -> CameraStatus:
         assignment = self.profiles.assignments.get(camera.id)
-        return camera_status(camera, assignment.profile if assignment else None, list(self.drift.of.get(camera.id, ())))
+        drift = list(self.drift.of.get(camera.id, ()))
+        return camera_status(camera, self.node, assignment.profile if assignment else None, drift)
 
     def add(self, specs: Iterable[CameraSpec]) -> None:
         with acting_as(SERVICE):
@@ -68,11 +72,13 @@ class Fleet:
                 camera.connection.open()
         self.drift.review_all()
         self.host.events.start_afresh()
+        self.profiles.sharing.look_again()
 
     async def remove(self, ids: Iterable[str]) -> None:
         await asyncio.gather(*(self._cameras.pop(camera_id).close() for camera_id in ids))
 
     async def stop_cameras(self) -> None:
+        self.stopping.set()
         self.host.jobs.cancel_all()
         await self.drift.close()
         # They stay listed, since the port answers until the last client has gone.

@@ -4,26 +4,53 @@ import asyncio
 import difflib
 import re
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Self
 
 from camlinkd.cameras.catalog import all_models, look_up
 from camlinkd.cameras.feature import Feature, quoted
 from camlinkd.cameras.kinds import is_number
 from camlinkd.cameras.model import Model
-from camlinkd.errors import InvalidRequest, InvalidValue, NotFound, ReadOnly, StaleRevision, TooMany, UnknownFeature
+from camlinkd.errors import (
+    Busy,
+    InvalidRequest,
+    InvalidValue,
+    NotFound,
+    ReadOnly,
+    StaleRevision,
+    TooMany,
+    UnknownFeature,
+)
 from camlinkd.runtime.audit import AuditTrail, current_actor
 from camlinkd.store import profiles as stored
 from camlinkd.store.database import Database, timestamp
 from camlinkd.store.profiles import Assignment, StoredProfile
 
 MAX_PROFILES = 1000
+_RACES = 20
 
 
 def values_for(content: Mapping[str, Any], model: Model) -> dict[str, object]:
     """A model's section goes over its family's, and that over the common one. Null there takes a feature out."""
     merged = content["features"] | content["families"].get(model.family, {}) | content["models"].get(model.name, {})
     return {name: value for name, value in merged.items() if value is not None}
+
+
+class Sharing:
+    """How the other nodes are kept in step. A host on its own has nothing to do."""
+
+    def require(self) -> None:
+        """Raises while shared data cannot be edited."""
+
+    def look_again(self) -> None:
+        """Something has changed here that the others should hear of."""
+
+    async def catch_up(self) -> None:
+        """Wait, but not for long, until what any node has acknowledged is here too."""
+
+    async def publish(self, name: str, old: list[StoredProfile], new: list[StoredProfile]) -> bool:
+        """Replace a profile's versions for everyone. False if another node has edited it first."""
+        return True
 
 
 class Profiles:
@@ -33,13 +60,15 @@ class Profiles:
         self.newest: dict[str, StoredProfile] = {}
         self.assignments: dict[str, Assignment] = {}
         self.on_change: Callable[[], None] = lambda: None
+        self.sharing = Sharing()
+        self.editing = asyncio.Lock()
         self._database = database
         self._audit = audit
-        self._editing = asyncio.Lock()
 
     async def load(self) -> Self:
-        self.newest = await self._database.read(stored.newest)
-        self.assignments = await self._database.read(stored.assignments)
+        self.newest, self.assignments = await self._database.read(
+            lambda db: (stored.newest(db), stored.assignments(db))
+        )
         return self
 
     def __getitem__(self, name: str) -> StoredProfile:
@@ -61,35 +90,55 @@ class Profiles:
         if not re.fullmatch(r"\w[\w .-]{0,63}", name):
             raise InvalidRequest("A profile's name is up to 64 letters, digits, spaces and . _ -")
         _check(content)
-        async with self._editing:
-            old = self.newest.get(name)
-            if version not in (None, old.version if old else 0):
+
+        def edit(versions: list[StoredProfile]) -> list[StoredProfile]:
+            last = versions[0].version if versions else 0
+            if version not in (None, last):
                 raise StaleRevision("The profile has changed since you read it. Read it again, then repeat the edit.")
-            if old and old.content == content:
-                return old
-            if not old and len(self.newest) >= MAX_PROFILES:
+            if versions and versions[0].content == content:
+                return versions
+            if not versions and len(self.newest) >= MAX_PROFILES:
                 raise TooMany(f"There are {MAX_PROFILES} profiles already. Delete one.")
-            new = StoredProfile(name, old.version + 1 if old else 1, timestamp(), current_actor().name, content)
-            await self._database.write(lambda db: stored.add(db, new))
-            self.newest[name] = new
-        self._audit.record("profile_save", {name: (old and old.version, new.version)})
-        self.on_change()
-        return new
+            new = StoredProfile(name, last + 1, timestamp(), current_actor().name, content)
+            return [new, *versions][: stored.VERSIONS_KEPT]
+
+        return (await self._edit(name, "profile_save", edit))[0]
 
     async def delete(self, name: str) -> list[str]:
         """Returns the cameras that it was assigned to."""
-        async with self._editing:
-            old, cameras = self[name], self.cameras_of(name)
-            await self._database.write(lambda db: stored.remove(db, name))
-            del self.newest[name]
-            for camera in cameras:
-                del self.assignments[camera]
-        self._audit.record("profile_delete", {name: (old.version, None)})
-        self.on_change()
+        cameras: list[str] = []
+
+        def edit(_: list[StoredProfile]) -> list[StoredProfile]:
+            cameras[:] = self.cameras_of(self[name].name)
+            return []
+
+        await self._edit(name, "profile_delete", edit)
         return cameras
 
+    async def _edit(
+        self, name: str, action: str, edit: Callable[[list[StoredProfile]], list[StoredProfile]]
+    ) -> list[StoredProfile]:
+        for _ in range(_RACES):
+            await self.sharing.catch_up()
+            async with self.editing:
+                old = await self._database.read(lambda db: stored.versions(db, name))
+                if (new := edit(old)) == old:
+                    return old
+                if not await self.sharing.publish(name, old, new):
+                    continue
+                await self._database.write(partial(stored.replace_versions, name=name, newest_first=new))
+                if new:
+                    self.newest[name] = new[0]
+                else:
+                    del self.newest[name]
+                    self.assignments = {key: each for key, each in self.assignments.items() if each.profile != name}
+            self._audit.record(action, {name: (old[0].version if old else None, new[0].version if new else None)})
+            self.on_change()
+            return new
+        raise Busy("Other nodes keep editing this profile. Nothing was changed; try again.")
+
     async def assign(self, wanted: Mapping[str, Assignment | None]) -> None:
-        async with self._editing:
+        async with self.editing:
             # A profile may have been deleted while it was being applied.
             valid = {camera: new if new and new.profile in self.newest else None for camera, new in wanted.items()}
             changes = {camera: new for camera, new in valid.items() if new != self.assignments.get(camera)}
@@ -102,6 +151,7 @@ class Profiles:
                     self.assignments[camera] = new
                 self._audit.record("assign", {"profile": (old and old.profile, new and new.profile)}, camera=camera)
         self.on_change()
+        self.sharing.look_again()
 
 
 def _check(content: Mapping[str, Any]) -> None:

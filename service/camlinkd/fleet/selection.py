@@ -1,11 +1,12 @@
 """Choosing cameras."""
 
-from collections.abc import Mapping, Sequence
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from camlinkd.errors import InvalidRequest
-from camlinkd.fleet.fleet import Fleet
-from camlinkd.runtime.camera import Camera
+from camlinkd.cameras.feature import quoted
+from camlinkd.errors import InvalidRequest, UnknownCamera
+from camlinkd.runtime.status import CameraStatus
 
 
 @dataclass(frozen=True)
@@ -16,13 +17,22 @@ class Selection:
     labels: Mapping[str, str] = field(default_factory=dict)
     model: str | None = None
 
-    def of(self, fleet: Fleet) -> list[Camera]:
-        named = fleet if self.ids is None else [fleet[camera_id] for camera_id in dict.fromkeys(self.ids)]
-        if chosen := [camera for camera in named if self._fits(camera)]:
+    def of(self, cameras: Iterable[CameraStatus]) -> list[str]:
+        known = {camera.id: camera for camera in cameras}
+        named = dict.fromkeys(known if self.ids is None else self.ids)
+        for camera_id in named:
+            if camera_id not in known:
+                raise unknown_camera(camera_id, known)
+        if chosen := [camera_id for camera_id in named if self._fits(known[camera_id])]:
             return chosen
         raise InvalidRequest("The selection matches no camera. GET /v1/cameras lists their ids, labels and models.")
 
-    def _fits(self, camera: Camera) -> bool:
-        model = camera.known.model.name if camera.known else camera.spec.hints.model or ""
-        has_labels = self.labels.items() <= camera.spec.labels.items()
-        return has_labels and (self.model is None or self.model.casefold() == model.casefold())
+    def _fits(self, camera: CameraStatus) -> bool:
+        has_labels = self.labels.items() <= camera.labels.items()
+        return has_labels and (self.model is None or self.model.casefold() == (camera.model or "").casefold())
+
+
+def unknown_camera(camera_id: str, known: Iterable[str]) -> UnknownCamera:
+    nearest = difflib.get_close_matches(camera_id[:64].lower(), known, n=1)
+    advice = f"Did you mean {nearest[0]}?" if nearest else "GET /v1/cameras lists those that there are."
+    return UnknownCamera(f"There is no camera {quoted(camera_id)}. {advice}")

@@ -48,7 +48,9 @@ class Events:
         return bool(self._queues)
 
     def publish(self, kind: str, /, **fields: object) -> None:
-        event = {"type": kind, **fields}
+        self.pass_on({"type": kind, **fields})
+
+    def pass_on(self, event: Event) -> None:
         for queue in self._queues:
             queue.put(event)
 

@@ -50,6 +50,10 @@ class Frame:
     _made: dict[object, object] = field(default_factory=dict)
 
     @property
+    def nbytes(self) -> int:
+        return self.pixels.nbytes
+
+    @property
     def partial(self) -> bool:
         return len(self.pixels) < self.geometry.height
 

@@ -37,7 +37,7 @@ class JobStatus:
 
 class Job(Generic[T]):
     def __init__(self, jobs: "Jobs", kind: str, camera: str | None, work: Callable[["Job[T]"], Awaitable[T]]) -> None:
-        self.status = JobStatus(secrets.token_hex(6), kind, camera, "running", 0.0, "waiting for the camera")
+        self.status = JobStatus(jobs.run + secrets.token_hex(4), kind, camera, "running", 0.0, "waiting for the camera")
         self.result: T | None = None
         self.error: CamlinkError | None = None
         self.listed = False
@@ -137,6 +137,8 @@ class Jobs:
 
     def __init__(self, events: Events) -> None:
         self.events = events
+        self.run = secrets.token_hex(6)
+        """Every id begins with this, which tells other nodes where a job is."""
         self.under_way: set[Job[Any]] = set()
         self.ended_counts: Counter[tuple[str, str]] = Counter()
         self._listed: dict[str, Job[Any]] = {}

@@ -26,6 +26,8 @@ class LinkStatus:
 @dataclass(slots=True)
 class CameraStatus:
     id: str
+    node: str | None
+    """In a cluster, the node that the camera is attached to."""
     state: CameraState
     reason: str | None
     vendor: str | None
@@ -65,12 +67,13 @@ def link_status(camera: Camera) -> LinkStatus:
     )
 
 
-def camera_status(camera: Camera, profile: str | None, drift: list[str]) -> CameraStatus:
+def camera_status(camera: Camera, node: str | None, profile: str | None, drift: list[str]) -> CameraStatus:
     known, spec = camera.known, camera.spec
     model = known.model if known else None
     fitted = {"frames": spec.grabber, "cc1_pulse": spec.grabber and spec.grabber.can_pulse, "simulator": spec.simulated}
     return CameraStatus(
         id=camera.id,
+        node=node,
         state=camera.connection.state,
         reason=camera.connection.reason,
         vendor=model.vendor if model else None,

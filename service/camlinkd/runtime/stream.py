@@ -59,7 +59,7 @@ class Stream:
         self._held = self._must_restart = False
         self._public_from = -math.inf
         self._trouble: str | None = None
-        self._viewers: set[Viewer] = set()
+        self._viewers: set[Viewer[Frame]] = set()
         self._waiting: dict[asyncio.Future[Frame], float] = {}
         self._frames = self._lost = self._withheld = self._dropped = self._encodings = 0
         self._last_sign_of_life = self._rate_since = time.monotonic()
@@ -111,7 +111,7 @@ class Stream:
         self._public_from = math.inf
 
     @contextmanager
-    def watch(self, viewer: Viewer) -> Iterator[None]:
+    def watch(self, viewer: Viewer[Frame]) -> Iterator[None]:
         if len(self._viewers) >= MAX_VIEWERS:
             raise TooMany(f"This camera already has {MAX_VIEWERS} viewers. Close one.")
         self._viewers.add(viewer)

@@ -4,27 +4,38 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Callable
-
-from camlinkd.runtime.frame import Frame
+from typing import Generic, Protocol, TypeVar
 
 QUEUE_BYTES = 256 << 20
 QUEUE_FRAMES = 8192
 
 
-class Viewer:
+class _Sized(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+F = TypeVar("F", bound=_Sized)
+
+
+class Viewer(Generic[F]):
     def __init__(self, *, queued: bool, max_fps: float | None = None) -> None:
         self._queued = queued and not max_fps
         self._gap = 1 / max_fps if max_fps else 0.0
         self.on_take: Callable[[], None] = lambda: None
         self._due = 0.0
-        self._frames: deque[Frame] = deque()
+        self._frames: deque[F] = deque()
         self._bytes = 0
         self._ready = asyncio.Event()
 
-    def offer(self, frame: Frame) -> int:
+    @property
+    def is_empty(self) -> bool:
+        return not self._frames
+
+    def offer(self, frame: F) -> int:
         """Returns the number of frames that a client which wanted them all has lost."""
         self._frames.append(frame)
-        self._bytes += frame.pixels.nbytes
+        self._bytes += frame.nbytes
         self._ready.set()
         dropped = 0
         while len(self._frames) > 1 and not self._has_room():
@@ -32,7 +43,7 @@ class Viewer:
             dropped += self._queued
         return dropped
 
-    async def next(self) -> Frame:
+    async def next(self) -> F:
         # Wait first and choose then, so that the last frame of a burst is never the one left out.
         # With frames waiting it still yields once, or a fast client could keep the loop from everyone else.
         if (wait := self._due - time.monotonic()) > 0 or self._frames:
@@ -54,7 +65,7 @@ class Viewer:
     def _has_room(self) -> bool:
         return self._queued and self._bytes <= QUEUE_BYTES and len(self._frames) <= QUEUE_FRAMES
 
-    def _take(self) -> Frame:
+    def _take(self) -> F:
         frame = self._frames.popleft()
-        self._bytes -= frame.pixels.nbytes
+        self._bytes -= frame.nbytes
         return frame

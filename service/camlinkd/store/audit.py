@@ -26,9 +26,11 @@ class Entry:
     outcome: str = "ok"
     """`ok`, or the code of the error."""
     detail: str | None = None
+    node: str | None = None
+    """In a cluster, the node that keeps this entry. Each has its own ids."""
 
 
-COLUMNS = tuple(each.name for each in fields(Entry))
+COLUMNS = tuple(each.name for each in fields(Entry) if each.name != "node")
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,10 @@ def keep_newest(db: Connection, count: int) -> None:
     db.execute("DELETE FROM audit WHERE id <= (SELECT max(id) FROM audit) - ?", (count,))
 
 
-def find(db: Connection, wanted: Filter, limit: int) -> list[Entry]:
-    """Newest first."""
+def find(db: Connection, wanted: Filter, limit: int, *, by_time: bool = False) -> list[Entry]:
+    """Newest first: as they were stored, or by the clock, which is the only order that several nodes share."""
     given = {name: value for name, value in asdict(wanted).items() if value is not None}
     tests = " AND ".join(_TESTS.get(name, f"{name} = :{name}") for name in given) or "1"
-    rows = db.execute(f"SELECT * FROM audit WHERE {tests} ORDER BY id DESC LIMIT :limit", {**given, "limit": limit})
+    order = "time DESC, id DESC" if by_time else "id DESC"
+    rows = db.execute(f"SELECT * FROM audit WHERE {tests} ORDER BY {order} LIMIT :limit", {**given, "limit": limit})
     return [Entry(**{**row, "old": json.loads(row["old"]), "new": json.loads(row["new"])}) for row in rows]

@@ -36,9 +36,12 @@ def listed(db: Connection, camera: str | None) -> list[StoredBackup]:
 def text(db: Connection, backup_id: int) -> str:
     if row := db.execute("SELECT content FROM backups WHERE id = ?", (backup_id,)).fetchone():
         return str(row["content"])
-    raise NotFound(f"There is no backup {backup_id}. GET /v1/backups lists them.")
+    raise unknown(backup_id)
+
+
+def unknown(number: int) -> NotFound:
+    return NotFound(f"There is no backup {number}. GET /v1/backups lists them.")
 
 
 def remove(db: Connection, backup_id: int) -> None:
-    text(db, backup_id)
     db.execute("DELETE FROM backups WHERE id = ?", (backup_id,))

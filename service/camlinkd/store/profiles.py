@@ -47,6 +47,24 @@ def remove(db: Connection, name: str) -> None:
     db.execute("DELETE FROM assignments WHERE profile = ?", (name,))
 
 
+def names(db: Connection) -> set[str]:
+    return {row["name"] for row in db.execute("SELECT DISTINCT name FROM profiles")}
+
+
+def replace_versions(db: Connection, name: str, newest_first: list[StoredProfile]) -> None:
+    """With none, the profile is removed."""
+    if not newest_first:
+        remove(db, name)
+    db.execute("DELETE FROM profiles WHERE name = ?", (name,))
+    for profile in reversed(newest_first):
+        add(db, profile)
+
+
+def rename(db: Connection, old: str, new: str) -> None:
+    db.execute("UPDATE profiles SET name = ? WHERE name = ?", (new, old))
+    db.execute("UPDATE assignments SET profile = ? WHERE profile = ?", (new, old))
+
+
 def assignments(db: Connection) -> dict[str, Assignment]:
     return {
         row["camera"]: Assignment(row["profile"], bool(row["partial"]))

@@ -25,4 +25,9 @@ STEPS: tuple[tuple[str, ...], ...] = (
         )""",
         "CREATE INDEX audit_by_camera ON audit (camera, id)",
     ),
+    (
+        "CREATE TABLE nodes (run TEXT PRIMARY KEY, content TEXT NOT NULL)",
+        "CREATE TABLE agreed (key TEXT PRIMARY KEY, mark TEXT NOT NULL)",
+        "CREATE INDEX audit_by_time ON audit (time)",
+    ),
 )

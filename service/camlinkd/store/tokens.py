@@ -3,7 +3,8 @@
 import hashlib
 import re
 import secrets
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
 from sqlite3 import Connection, IntegrityError
 from typing import Literal
 
@@ -48,3 +49,8 @@ def revoke(db: Connection, name: str) -> None:
 
 def every(db: Connection) -> list[Token]:
     return [Token(**row) for row in db.execute("SELECT * FROM tokens ORDER BY created_at")]
+
+
+def replace_all(db: Connection, tokens: Iterable[Token]) -> None:
+    db.execute("DELETE FROM tokens")
+    db.executemany("INSERT INTO tokens VALUES (?, ?, ?, ?, ?)", map(astuple, tokens))

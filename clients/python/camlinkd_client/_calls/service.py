@@ -65,6 +65,16 @@ class ServiceCalls(Bound[IO]):
         return Request("GET", "/v1/audit", {"format": "csv", **_as_query(where)}, read=content)
 
     @Call
+    def cluster(self) -> Request[answers.Cluster]:
+        """The nodes, and what is wrong between them."""
+        return Request("GET", "/v1/cluster")
+
+    @Call
+    def forget_node(self, name: str) -> Request[None]:
+        """For a node that is gone for good."""
+        return Request("DELETE", f"/v1/cluster/nodes/{segment(name)}")
+
+    @Call
     def session(self) -> Request[answers.Session]:
         """Whose token this is, and its role."""
         return Request("GET", "/v1/session")

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Mapping
 
 from camlinkd.errors import Busy, CamlinkError, NotFound, WrongState
-from camlinkd.fleet.apply import Order, start_apply
+from camlinkd.fleet.apply import Order, apply_to_one
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.modbus.config import Recipe
 from camlinkd.hmi.modbus.tags import ERRORS
@@ -107,10 +107,7 @@ class Handshakes:
         elif recipe.ffc_bank is not None:
             await (await procedures.load_bank(camera, str(recipe.ffc_bank))).outcome()
         else:
-            order = Order(profile=recipe.profile)
-            error = await start_apply(self._fleet, [camera], order, lambda parts: parts[0].error).outcome()
-            if isinstance(error, CamlinkError):
-                raise error
+            await apply_to_one(self._fleet, camera, Order(profile=recipe.profile))
 
 
 def _running(task: "asyncio.Task[None] | None") -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
-from camlinkd.fleet.apply import Order, Part, start_apply
+from camlinkd.fleet.apply import Order, apply_to_one
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.runtime import procedures
 from camlinkd.runtime.camera import Camera
@@ -54,10 +54,7 @@ async def _save_bank(_: Fleet, camera: Camera, bank: str) -> None:
 
 
 async def _apply_profile(fleet: Fleet, camera: Camera, name: str, discard: bool = False) -> None:
-    parts: list[Part] = []
-    await start_apply(fleet, [camera], Order(profile=name, discard=discard), parts.extend).outcome()
-    if error := parts[0].error:
-        raise error
+    await apply_to_one(fleet, camera, Order(profile=name, discard=discard))
 
 
 _NUMBER = Argument("Number", int, "0 is the factory's.")

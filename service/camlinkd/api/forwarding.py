@@ -1,0 +1,135 @@
+"""Requests for another node's camera or job. The path alone says whose they are, so no route knows of this."""
+
+import asyncio
+import re
+from dataclasses import asdict
+from typing import Any
+from urllib.parse import unquote_plus
+
+from fastapi import FastAPI
+from starlette.requests import ClientDisconnect
+from starlette.responses import JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from camlinkd.api.guard import FORWARDED
+from camlinkd.api.problems import problem
+from camlinkd.api.relaying import Relay
+from camlinkd.api.routing import BoundedRequest
+from camlinkd.cluster.directory import Node, as_unreachable
+from camlinkd.cluster.plant import Plant, question
+from camlinkd.cluster.wire import Parcel
+from camlinkd.errors import CameraOffline, CamlinkError, TooLarge, WrongState
+
+_OWNED = re.compile(r"/v1/(cameras|jobs)/([^/]+)(/.*)?", re.DOTALL)
+_ANSWER_BYTES = 256 << 20
+# A token is never passed on. The rest describe this hop, or have been checked at this node's door.
+_KEPT_BACK = (
+    b"authorization",
+    b"cookie",
+    b"host",
+    b"origin",
+    b"referer",
+    b"connection",
+    b"transfer-encoding",
+    b"expect",
+)
+
+
+class Forwarding:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        plant: Plant = scope["app"].state.plant
+        owned = plant.broker and FORWARDED not in scope and _OWNED.fullmatch(scope["path"])
+        if not owned:
+            return await self._app(scope, receive, send)
+        kind, name, rest = owned.groups()
+        is_status = kind == "cameras" and not rest and scope.get("method") == "GET"
+        try:
+            node = plant.directory.owner(name) if kind == "cameras" else _node_of_job(plant, name)
+            if node is None:
+                answer = self._app
+            elif relay := Relay.of(scope, name, _without_token(scope["query_string"])):
+                answer = await relay.answer(node)
+            else:
+                answer = await _ask(plant, node, scope, receive)
+        except ClientDisconnect:
+            return None
+        except CamlinkError as error:
+            answer = problem(error)
+            if is_status and isinstance(error, CameraOffline | WrongState) and name in plant.directory.claims:
+                status = plant.directory.status(name)
+                answer = JSONResponse(asdict(status if status.stale else as_unreachable(status, error.detail)))
+        return await answer(scope, receive, send)
+
+
+def _node_of_job(plant: Plant, job: str) -> Node | None:
+    return plant.directory.nodes.get(job[: len(plant.here.run)])
+
+
+def _without_token(query: bytes) -> str:
+    return "&".join(p for p in query.decode("latin-1").split("&") if p and unquote_plus(p.partition("=")[0]) != "token")
+
+
+async def _ask(plant: Plant, node: Node, scope: Scope, receive: Receive) -> Response:
+    head = {
+        "method": scope["method"],
+        "path": scope["path"],
+        "query": _without_token(scope["query_string"]),
+        "headers": _as_text([header for header in scope["headers"] if header[0] not in _KEPT_BACK]),
+    }
+    body = await BoundedRequest(scope, receive).body()
+    answer = await plant.ask(node, _request, Parcel(head, body), acts=scope["method"] != "GET")
+    response = Response(answer.body, answer.head["status"])
+    response.raw_headers = _as_bytes(answer.head["headers"])
+    return response
+
+
+@question("request")
+async def _request(plant: Plant, request: Parcel) -> Parcel:
+    owned = _OWNED.fullmatch(request.head["path"])
+    if not (owned and plant.serve_request):
+        raise WrongState("This node takes no such request from another.")
+    if owned[1] == "cameras":
+        plant.directory.require_undisputed(owned[2])
+    return await plant.serve_request(request)
+
+
+async def serve_forwarded(app: FastAPI, request: Parcel) -> Parcel:
+    """Through the whole application, as a client's request goes, so that each route checks its role here."""
+    scope = {
+        FORWARDED: True,
+        "type": "http",
+        "asgi": {"version": "3.0", "spec_version": "2.4"},
+        "http_version": "1.1",
+        "scheme": "http",
+        "method": request.head["method"],
+        "path": request.head["path"],
+        "query_string": request.head["query"].encode("latin-1"),
+        "headers": _as_bytes(request.head["headers"]),
+    }
+    incoming: asyncio.Queue[Message] = asyncio.Queue()
+    incoming.put_nowait({"type": "http.request", "body": request.body})
+    head: dict[str, Any] = {}
+    body = bytearray()
+
+    async def send(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            head.update(status=message["status"], headers=_as_text(message["headers"]))
+        body.extend(message.get("body", b""))
+        if len(body) > _ANSWER_BYTES:
+            raise TooLarge(
+                f"An answer from another node can be {_ANSWER_BYTES >> 20} MiB at most. Ask that node itself."
+            )
+
+    await app(scope, incoming.get, send)
+    return Parcel(head, bytes(body))
+
+
+def _as_text(headers: list[tuple[bytes, bytes]]) -> list[list[str]]:
+    return [[part.decode("latin-1") for part in header] for header in headers]
+
+
+def _as_bytes(headers: list[list[str]]) -> list[tuple[bytes, bytes]]:
+    return [(name.encode("latin-1"), value.encode("latin-1")) for name, value in headers]

@@ -1,0 +1,107 @@
+"""The [cluster] table, turned into what a node needs."""
+
+import asyncio
+import logging
+import re
+import socket
+import ssl
+from collections.abc import Callable
+from contextlib import AsyncExitStack, closing, suppress
+from pathlib import Path
+from sqlite3 import Connection
+from typing import TypeVar
+from urllib.parse import urlsplit
+
+from camlinkd.api.guard import is_loopback
+from camlinkd.app.config_file import ConfigFile
+from camlinkd.app.factory_protocols import check_extras
+from camlinkd.cluster.config import ClusterConfig, Membership
+from camlinkd.cluster.plant import Plant
+from camlinkd.errors import ClusterUnavailable
+from camlinkd.formats.text import decode_text
+from camlinkd.store.database import connect
+
+_log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_SECRET_LENGTH = 24
+_FILE_BYTES = 1 << 16
+_MAKE_SECRET = 'python -c "import secrets; print(secrets.token_urlsafe())" > cluster.secret'
+
+
+def read_membership(file: ConfigFile) -> Membership | None:
+    if not (config := file.config.cluster):
+        return None
+    secret = _text(file, "secret_file", config.secret_file).strip() if config.secret_file else ""
+    if config.secret_file and len(secret) < _SECRET_LENGTH:
+        why = f"the secret needs {_SECRET_LENGTH} characters or more. Make one: {_MAKE_SECRET}"
+        raise file.error(("cluster", "secret_file"), why)
+    if not secret and not all(is_loopback(urlsplit(url).hostname or "") for url in config.nats):
+        raise file.error(
+            ("cluster", "nats"),
+            "with a broker on the network, nodes need a secret to know each other by. "
+            f'Give each the same file, and add secret_file = "cluster.secret". Make it with: {_MAKE_SECRET}',
+        )
+    credentials = file.folder / config.credentials_file if config.credentials_file else None
+    if config.credentials_file and "USER NKEY SEED" not in _text(file, "credentials_file", config.credentials_file):
+        raise file.error(("cluster", "credentials_file"), "this must be a NATS user's .creds file, as nsc writes it.")
+    replicas = config.replicas or (3 if len(config.nats) >= 3 else 1)
+    return Membership(config.node, config.nats, secret.encode(), credentials, _tls(file, config), replicas)
+
+
+async def join(plant: Plant, membership: Membership, stack: AsyncExitStack) -> None:
+    from camlinkd.cluster.joining import joined
+
+    if not (membership.secret or membership.credentials or all("@" in url for url in membership.brokers)):
+        _log.warning("whoever can reach the broker can pose as a node; set secret_file under [cluster]")
+    await stack.enter_async_context(joined(plant, membership))
+
+
+async def edit_shared_tokens(file: ConfigFile, db: Connection, edit: Callable[[], T]) -> T:
+    check_extras(file)
+    from camlinkd.cluster.joining import edit_tokens
+
+    membership = read_membership(file)
+    return await edit_tokens(db, membership, edit) if membership else edit()
+
+
+async def fetch_tokens(file: ConfigFile) -> None:
+    """A new node needs no token of its own if its cluster has some."""
+    with closing(await asyncio.to_thread(connect, file.data_folder)) as db, suppress(ClusterUnavailable):
+        await edit_shared_tokens(file, db, lambda: None)
+
+
+def announce(plant: Plant, file: ConfigFile, url: str, certificate: Path | None) -> None:
+    """Where other nodes fetch this one's frames."""
+    given = file.config.cluster and file.config.cluster.url
+    plant.here.roster.url = given or re.sub(r"//(0\.0\.0\.0|\[::\]):", f"//{socket.gethostname()}:", url)
+    if certificate and urlsplit(plant.here.roster.url).port == urlsplit(url).port:
+        # The first one alone, since the file may hold the key as well.
+        first = re.search(rb"-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----", certificate.read_bytes())
+        plant.here.roster.certificate = first[0].decode() if first else None
+
+
+def _text(file: ConfigFile, key: str, name: str) -> str:
+    try:
+        with (file.folder / name).open("rb") as opened:
+            return decode_text(opened.read(_FILE_BYTES))
+    except OSError as error:
+        raise file.error(("cluster", key), f"{file.folder / name} cannot be read: {error.strerror}.") from None
+
+
+def _tls(file: ConfigFile, config: ClusterConfig) -> ssl.SSLContext | None:
+    if config.tls_key and not config.tls_cert:
+        raise file.error(("cluster", "tls_key"), "a key needs its certificate, tls_cert.")
+    if not (config.tls_ca or config.tls_cert or any(url.startswith("tls:") for url in config.nats)):
+        return None
+    key = "tls_ca"
+    try:
+        context = ssl.create_default_context(cafile=file.folder / config.tls_ca if config.tls_ca else None)
+        if config.tls_cert:
+            key = "tls_cert"
+            context.load_cert_chain(file.folder / config.tls_cert, config.tls_key and file.folder / config.tls_key, "")
+    except OSError as error:
+        why = f"this takes PEM files that can be read, with no passphrase ({error.strerror})."
+        raise file.error(("cluster", key), why) from None
+    return context

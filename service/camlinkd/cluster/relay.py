@@ -1,0 +1,101 @@
+"""One connection to a camera's node for each distinct request, shared by all who ask the same."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import NoReturn
+
+from camlinkd.cluster.direct import Way, way_to
+from camlinkd.cluster.directory import Node
+from camlinkd.cluster.plant import Plant
+from camlinkd.cluster.upstream import pump_parts, pump_socket
+from camlinkd.errors import CameraOffline, CamlinkError, TooMany
+from camlinkd.runtime.stream import MAX_VIEWERS
+from camlinkd.runtime.viewer import Viewer
+
+
+class Feed:
+    def __init__(self, relays: "Relays", pump: Callable[["Feed"], Awaitable[None]]) -> None:
+        self.viewers: set[Viewer[memoryview]] = set()
+        self.latest: memoryview | None = None
+        self.error: CamlinkError | None = None
+        self._relays = relays
+        self._settled, self._ended, self._wanted = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._unanswered = False
+        self.pumping = asyncio.create_task(self._run(pump))
+
+    def opened(self) -> None:
+        self._settled.set()
+
+    def offer(self, message: bytes) -> None:
+        self.latest, self._unanswered = memoryview(message), True
+        self._relays.dropped += sum(viewer.offer(self.latest) for viewer in self.viewers)
+
+    async def next(self, viewer: Viewer[memoryview]) -> memoryview:
+        if viewer.is_empty and self._unanswered:
+            self._unanswered = False
+            self._wanted.set()
+        return await viewer.next()
+
+    async def wanted(self) -> None:
+        """So slow clients cost the network only the frames that they take, and those are the newest."""
+        await self._wanted.wait()
+        self._wanted.clear()
+
+    async def open(self) -> None:
+        await self._settled.wait()
+        if self.error:
+            raise self.error
+
+    async def failure(self) -> NoReturn:
+        await self._ended.wait()
+        raise self.error or CameraOffline("The stream has ended. Connect again.")
+
+    async def _run(self, pump: Callable[["Feed"], Awaitable[None]]) -> None:
+        try:
+            await pump(self)
+        except CamlinkError as error:
+            self.error = error
+        finally:
+            self._settled.set()
+            self._ended.set()
+
+
+class Relays:
+    def __init__(self) -> None:
+        self.dropped = 0
+        """Frames pushed out of the queue of a client that wanted them all."""
+        self.feeds: dict[tuple[Node, str, str], Feed] = {}
+
+    @asynccontextmanager
+    async def watch(
+        self, plant: Plant, node: Node, path: str, query: str, *, socket: bool, queued: bool = False
+    ) -> AsyncIterator[tuple[Feed, Viewer[memoryview]]]:
+        async def pump(feed: Feed) -> None:
+            if not socket:
+                return await pump_parts(node, await way(query), feed)
+            if queued:
+                return await pump_socket(node, await way(query), feed, None)
+            return await pump_socket(node, await way("&".join(filter(None, (query, "window=1")))), feed, feed.wanted)
+
+        async def way(asked: str) -> Way:
+            return await way_to(plant, node, path, asked)
+
+        node.require()
+        key, viewer = (node, path, query), Viewer[memoryview](queued=queued)
+        if not (feed := self.feeds.get(key)) or feed.pumping.done():
+            feed = self.feeds[key] = Feed(self, pump)
+        if len(feed.viewers) >= MAX_VIEWERS:
+            raise TooMany(f"This camera already has {MAX_VIEWERS} viewers. Close one.")
+        feed.viewers.add(viewer)
+        try:
+            await feed.open()
+            yield feed, viewer
+        finally:
+            feed.viewers.discard(viewer)
+            viewer.clear()
+            if not feed.viewers:
+                if self.feeds.get(key) is feed:
+                    del self.feeds[key]
+                feed.pumping.cancel()
+                await asyncio.wait([feed.pumping])

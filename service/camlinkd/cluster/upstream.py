@@ -1,0 +1,128 @@
+"""Fetching frames from their node: a WebSocket's messages, the parts of Motion JPEG, or one picture."""
+
+import asyncio
+import json
+import re
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Protocol
+
+import httpx
+from websockets.asyncio.client import connect
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+
+from camlinkd.cluster.calling import PATIENCE_SECONDS
+from camlinkd.cluster.direct import Way, unreachable
+from camlinkd.cluster.directory import Node
+from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest, Unauthenticated, error_of_code
+
+# Motion JPEG sends something every five seconds.
+_SILENCE_SECONDS = 8
+_LOOK_SECONDS = 0.25
+_PART_HEAD = re.compile(rb"\A--[^\r]*\r\n(?:[^\r]+\r\n)*?Content-Length: (\d+)\r\n(?:[^\r]+\r\n)*\r\n")
+
+
+class Sink(Protocol):
+    def opened(self) -> None: ...
+    def offer(self, message: bytes) -> None: ...
+
+
+async def pump_socket(node: Node, way: Way, sink: Sink, wanted: Callable[[], Awaitable[None]] | None) -> None:
+    """Ends only with an error. With `wanted`, each message is acknowledged once someone wants the next."""
+    url = "ws" + way.url.removeprefix("http")
+    try:
+        async with connect(
+            url,
+            additional_headers=way.headers,
+            ssl=way.tls if url.startswith("wss") else None,
+            proxy=None,
+            compression=None,
+            max_size=None,
+            open_timeout=PATIENCE_SECONDS,
+            ping_interval=1,
+            ping_timeout=_SILENCE_SECONDS,
+            close_timeout=0.1,
+        ) as socket:
+            sink.opened()
+
+            async def acknowledge() -> None:
+                while wanted:
+                    await wanted()
+                    with suppress(ConnectionClosed):
+                        await socket.send("ack")
+
+            acknowledging = asyncio.create_task(acknowledge())
+            try:
+                while True:
+                    sink.offer(await socket.recv(decode=False))
+            finally:
+                acknowledging.cancel()
+    except InvalidStatus as refusal:
+        raise _refusal(node, refusal.response.status_code, bytes(refusal.response.body)) from None
+    except ConnectionClosed as end:
+        if end.rcvd and end.rcvd.reason:
+            raise (InvalidRequest if end.rcvd.code == 1008 else CameraOffline)(end.rcvd.reason) from None
+        raise CameraOffline(f"The connection to node {node.name} was lost. Connect again.") from None
+    except (OSError, WebSocketException) as error:
+        raise unreachable(node, _in_words(error)) from None
+
+
+async def pump_parts(node: Node, way: Way, sink: Sink) -> None:
+    """Ends only with an error."""
+    async with _response(node, way, _SILENCE_SECONDS) as response:
+        sink.opened()
+        held = bytearray()
+        async for data in response.aiter_raw():
+            held += data
+            while (head := _PART_HEAD.match(held)) and len(held) >= (end := head.end() + int(head[1]) + 2):
+                sink.offer(bytes(held[:end]))
+                del held[:end]
+    raise CameraOffline(f"Node {node.name} has ended the stream.")
+
+
+async def fetch_picture(node: Node, way: Way) -> httpx.Response:
+    """An exposure can be long, so the wait ends only when the node is lost."""
+
+    async def fetch() -> httpx.Response:
+        async with _response(node, way, None) as response:
+            await response.aread()
+            return response
+
+    fetching = asyncio.create_task(fetch())
+    try:
+        while not (await asyncio.wait([fetching], timeout=_LOOK_SECONDS))[0]:
+            node.require()
+        return fetching.result()
+    finally:
+        fetching.cancel()
+        await asyncio.gather(fetching, return_exceptions=True)
+
+
+@asynccontextmanager
+async def _response(node: Node, way: Way, silence: float | None) -> AsyncIterator[httpx.Response]:
+    timeout = httpx.Timeout(PATIENCE_SECONDS, read=silence)
+    try:
+        async with (
+            httpx.AsyncClient(verify=way.tls, trust_env=False, timeout=timeout) as client,
+            client.stream("GET", way.url, headers={**way.headers, "accept-encoding": "identity"}) as response,
+        ):
+            if response.status_code != httpx.codes.OK:
+                raise _refusal(node, response.status_code, await response.aread())
+            yield response
+    except httpx.HTTPError as error:
+        raise unreachable(node, _in_words(error)) from None
+
+
+def _refusal(node: Node, status: int, body: bytes) -> CamlinkError:
+    try:
+        fields = json.loads(body)
+        kind, detail = error_of_code(fields["code"]), fields["detail"]
+    except (ValueError, KeyError, TypeError):
+        return unreachable(node, f"something else answers there, with status {status}")
+    if kind is Unauthenticated:
+        return unreachable(node, "another camlinkd answers there")
+    return kind(detail, **{k: v for k, v in fields.items() if k not in ("type", "title", "status", "code", "detail")})
+
+
+def _in_words(error: Exception) -> str:
+    return str(error) or "no answer"

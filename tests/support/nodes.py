@@ -1,0 +1,42 @@
+"""Nodes of a cluster in this process."""
+
+import hashlib
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+from tests.support.rig import Rig, serve, until
+
+
+@asynccontextmanager
+async def node(broker, folder, name, cameras, *, home=None, secret=None, cluster=None, wait=True, **options):
+    """Nodes with the same `folder` share a secret. Each keeps its data in `home`, by default a folder of its name."""
+    home = home or folder / name
+    home.mkdir(exist_ok=True)
+    (home / "secret").write_text(secret or hashlib.sha256(bytes(folder)).hexdigest())
+    table = {"node": name, "nats": [broker.url], "secret_file": "secret", **(cluster or {})}
+    tables = {"cluster": table, **(options.pop("tables", None) or {})}
+    async with serve(cameras, home, wait=wait, tables=tables, **options) as rig:
+        yield rig
+
+
+def plant_of(rig):
+    return rig.service.app.state.plant
+
+
+async def together(*rigs):
+    """Wait until each knows the others, and has the shared data."""
+    runs = {plant_of(rig).here.run for rig in rigs}
+    for plant in map(plant_of, rigs):
+        await until(lambda plant=plant: runs <= {each.run for each in plant.nodes if not each.absence})
+        await until(lambda plant=plant: not plant.fleet.profiles.sharing.trouble)
+
+
+@asynccontextmanager
+async def serve_through_another(broker, cameras, folder, *, server=None, wait=True, tables=None):
+    """The rig's simulators and objects are the owner's, and its URL is the other node's."""
+    async with (
+        node(broker, folder, "other", {}, server=server) as other,
+        node(broker, folder, "owner", cameras, home=folder, server=server, wait=wait, tables=tables) as owner,
+    ):
+        await together(other, owner)
+        yield Rig(replace(owner.service, url=other.service.url), other.http)
