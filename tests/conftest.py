@@ -33,6 +33,8 @@ async def _no_leaks():
     leaked = asyncio.all_tasks() - {asyncio.current_task()}
     for task in leaked:
         task.cancel()
+    # nats-py's watch outlives a connection that was lost, and ends by itself some seconds later.
+    leaked = {task for task in leaked if "._JSI." not in task.get_coro().__qualname__}
     assert not leaked, f"The test left tasks running: {leaked}"
     assert not unhandled, f"Exceptions reached the event loop: {unhandled}"
 

@@ -1,6 +1,6 @@
 # From the project's folder: docker build -f deploy/container/Dockerfile -t camlinkd .
 FROM python:3.11-slim AS build
-ARG EXTRAS=modbus,opcua
+ARG EXTRAS=cluster,modbus,opcua
 COPY . /source
 RUN python -m venv /opt/camlinkd && /opt/camlinkd/bin/pip install --no-cache-dir "/source[${EXTRAS}]"
 

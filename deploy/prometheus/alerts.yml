@@ -73,3 +73,10 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} has lost entries of its audit trail."
+
+      - alert: CamlinkdClusterTrouble
+        expr: camlinkd_cluster_problems > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has lost NATS, or found a name used twice. Run camlinkd cluster."

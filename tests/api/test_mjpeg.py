@@ -136,6 +136,7 @@ async def test_ffmpeg_plays_it(start):
     await have_viewers(rig, 0)
 
 
+@pytest.mark.own_node("a relay goes on after the last notice")
 async def test_chromium_shows_a_single_frame_and_each_notice_with_nothing_after_it(start, monkeypatch):
     monkeypatch.setattr(mjpeg, "KEEP_ALIVE_SECONDS", 1000)
     rig = await small_camera(start, **TRIGGERED)

@@ -16,6 +16,7 @@ MEASURES = [
     control.large_fleets,
     cluster.forwarded_reads,
     cluster.eight_nodes,
+    cluster.hearing_news,
 ]
 
 print("| measure | camlinkd | beside | target | met |\n| --- | --- | --- | --- | --- |")

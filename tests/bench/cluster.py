@@ -1,5 +1,6 @@
 """A cluster: what forwarding costs, an apply across nodes, and what the nodes ask of the broker."""
 
+import asyncio
 import itertools
 import statistics
 import tempfile
@@ -14,6 +15,8 @@ from websockets.sync.client import connect
 from tests.bench.control import FAMILIES, timed
 from tests.bench.harness import Row, camera, interleaved, service
 from tests.support.brokers import Broker, free_port
+from tests.support.nodes import node, plant_of
+from tests.support.rig import sim, until
 
 
 @contextmanager
@@ -25,23 +28,23 @@ def plant(*cameras_of_nodes):
         (secret := broker.folder / "secret").write_text("s" * 32)
         table = f'[cluster]\nnats = ["{broker.url}"]\nsecret_file = "{secret}"\nnode = '
         nodes = [stack.enter_context(service(f'{table}"n{n}"\n{each}')) for n, each in enumerate(cameras_of_nodes)]
-        for node in nodes:
-            while len((found := node.call("GET", "/v1/cluster"))["nodes"]) < len(nodes) or found["problems"]:
+        for each in nodes:
+            while len((found := each.call("GET", "/v1/cluster"))["nodes"]) < len(nodes) or found["problems"]:
                 time.sleep(0.1)
 
         def counts():
             figures = httpx.get(f"http://127.0.0.1:{port}/varz", trust_env=False).json()
             return {**figures, "cpu": sum(psutil.Process(broker.process.pid).cpu_times()[:2])}
 
-        yield nodes, counts
+        yield nodes, counts, broker
 
 
 def forwarded_reads():
-    def reads(node):
-        seconds = [timed(node.call, "GET", "/v1/cameras/cam/features/Gain")[0] for _ in range(500)]
+    def reads(asked):
+        seconds = [timed(asked.call, "GET", "/v1/cameras/cam/features/Gain")[0] for _ in range(500)]
         return {"p50": 1000 * statistics.median(seconds), "p99": 1000 * sorted(seconds)[494]}
 
-    with plant(camera("cam", "BC160M"), "") as ((owner, other), _):
+    with plant(camera("cam", "BC160M"), "") as ((owner, other), *_):
         local, forwarded = interleaved(local=partial(reads, owner), forwarded=partial(reads, other)).values()
     for key in ("p50", "p99"):
         more = forwarded[key].median - local[key].median
@@ -62,25 +65,16 @@ def eight_nodes():
     def traffic(title, seconds=10):
         before = counts()
         time.sleep(seconds)
-        rates = {
-            key: (value - before[key]) / seconds
-            for key, value in counts().items()
-            if key.endswith(("_msgs", "_bytes", "cpu"))
-        }
-        ours = f"{rates['in_msgs']:.0f} in, {rates['out_msgs']:.0f} out"
-        return Row(
-            f"8 nodes {title}, messages a second at the broker",
-            ours,
-            f"{rates['out_bytes'] / 1000:.0f} kB/s out",
-            "",
-            True,
-        )
+        after = counts()
+        rate = {key: (after[key] - before[key]) / seconds for key in ("in_msgs", "out_msgs", "out_bytes")}
+        ours = f"{rate['in_msgs']:.0f} in, {rate['out_msgs']:.0f} out, {rate['out_bytes'] / 1000:.0f} kB out"
+        return Row(f"8 nodes {title}, the broker's messages a second", ours)
 
     stations = [
         "".join(camera(f"c{n}-{c}", FAMILIES[c % 3], more=f"labels = {{at = {n}}}") for c in range(25))
         for n in range(8)
     ]
-    with plant(*stations) as (nodes, counts):
+    with plant(*stations) as (nodes, counts, _):
         one, eight = interleaved(one=partial(apply, {"labels": {"at": "0"}}), eight=partial(apply, {})).values()
         assert (one["cameras"].median, eight["cameras"].median) == (25, 200)
         ratio = eight["ms"].median / one["ms"].median
@@ -90,3 +84,29 @@ def eight_nodes():
         with connect(nodes[0].url.replace("http", "ws") + "/v1/events", max_queue=None, proxy=None):
             time.sleep(2)
             yield traffic("with a dashboard open")
+
+
+def hearing_news(rate=1000, seconds=5):
+    """One node talks as fast as a thousand would. What does that cost another, and the broker?"""
+
+    async def talk():
+        cameras = {f"c{n}": sim("BC160M", frames=False) for n in range(25)}
+        async with node(broker, broker.folder, "talker", cameras, secret="s" * 32) as rig:
+            talker = plant_of(rig)
+            await until(lambda: talker.directory.present)
+            with talker.fleet.host.events.listen() as queue:
+                stats = [await queue.get() for _ in cameras]
+            for title, events in (("a heartbeat", []), ("the statistics of 25 cameras", stats)):
+                before = sum(listener.process.cpu_times()[:2]), counts()["cpu"]
+                for _ in range(rate * seconds // 10):
+                    for _ in range(10):
+                        await talker.presence._send({"events": events, "cameras": []})
+                    await asyncio.sleep(10 / rate)
+                after = sum(listener.process.cpu_times()[:2]), counts()["cpu"]
+                its, brokers = (1e6 * (a - b) / (rate * seconds) for a, b in zip(after, before, strict=True))
+                rows.append(Row(f"hearing {title}, µs of a core", f"a node {its:.0f}, the broker {brokers:.0f}"))
+
+    rows = []
+    with plant("") as ((listener,), counts, broker):
+        asyncio.run(talk())
+    yield from rows

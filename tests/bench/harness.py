@@ -25,12 +25,13 @@ ROUNDS = int(os.environ.get("ROUNDS", "5"))
 class Row:
     measure: str
     ours: str
-    beside: str
-    target: str
-    met: bool
+    beside: str = ""
+    target: str = ""
+    met: bool | None = None
 
     def __str__(self):
-        return f"| {self.measure} | {self.ours} | {self.beside} | {self.target} | {'yes' if self.met else '**no**'} |"
+        met = "" if self.met is None else "yes" if self.met else "**no**"
+        return f"| {self.measure} | {self.ours} | {self.beside} | {self.target} | {met} |"
 
 
 class Figures(list):

@@ -1,6 +1,7 @@
 from playwright.async_api import expect
 
 from tests.browser.steps import feature, open_tab, picture_is, press, see, visit
+from tests.support.nodes import node, together
 from tests.support.rig import C, ok, sim, until
 
 
@@ -66,3 +67,16 @@ async def test_tiles_take_small_frames_and_only_while_they_are_seen(start, page)
     await page.evaluate("""Object.defineProperty(document, "hidden", {value: true});
         document.dispatchEvent(new Event("visibilitychange"))""")
     await watched(0, 0)
+
+
+async def test_another_nodes_cameras_are_shown_live_and_grouped(start, page, broker, tmp_path):
+    (tmp_path / "secret").write_text(secret := "grouped" * 4)
+    table = {"node": "filling", "nats": [broker.url], "secret_file": "secret"}
+    rig = await start(near=sim("BC040M", frames=False), tables={"cluster": table})
+    async with node(broker, tmp_path, "winding", {"cam": sim("BC040M")}, secret=secret) as far:
+        await together(rig, far)
+        await visit(page, rig, "")
+        await page.get_by_label("Group by node").check()
+        await expect(page.locator("h2.group")).to_have_text(["filling", "winding"])
+        await until(lambda: far.service.fleet["cam"].stream.status().encodings > 1)
+        await page.goto("about:blank")

@@ -3,6 +3,8 @@ rule_files: [../../deploy/prometheus/alerts.yml]
 tests:
   - interval: 1m
     input_series:
+      - { series: 'camlinkd_cluster_problems{instance="apart"}', values: "1x30" }
+      - { series: 'camlinkd_cluster_problems{instance="joined"}', values: "0x30" }
       - { series: 'up{job="camlinkd", instance="down"}', values: 0x20 }
       - { series: 'up{job="camlinkd", instance="well"}', values: 1x19 0 }
       - { series: 'camlinkd_store_ok{instance="full"}', values: 0x20 }
@@ -55,3 +57,4 @@ tests:
           - { labels: '{alertname="CameraMissingTriggers", camera="missing"}', value: 1 }
           - { labels: '{alertname="CameraDrifted", camera="drifted"}', value: 1 }
           - { labels: '{alertname="CameraLinkNoisy", camera="noisy"}', value: 1 }
+          - { labels: '{alertname="CamlinkdClusterTrouble", instance="apart"}', value: 1 }

@@ -20,6 +20,7 @@ def test_the_example_loads_with_every_key_switched_on(deploy, tmp_path):
     text = re.sub(r"(?m)^#(?=\S)", "", (deploy / "camlinkd.toml").read_text())
     (tmp_path / "camlinkd.toml").write_text(text)
     (tmp_path / "vendor.cti").touch()
+    (tmp_path / "cluster.secret").write_text("s" * 32)
     certificate = trustme.CA().issue_cert("cameras.example")
     certificate.cert_chain_pems[0].write_to_path(tmp_path / "cert.pem")
     certificate.private_key_pem.write_to_path(tmp_path / "key.pem")

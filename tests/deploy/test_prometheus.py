@@ -33,9 +33,9 @@ def test_each_alert_fires_for_its_fault_alone(deploy):
     assert set(re.findall(r'alertname="(\w+)"', CASES.read_text())) == {rule["alert"] for rule in rules(deploy)}
 
 
-async def test_the_rules_use_metrics_and_states_that_a_viewer_really_gets(deploy, start, tmp_path):
+async def test_the_rules_use_metrics_and_states_that_a_viewer_really_gets(deploy, start, broker, tmp_path):
     secrets = make_tokens(tmp_path)
-    rig = await start(cam=sim("BC040M"))
+    rig = await start(cam=sim("BC040M"), tables={"cluster": {"node": "a", "nats": [broker.url]}})
     text = (await rig.http.get("/metrics", headers=bearer(secrets["viewer"]))).text
     samples = [sample for family in text_string_to_metric_families(text) for sample in family.samples]
     expressions = " ".join(rule["expr"] for rule in rules(deploy))

@@ -79,8 +79,9 @@ async def _ask(plant: Plant, node: Node, scope: Scope, receive: Receive) -> Resp
         "query": _without_token(scope["query_string"]),
         "headers": _as_text([header for header in scope["headers"] if header[0] not in _KEPT_BACK]),
     }
-    body = await BoundedRequest(scope, receive).body()
-    answer = await plant.ask(node, _request, Parcel(head, body), acts=scope["method"] != "GET")
+    acts = scope["method"] != "GET"
+    body = await BoundedRequest(scope, receive).body() if acts else b""
+    answer = await plant.ask(node, _request, Parcel(head, body), acts=acts)
     response = Response(answer.body, answer.head["status"])
     response.raw_headers = _as_bytes(answer.head["headers"])
     return response

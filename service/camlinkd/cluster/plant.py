@@ -3,8 +3,9 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast, get_type_hints
 
 from pydantic import TypeAdapter
@@ -27,6 +28,7 @@ A = TypeVar("A")
 R = TypeVar("R")
 
 _ROSTER_SECONDS = 1
+_ACTOR = attrgetter("name", "role", "via", "address", "token")
 
 
 class Question(Generic[A, R]):
@@ -107,7 +109,7 @@ class Plant:
             return await what.answer(self, argument)
         node.require()
         inner = _wrapped(what.types[0], argument)
-        head = {"question": what.name, "actor": asdict(current_actor()), "from": self.here.name, "with": inner.head}
+        head = {"question": what.name, "actor": _ACTOR(current_actor()), "from": self.here.name, "with": inner.head}
         answer = await Call(self.broker, node, acts=acts or what.acts).make(Parcel(head, inner.body))
         return _unwrapped(what.types[1], Parcel(answer.head["with"], answer.body))
 
@@ -124,7 +126,7 @@ class Plant:
     async def answer(self, request: Parcel) -> Parcel:
         if not (what := Question.by_name.get(request.head["question"])):
             raise Unsupported(f"Node {self.here.name} has an older camlinkd, which cannot do this. Upgrade it.")
-        with acting_as(await self._admitted(Actor(**request.head["actor"]), request.head["from"])):
+        with acting_as(await self._admitted(Actor(*request.head["actor"]), request.head["from"])):
             result = await what.answer(self, _unwrapped(what.types[0], Parcel(request.head["with"], request.body)))
         inner = _wrapped(what.types[1], result)
         return Parcel({"with": inner.head}, inner.body)
