@@ -2,15 +2,16 @@
 
 import asyncio
 import time
+from contextlib import asynccontextmanager
 
 import pytest
 
-from camlinkd.cluster import answering, calling
+from camlinkd.cluster import answering, apply, calling
 from camlinkd.cluster.plant import Plant, question
 from camlinkd.cluster.wire import Parcel
 from camlinkd.errors import CameraTimeout, TooMany, Unsupported
 from tests.support.nodes import plant_of, together
-from tests.support.rig import until
+from tests.support.rig import C, ok, sim, until
 
 heard = []
 
@@ -92,3 +93,75 @@ async def test_an_older_node_says_so(pair, monkeypatch):
     monkeypatch.delitem(echo.by_name, echo.name)
     with pytest.raises(Unsupported, match="Node b has an older camlinkd"):
         await asker.ask(node, echo, Parcel({}))
+
+
+@pytest.fixture
+async def cut_off(join, monkeypatch):
+    """An owner with a camera, a node that asks, and a function that stops all of the latter's requests."""
+    monkeypatch.setattr(calling, "PATIENCE_SECONDS", 1.5)
+    owner, other = await join("a", cam=sim("BC040M", frames=False)), await join("b")
+    await together(owner, other)
+    owner.simulator().writes.clear()
+
+    async def silence(*_):
+        raise TimeoutError
+
+    return owner, other, lambda: monkeypatch.setattr(plant_of(other).broker, "request", silence)
+
+
+@asynccontextmanager
+async def kept_busy(rig):
+    free, camera = asyncio.Event(), rig.service.fleet["cam"]
+    using = asyncio.create_task(camera.connection.use(lambda _: free.wait()))
+    await asyncio.sleep(0)
+    yield camera
+    free.set()
+    await using
+
+
+@pytest.mark.parametrize(
+    ("path", "body"), [(f"{C}/user-sets/1/save", None), ("/v1/fleet/apply", {"select": {}, "features": {"Gain": 6}})]
+)
+async def test_what_waited_for_the_camera_does_not_start_once_its_caller_is_told(cut_off, path, body):
+    owner, other, cut = cut_off
+    async with kept_busy(owner) as camera:
+        asking = asyncio.create_task(other.http.post(path, json=body))
+        await until(lambda: camera.changes_under_way)
+        cut()
+        answer = await asking
+        assert "will not start now" in (str(await other.done(answer)) if body else answer.text)
+    await until(lambda: not camera.changes_under_way)
+    assert not owner.simulator().writes
+
+
+async def test_a_job_that_its_caller_has_heard_of_starts_however_late(cut_off):
+    owner, other, _ = cut_off
+    async with kept_busy(owner):
+        accepted = await other.http.post(f"{C}/user-sets/1/save", headers={"Prefer": "respond-async"})
+        lapsed = time.monotonic() + calling.PATIENCE_SECONDS
+        await until(lambda: time.monotonic() > lapsed)
+    await other.done(accepted)
+    assert owner.simulator().acted["save"] == 1
+
+
+async def test_a_lost_reply_leaves_no_camera_held(cut_off, monkeypatch):
+    owner, other, _ = cut_off
+    monkeypatch.setattr(calling, "PATIENCE_SECONDS", 5)
+    lose_replies(monkeypatch, plant_of(other).broker, lambda number: number % 2 == 0)
+    order = {"select": {}, "features": {"TriggerMode": "On", "TriggerSource": "Software"}, "atomic": True}
+    assert (await other.done(await other.http.post("/v1/fleet/apply", json=order)))["ok"]
+    assert ok(await other.http.post("/v1/fleet/trigger"))["ok"]
+    await owner.change(Gain=1)
+    assert owner.simulator().acted["trigger"] == 1
+
+
+async def test_an_atomic_apply_whose_end_is_lost_is_not_called_ok(cut_off, monkeypatch):
+    owner, other, cut = cut_off
+    ok(await other.http.put("/v1/profiles/day", json={"features": {"Gain": 0}}))
+    end = apply._Leader._all
+    monkeypatch.setattr(apply._Leader, "_all", lambda leader, step: (step == "end" and cut()) or end(leader, step))
+    answer = await other.done(
+        await other.http.post("/v1/fleet/apply", json={"select": {}, "profile": "day", "atomic": True})
+    )
+    assert (answer["ok"], answer["cameras"]["cam"]["outcome"]) == (False, "unchanged")
+    assert not owner.simulator().writes

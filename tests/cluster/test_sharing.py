@@ -3,9 +3,10 @@ import asyncio
 import pytest
 
 from camlinkd.store import tokens
+from camlinkd.store.profiles import StoredProfile
 from tests.support.brokers import Broker
 from tests.support.command import run
-from tests.support.nodes import node, together
+from tests.support.nodes import node, plant_of, together
 from tests.support.rig import bearer, ok, problem, serve, sim, until, with_database
 
 DAY = "/v1/profiles/day"
@@ -84,15 +85,31 @@ async def test_a_node_that_joins_loses_nothing_and_clashes_are_reported(join, br
         ]
 
 
-async def test_a_replaced_pc_finds_its_cameras_profile(join, broker, tmp_path):
+@pytest.mark.parametrize("name", ["a", "stranger"])
+async def test_a_replaced_pc_finds_its_cameras_profile_and_a_stranger_does_not(join, broker, tmp_path, name):
     cameras = {"cam": sim("BC040M", frames=False)}
     async with node(broker, tmp_path, "a", cameras) as old:
         await together(old)
         ok(await old.http.put(DAY, **gain(2)))
         ok(await old.http.post("/v1/fleet/apply", json={"select": {}, "profile": "day"}))
-    new = await join("a", options={"home": tmp_path / "new"}, **cameras)
+    new = await join(name, options={"home": tmp_path / "new"}, **cameras)
     await together(new)
-    assert ok(await new.http.get("/v1/fleet/drift"))["cameras"] == {"cam": {"Gain": {"expected": 2, "actual": 0}}}
+    assert (await new.status())["profile"] == ("day" if name == "a" else None)
+
+
+async def test_a_bucket_that_is_emptied_by_hand_is_filled_again(join):
+    a = await join("a")
+    await together(a)
+    ok(await a.http.put(DAY, **gain(2)))
+    broker = plant_of(a).broker
+    bucket = await broker.client.jetstream().key_value(f"camlinkd_{broker.seal.fingerprint}")
+    for key in await bucket.keys():
+        await bucket.delete(key)
+    b = await join("b")
+    await until(lambda: b.service.fleet.profiles.newest)
+    await together(a, b)
+    ok(await b.http.put(DAY, **gain(3)))
+    assert await history(a) == [3, 2]
 
 
 async def test_tokens_are_made_and_revoked_on_any_node_but_not_without_the_broker(own_broker, join, tmp_path):
@@ -126,4 +143,7 @@ async def test_a_broker_without_jetstream_is_named_and_cameras_are_still_reached
         b = await join("b", on=plain)
         await until(lambda: b.service.fleet.elsewhere and "JetStream" in b.service.fleet.profiles.sharing.trouble)
         await b.change(Gain=1)
+        b.service.fleet.profiles.newest["own"] = StoredProfile("own", 1, "", "", {})
+        answer = ok(await b.http.post("/v1/fleet/apply", json={"select": {}, "profile": "own"}))
+        assert "has not got this profile" in answer["cameras"]["cam"]["error"]["detail"]
         assert "switched on" in problem(await b.http.put(DAY, **gain(1)), 503, "cluster_unavailable")

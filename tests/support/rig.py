@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 import io
+import itertools
 import json
 import struct
 from contextlib import asynccontextmanager, closing
@@ -30,11 +31,13 @@ def sim(model, *, frames=True, wire_time=False, **entry):
 async def until(condition, seconds=20):
     """Wait for a condition, which may be a coroutine function, and return its first true result."""
     async with asyncio.timeout(seconds):
-        while True:
+        for looks in itertools.count():
             result = condition()
             if result := await result if inspect.isawaitable(result) else result:
                 return result
-            await asyncio.sleep(0.01)
+            # Less often as it goes on, since a look can be a request.
+            await asyncio.sleep(min(0.005 + looks * 0.002, 0.1))
+    return None
 
 
 def parse_frame(message):

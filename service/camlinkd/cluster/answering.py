@@ -31,10 +31,15 @@ class _Call:
     work: asyncio.Task[None] | None = None
     answer: list[bytes] = field(default_factory=list)
     held_bytes: int = 0
+    answer_arrived: bool = False
+
+    def is_given_up(self) -> bool:
+        """A job outlives its call, and may go on only if the caller is known to have heard of it."""
+        return not self.answer_arrived and time.monotonic() >= self.until
 
 
 class Answerer:
-    def __init__(self, broker: "Broker", answer: Callable[[Parcel], Awaitable[Parcel]]) -> None:
+    def __init__(self, broker: "Broker", answer: Callable[[Parcel, Callable[[], bool]], Awaitable[Parcel]]) -> None:
         self._broker = broker
         self._answer = answer
         self._calls: dict[str, _Call] = {}
@@ -48,7 +53,10 @@ class Answerer:
         async def respond() -> None:
             await reply(await self._reply_to(message))
 
-        self._tasks.start(respond())
+        if message.head["op"] != "thanks":
+            self._tasks.start(respond())
+        elif call := self._calls.get(message.head["id"]):
+            call.answer_arrived = True
 
     async def _reply_to(self, message: Parcel) -> Parcel:
         key, op, index, until = (message.head[name] for name in ("id", "op", "index", "until"))
@@ -87,7 +95,7 @@ class Answerer:
     async def _carry_out(self, call: _Call) -> None:
         request, call.request = b"".join(piece for _, piece in sorted(call.request.items())), {}
         try:
-            answer = (await self._answer(Parcel.unpacked(request))).packed()
+            answer = (await self._answer(Parcel.unpacked(request), call.is_given_up)).packed()
         except CamlinkError as error:
             answer = Parcel({"error": error_fields(error)}).packed()
         except Exception:

@@ -137,7 +137,7 @@ class _Leader:
                 self._results[camera] = replace(result, outcome="in_doubt" if may_have else "failed", error=error)
             elif result.outcome == "changed":
                 self._results[camera] = replace(result, outcome="in_doubt" if atomic else "changed", error=error)
-            elif step == "save":
+            elif step == "save" or (step == "end" and self._order.profile is not None):
                 self._results[camera] = replace(result, error=error)
             elif step == "roll_back":
                 self._results[camera] = replace(result, outcome="skipped")

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from camlinkd.cluster.plant import Plant, question
 from camlinkd.cluster.wire import Fault
-from camlinkd.errors import CamlinkError
+from camlinkd.errors import CamlinkError, ClusterUnavailable
 from camlinkd.fleet.apply import Order, Outcome, Part, Share
 from camlinkd.store.audit import Scalar
 
@@ -68,6 +68,10 @@ async def open_share(plant: Plant, opening: Opening) -> None:
             plant.directory.require_undisputed(camera)
         if opening.order.profile not in (None, *fleet.profiles.newest):
             await fleet.profiles.sharing.catch_up()
+        if opening.order.profile not in (None, *fleet.profiles.newest):
+            raise ClusterUnavailable(f"Node {fleet.node} has not got this profile yet. Check JetStream, and try again.")
+    if opening.key in plant.errands:
+        return
     errand = _Errand(Share(fleet, [fleet[camera] for camera in opening.cameras], opening.order, opening.content))
     plant.errands.open(opening.key, errand, errand.abandon, watched=is_remote)
 

@@ -34,6 +34,8 @@ class Bucket:
     @property
     def identity(self) -> str:
         """It tells this bucket from one that was made afresh, or is another cluster's."""
+        if _IDENTITY not in self.values:
+            raise ClusterUnavailable("The shared data was changed by hand, and is being set up again.")
         return str(self.values[_IDENTITY])
 
     async def newest_revision(self) -> int:

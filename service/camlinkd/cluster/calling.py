@@ -46,6 +46,8 @@ class Call:
         while not reply.head["pieces"]:
             reply = await self._exchange({"op": "fetch", "index": 0})
         rest = [(await self._exchange({"op": "fetch", "index": n})).body for n in range(1, reply.head["pieces"])]
+        if self._acts:
+            await self._broker.publish(call_subject(self._node.run), Parcel({"op": "thanks", "id": self._id}))
         answer = Parcel.unpacked(b"".join((reply.body, *rest)))
         if "error" in answer.head:
             raise error_from(answer.head["error"])
@@ -54,9 +56,9 @@ class Call:
     async def _exchange(self, head: dict[str, Any], body: bytes = b"") -> Parcel:
         began, why = time.monotonic(), "It did not answer in time."
         deadline = began + PATIENCE_SECONDS
-        until = deadline + self._node.clock_offset - _MARGIN_SECONDS
-        message = Parcel({**head, "id": self._id, "until": until}, body)
         while (left := deadline - time.monotonic()) > 0:
+            until = deadline + self._node.clock_offset - _MARGIN_SECONDS
+            message = Parcel({**head, "id": self._id, "until": until}, body)
             try:
                 reply = await self._broker.request(call_subject(self._node.run), message, min(left, 1.5 * WORD_SECONDS))
             except ClusterUnavailable as error:

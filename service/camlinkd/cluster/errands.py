@@ -27,6 +27,10 @@ class Errands:
         self._watches = Tasks()
         self._abandoning: set[asyncio.Future[None]] = set()
 
+    def __contains__(self, key: str) -> bool:
+        """An opening comes twice if the reply to it was lost."""
+        return key in self._open
+
     def open(self, key: str, state: object, abandon: Callable[[], Awaitable[None]], *, watched: bool) -> None:
         """A node does not watch itself: after a long pause of its own, it would take itself for lost."""
         errand = self._open[key] = _Errand(state, abandon, time.monotonic())

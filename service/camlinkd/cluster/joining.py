@@ -39,8 +39,8 @@ async def joined(plant: Plant, membership: Membership) -> AsyncIterator[None]:
     fleet.elsewhere, fleet.drift.is_disputed = plant.directory.claims, plant.directory.dispute
     plant.more_problems += [lambda: shared.trouble, lambda: broker.strangers]
     presence.start()
-    tasks.start(broker.keep_connected())
-    tasks.start(shared.keep_in_step())
+    tasks.keep_running(broker.keep_connected)
+    tasks.keep_running(shared.keep_in_step)
     try:
         yield
     finally:

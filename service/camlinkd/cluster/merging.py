@@ -44,7 +44,7 @@ class Merge:
         agreed = dict(before) if before.get(cluster.BUCKET) == identity else {}
         agreed[cluster.BUCKET] = identity
         self._profiles(agreed, node)
-        self._assignments(agreed, own, disputed)
+        self._assignments(agreed, node, own, disputed)
         cluster.agree(self.db, {key: agreed.get(key) for key in before | agreed if before.get(key) != agreed.get(key)})
         return self.tokens()
 
@@ -97,15 +97,19 @@ class Merge:
         profiles.rename(self.db, old, self._renamed("profile", old, new))
         self.to_write[profile_key(new)] = [asdict(replace(version, name=new)) for version in mine]
 
-    def _assignments(self, agreed: dict[str, str | None], own: Collection[str], disputed: Collection[str]) -> None:
+    def _assignments(
+        self, agreed: dict[str, str | None], node: str, own: Collection[str], disputed: Collection[str]
+    ) -> None:
         """Only a camera's node writes its assignment, so it can do that without the network, and tell of it later."""
-        theirs = {camera: value and Assignment(**value) for camera, value in self._under(_ASSIGNMENT).items()}
-        mine, known = profiles.assignments(self.db), profiles.names(self.db)
+        theirs, mine, known = self._under(_ASSIGNMENT), profiles.assignments(self.db), profiles.names(self.db)
         for camera in {*theirs, *mine, *own}.difference(disputed):
-            key, here, there = _ASSIGNMENT + camera, mine.get(camera), theirs.get(camera)
+            key, here, shared = _ASSIGNMENT + camera, mine.get(camera), theirs.get(camera)
+            there = shared and Assignment(shared["profile"], shared["partial"])
             if here != there:
-                if camera not in theirs or (camera in own and (here or key in agreed)):
-                    self.to_write[key] = here and asdict(here)
+                # A PC that replaces one of the same name takes over its assignments. A stranger with that id does not.
+                inherits = not here and key not in agreed and shared and shared["node"] == node
+                if camera not in theirs or (camera in own and not inherits):
+                    self.to_write[key] = here and {**asdict(here), "node": node}
                 elif there is None or there.profile in known:
                     profiles.assign(self.db, {camera: there})
                     self.profiles_changed = True

@@ -123,10 +123,11 @@ class Plant:
         answers = {node: each for node, each in outcomes.items() if not isinstance(each, CamlinkError)}
         return {self.here: cast(R, mine), **answers}, sorted(node.name for node in others if node not in answers)
 
-    async def answer(self, request: Parcel) -> Parcel:
+    async def answer(self, request: Parcel, has_given_up: Callable[[], bool]) -> Parcel:
         if not (what := Question.by_name.get(request.head["question"])):
             raise Unsupported(f"Node {self.here.name} has an older camlinkd, which cannot do this. Upgrade it.")
-        with acting_as(await self._admitted(Actor(*request.head["actor"]), request.head["from"])):
+        actor = await self._admitted(Actor(*request.head["actor"]), request.head["from"])
+        with acting_as(replace(actor, has_given_up=has_given_up)):
             result = await what.answer(self, _unwrapped(what.types[0], Parcel(request.head["with"], request.body)))
         inner = _wrapped(what.types[1], result)
         return Parcel({"with": inner.head}, inner.body)

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -27,8 +26,6 @@ NEWS = f"{SUBJECTS}.news"
 BEAT_SECONDS = 1.0
 _GATHER_SECONDS = 0.01
 _SWEEP_SECONDS = 0.25
-# Far more than two quartz clocks drift apart, so that an old estimate of their difference is never too much.
-_DRIFT = 1e-3
 _STATUSES = TypeAdapter(list[CameraStatus])
 
 
@@ -54,8 +51,8 @@ class Presence:
         broker.on_connect = lambda: self.tell(hello=True)
 
     def start(self) -> None:
-        for duty in (self._collect_events(), self._announce(), self._sweep()):
-            self._tasks.start(duty)
+        for duty in (self._collect_events, self._announce, self._sweep):
+            self._tasks.keep_running(duty)
 
     def tell(self, **notes: object) -> None:
         self._notes |= notes
@@ -116,8 +113,7 @@ class Presence:
         if news["seq"] <= feed.seq:
             return
         node, missed = feed.node, news["seq"] != feed.seq + 1
-        aged = node.clock_offset - _DRIFT * (now - node.heard_at) if math.isfinite(node.heard_at) else -math.inf
-        node.clock_offset, node.heard_at = max(news["clock"] - now, aged), now
+        node.clock_offset, node.heard_at = news["clock"] - now, now
         feed.seq, feed.version, feed.listening = news["seq"], news["version"], news["listening"]
         if news.get("hello"):
             self._due.set()

@@ -84,7 +84,7 @@ class SharedData(Sharing):
 
     async def _follow(self, bucket: Bucket) -> None:
         await self._merge(bucket)
-        self._bucket = bucket
+        self._bucket, self._why_not = bucket, "The shared data is being read again."
         expected, check_at = 0, time.monotonic() + _CHECK_SECONDS
         while True:
             with suppress(TimeoutError):

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeVar
 
 _log = logging.getLogger(__name__)
@@ -19,6 +19,19 @@ class Tasks:
         self._running.add(task)
         task.add_done_callback(self._ended)
         return task
+
+    def keep_running(self, duty: Callable[[], Awaitable[None]]) -> None:
+        """A cluster must heal by itself, even from a fault that nobody foresaw."""
+
+        async def again_and_again() -> None:
+            while True:
+                try:
+                    await duty()
+                except Exception:
+                    _log.exception("a cluster task failed, and starts again")
+                await asyncio.sleep(1)
+
+        self.start(again_and_again())
 
     async def close(self) -> None:
         # Again and again, since nats-py swallows a cancellation that meets it at the wrong moment.

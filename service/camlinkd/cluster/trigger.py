@@ -76,10 +76,11 @@ async def _arm(plant: Plant, arming: _Arming) -> None:
     is_remote = arming.leader != plant.here.run
     for camera in arming.cameras if is_remote else ():
         plant.directory.require_undisputed(camera)
-    volley = Volley(plant.fleet, [plant.fleet[camera] for camera in arming.cameras], arming.pulses)
-    plant.errands.open(arming.key, volley, volley.call_off, watched=is_remote)
+    if arming.key not in plant.errands:
+        volley = Volley(plant.fleet, [plant.fleet[camera] for camera in arming.cameras], arming.pulses)
+        plant.errands.open(arming.key, volley, volley.call_off, watched=is_remote)
     # Across nodes nobody queues for long, since two leaders may each hold the node that the other waits for.
-    await volley.ready(queue=arming.alone)
+    await plant.errands.get(arming.key, Volley).ready(queue=arming.alone)
 
 
 @question("trigger.keep")

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from camlinkd.cameras.fitting import split_lacking
@@ -11,6 +11,7 @@ from camlinkd.errors import CamlinkError, StorageFailed, TooMany, UnknownFeature
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.fleet.profiles import check_values, values_for
 from camlinkd.runtime import procedures
+from camlinkd.runtime.audit import acting_as, current_actor
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.settings import Change
@@ -110,7 +111,8 @@ class Share:
         await _for_each(fit, self._write)
 
     async def roll_back(self) -> None:
-        await _for_each(self._holding(), _roll_back)
+        with acting_as(replace(current_actor(), has_given_up=None)):
+            await _for_each(self._holding(), _roll_back)
 
     async def save(self) -> None:
         await _for_each(self._holding(), self._save)

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -36,6 +36,8 @@ class Actor:
     address: str | None = None
     token: str | None = field(default=None, repr=False)
     """The hash of the token that it came with."""
+    has_given_up: Callable[[], bool] | None = field(default=None, repr=False, compare=False)
+    """For a caller on another node: whether it may have been told that this failed. Nothing new may then begin."""
 
     def require(self, role: Role) -> None:
         if ROLES.index(self.role) < ROLES.index(role):

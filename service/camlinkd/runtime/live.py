@@ -9,8 +9,8 @@ from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
-from camlinkd.errors import Busy, CameraOffline, CamlinkError, WrongState
-from camlinkd.runtime.audit import SERVICE, Moves, acting_as
+from camlinkd.errors import Busy, CameraOffline, CamlinkError, Cancelled, WrongState
+from camlinkd.runtime.audit import SERVICE, Moves, acting_as, current_actor
 from camlinkd.runtime.connection import Connection
 from camlinkd.runtime.host import Host
 from camlinkd.runtime.jobs import Job
@@ -107,6 +107,8 @@ class LiveCamera:
             nonlocal begun
             begun = True
             try:
+                if (has_given_up := current_actor().has_given_up) and has_given_up():
+                    raise Cancelled("Its caller's node was lost while this waited for the camera. Nothing was written.")
                 if check:
                     check(driver)
                 await self.triggers.let_frame_land()
