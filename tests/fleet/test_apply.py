@@ -177,6 +177,16 @@ async def test_restore_follows_a_power_cut_but_not_an_operator_or_a_stranger(sta
     assert ("Gain" in (await drift(rig))["keep"], list(stranger.writes)) == (True, [])
 
 
+async def test_a_change_that_is_first_to_notice_a_power_cut_outlasts_the_restoring(start):
+    rig = await start(bc=sim("BC160M", frames=False, on_connect="restore"))
+    ok(await rig.http.put("/v1/profiles/day", json=DAY))
+    await apply(rig, **EVERYONE)
+    rig.simulator("bc").power_cycle()
+    await rig.change("bc", Gain=2)
+    await until(lambda: rig.simulator("bc").peek(0x20409C) == 80 and not rig.service.fleet["bc"].changes_under_way)
+    assert await drift(rig) == {"bc": {"Gain": {"expected": 6, "actual": 2}}}
+
+
 async def test_profiles_have_versions(rig):
     first = await rig.http.get("/v1/profiles/day")
     assert ok(await rig.http.put("/v1/profiles/day", json=first.json()))["version"] == 1

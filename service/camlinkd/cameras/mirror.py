@@ -56,6 +56,9 @@ class Mirror:
 
     async def refresh_all(self) -> None:
         await self.check_identity()
+        await self.refresh_settings()
+
+    async def refresh_settings(self) -> None:
         self.doubt_all()
         await self.settle(likely_unchanged=True)
 

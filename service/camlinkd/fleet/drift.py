@@ -7,10 +7,11 @@ from dataclasses import asdict, dataclass, replace
 from typing import cast
 
 from camlinkd.cameras.fitting import as_rounded, split_lacking
-from camlinkd.errors import CamlinkError
+from camlinkd.errors import CamlinkError, StaleRevision
 from camlinkd.fleet.profiles import Profiles, values_for
 from camlinkd.runtime.audit import SERVICE, acting_as
 from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.settings import Settings
 from camlinkd.store.audit import Scalar
 
 _log = logging.getLogger(__name__)
@@ -31,7 +32,8 @@ class Drift:
         self._cameras = cameras
         self._profiles = profiles
         self._restoring: dict[str, asyncio.Task[None]] = {}
-        self._again: set[str] = set()
+        self._found_with: dict[str, Settings] = {}
+        """For each camera that is to be restored, its settings when they were found lost."""
 
     async def close(self) -> None:
         for task in self._restoring.values():
@@ -51,7 +53,7 @@ class Drift:
             self.of = {other: each for other, each in (self.of | {name: found}).items() if each}
             camera.host.events.publish("drift", camera=name, features={key: asdict(d) for key, d in found.items()})
         if found and may_have_lost_settings and camera.spec.restore and not self.is_disputed(name):
-            self._again.add(name)
+            self._found_with[name] = camera.settings
             if name not in self._restoring:
                 with acting_as(replace(SERVICE, via="on_connect")):
                     self._restoring[name] = asyncio.create_task(self._restore(name), name=f"restore {name}")
@@ -76,15 +78,24 @@ class Drift:
 
     async def _restore(self, name: str) -> None:
         try:
-            while name in self._again and (camera := self._cameras.get(name)):
-                self._again.discard(name)
+            while (lost := self._found_with.pop(name, None)) and (camera := self._cameras.get(name)):
                 try:
                     async with camera.apply_turn:
-                        if camera.job:
-                            await camera.job.ended()
-                        # After a power cut there is no unsaved calibration left to lose.
-                        await camera.change(self._wanted(camera)[0], discard=True, action="restore")
+                        await self._write_profile(camera, lost)
+                except StaleRevision:
+                    self._found_with.setdefault(name, lost)
                 except CamlinkError as error:
                     _log.warning("profile not restored", extra={"camera": name, "reason": error.detail})
         finally:
             del self._restoring[name]
+
+    async def _write_profile(self, camera: Camera, lost: Settings) -> None:
+        """What someone has set since, as with the very change that noticed the loss, stays."""
+        if camera.job:
+            await camera.job.ended()
+        await camera.connection.use(lambda _: asyncio.sleep(0))
+        now = camera.settings
+        set_since = now.changes_since(lost)
+        values = {name: value for name, value in self._wanted(camera)[0].items() if name not in set_since}
+        # After a power cut there is no unsaved calibration left to lose.
+        await camera.change(values, revision=now.revision, discard=True, action="restore")

@@ -173,7 +173,7 @@ class LiveCamera:
     async def catch_up(self, driver: Driver) -> bool:
         """Read everything, before writes that would hide an unnoticed power cut. True if there was one."""
         before = self.settings
-        await driver.mirror.refresh_all()
+        await driver.mirror.refresh_settings()
         self.registers_read(driver)
         return self.settings.camera_differs_from(before)
 
