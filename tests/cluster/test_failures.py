@@ -37,7 +37,7 @@ async def test_the_owner_dies_in_mid_request_and_comes_back(own_broker, launch, 
     owner.kill()
     answer = await change
     assert "may have been carried out" in problem(answer, 504, "camera_timeout")
-    assert (answer.json()["in_doubt"], answer.json()["node"]) == (True, "a")
+    assert (answer.json()["may_have_acted"], answer.json()["node"]) == (True, "a")
     assert "Node a is not heard" in (await asker.sees(cam="offline"))["cam"]["reason"]
     assert (await asker.status())["model"] == "CSCX30BC3"
     assert "Nothing was done" in problem(await asker.http.patch(f"{C}/features", json=SLOW), 503, "camera_offline")
@@ -80,7 +80,7 @@ async def test_the_line_goes_on_without_the_broker_and_all_heals(own_broker, lau
     ok(await asker.http.put("/v1/profiles/day", json={"features": {"Gain": 3}}))
     change = await under_way(camera, asker.http.patch(f"{C}/features", json=SLOW))
     own_broker.kill()
-    assert (await change).json()["in_doubt"]
+    assert (await change).json()["may_have_acted"]
     assert "no connection to NATS" in (await asker.sees(cam="offline", own="online"))["cam"]["reason"]
     await owner.change(Gain=0)
 

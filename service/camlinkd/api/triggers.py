@@ -82,7 +82,7 @@ async def trigger_fleet(
 def _report(firing: Firing, first_ns: int) -> CameraFired:
     error = as_problem(firing.error) if firing.error else None
     if firing.fired_ns is None:
-        in_doubt = firing.error and firing.error.extra.get("in_doubt")
+        in_doubt = firing.error and firing.error.extra.get("may_have_acted")
         return CameraFired(outcome="in_doubt" if in_doubt else "failed", error=error)
     offset_us = round((firing.fired_ns - first_ns) / 1000, 1)
     return CameraFired(outcome="fired", offset_us=offset_us, image=firing.image, error=error)

@@ -133,7 +133,7 @@ class _Leader:
             if result.error:
                 continue
             if not has_written:
-                may_have = step == "write" and error.extra.get("in_doubt")
+                may_have = step == "write" and error.extra.get("may_have_acted")
                 self._results[camera] = replace(result, outcome="in_doubt" if may_have else "failed", error=error)
             elif result.outcome == "changed":
                 self._results[camera] = replace(result, outcome="in_doubt" if atomic else "changed", error=error)

@@ -84,6 +84,6 @@ class Call:
                 f"Node {name} was lost in mid-request. {why} The request may have been carried out, but will not "
                 "start now. Look before you repeat it.",
                 node=name,
-                in_doubt=True,
+                may_have_acted=True,
             )
         return CameraOffline(f"Node {name} cannot be reached. {why} Nothing was done.", node=name, state="offline")

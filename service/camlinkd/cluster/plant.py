@@ -104,7 +104,7 @@ class Plant:
         return chosen, by_node, disputed
 
     async def ask(self, node: Node, what: Question[A, R], argument: A, *, acts: bool = False) -> R:
-        """As the present actor. An error that leaves it open whether the node has acted has `in_doubt` set."""
+        """As the present actor. An error that leaves it open whether the node has acted has `may_have_acted` set."""
         if node is self.here or self.broker is None:
             return await what.answer(self, argument)
         node.require()

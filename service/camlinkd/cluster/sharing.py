@@ -63,7 +63,7 @@ class SharedData(Sharing):
             if not await _put(bucket, key, [asdict(version) for version in new]):
                 return False
         except ClusterUnavailable as error:
-            error.add("The edit may have been stored: look before you repeat it.", in_doubt=True)
+            error.add("The edit may have been stored: look before you repeat it.", may_have_acted=True)
             raise
         await self._fleet.database.write(lambda db: stored.agree(db, {key: mark_of(new)}), through_power_cut=False)
         return True
