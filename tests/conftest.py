@@ -1,11 +1,17 @@
 import asyncio
 import gc
 import inspect
+import os
+import sys
 from contextlib import AsyncExitStack
 from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Container images often forbid bytecode files. Each of the many processes here would then compile the service anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 pytest.register_assert_rewrite("tests.support")
 
