@@ -27,6 +27,7 @@ from camlinkd.links.sentech_bus import SentechBus
 
 _SPEAK = at.SPEAK_WITHOUT_SYNC
 _BUSY_SECONDS = 20
+_SHORTEST_PULSE_US = 3
 
 
 class FSDriver(Driver):
@@ -56,10 +57,14 @@ class FSDriver(Driver):
         period = sensor.line_us(0, self.state)
         if self.state[at.EXPOSURE_MODE] == at.FIXED_EXPOSURE:
             period = max(period, at.word(self.state, at.EXPOSURE) * sensor.step_us + 5)
-        return Trigger(width_us=10, shortest_us=3, pulses=self.state[at.LINES_PER_FRAME], shortest_period_us=period)
+        shortest = max(_SHORTEST_PULSE_US, round(self.state[at.CHATTERING] * sensor.clock_us, 4))
+        pulses = self.state[at.LINES_PER_FRAME]
+        return Trigger(width_us=10, shortest_us=shortest, pulses=pulses, shortest_period_us=period)
 
     def check_plan(self, plan: Plan, *, discard: bool) -> None:
-        if is_nine_bit(plan.target) != is_nine_bit(self.state):
+        # While it uses the banks, the camera never loads a table by itself.
+        uses_banks = self.state[at.FFC_STORE_MODE] and plan.target[at.FFC_STORE_MODE]
+        if is_nine_bit(plan.target) != is_nine_bit(self.state) and not uses_banks:
             self.notes.check_saved("A change to or from output mode 11", discard=discard)
 
     def require_video(self) -> None:

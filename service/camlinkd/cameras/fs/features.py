@@ -111,7 +111,8 @@ _TRIGGER = category(
            doc="In external sync, a line's exposure lasts ExposureTime, as long as the pulse, or from pulse to pulse."),
     Choice("TriggerMode", at=at.SYNC, options={"Off": at.INTERNAL, "On": at.EXTERNAL},
            doc="On: one line for each pulse on CC1, and silence without them. Calibrate again afterwards."),
-    Number("ChatteringFilter", at=0x96, unit="clocks", counts=_BYTE, doc="How long CC1 must stay high to count."),
+    Number("ChatteringFilter", at=at.CHATTERING, unit="clocks", counts=_BYTE,
+           doc="How long CC1 must stay high to count."),
     Choice("CommunicationMode", at=at.SPEAK_WITHOUT_SYNC, options={"Normal": 0, "Specific": 1},
            doc="Specific: the camera answers without sync pulses, but sends no video."),
 )
@@ -130,7 +131,7 @@ def _flat_field(sensor: Sensor) -> tuple[Feature, ...]:
         Choice("FFCMode", at=at.FFC_MODE, options=FFC_VIEWING_MODES, also_shown=_FFC_WORKING_MODES,
                doc="Which corrections are applied. The camera's other modes belong to the FFC routes."),
         Number("FFCGainTarget", at=at.FFC_GAIN_TARGET, counts=_BYTE,
-               doc="The 8-bit level that flat calibration aims at."),
+               doc="The 8-bit level that flat calibration aims at; after an automatic target, its margin."),
         Number("FFCOffsetTarget", at=at.FFC_OFFSET_TARGET, counts=_BYTE,
                doc="The 8-bit level that dark calibration aims at."),
         Choice("FFCStoreMode", at=at.FFC_STORE_MODE, options={"UserDefault": 0, "Bank": 1},

@@ -82,6 +82,10 @@ class FSFlatField(FlatField):
         before = await self._look_first(supervisor, look)
         if before is not None:
             self._check_white(before)
+            if self._driver.state[at.FFC_MODE] != mode.FFC_OFF:
+                # With its offset taken off, a saturated pixel reads less than 255.
+                await self._driver.borrow({at.FFC_MODE: mode.FFC_OFF})
+                self._check_unsaturated(await self._profile(supervisor, 0.1))
         automatic = target is None
         steps = [] if self._driver.state[at.FFC_MODE] == mode.FFC_OFFSET_ONLY else [{at.FFC_MODE: mode.FFC_OFFSET_ONLY}]
         steps.append({at.FFC_GAIN_TARGET: margin if target is None else target})
@@ -175,13 +179,18 @@ class FSFlatField(FlatField):
         floor = self._driver.state[at.FFC_OFFSET_TARGET]
         return float(level - floor) / (1 + self._driver.state[at.DIGITAL_GAIN] / 64) + floor
 
-    def _check_white(self, profile: Profile) -> None:
+    def _check_unsaturated(self, profile: Profile) -> None:
         if saturated := int((profile >= _SATURATED_FROM).sum()):
+            old_gains = self._driver.state[at.FFC_MODE] == mode.FFC_ON
+            hint = " If the old table's gains cause it, set FFCMode to OffsetOnly first." if old_gains else ""
             raise WrongState(
                 f"The picture is saturated in {saturated} of {len(profile)} pixels (mean level {profile.mean():.0f} "
-                "of 255). Reduce the light, the exposure or the gain, and try again.",
+                f"of 255). Reduce the light, the exposure or the gain, and try again.{hint}",
                 level=round(float(profile.mean()), 1),
             )
+
+    def _check_white(self, profile: Profile) -> None:
+        self._check_unsaturated(profile)
         if (level := self._before_digital_gain(profile.mean())) < _DARK_BELOW:
             raise WrongState(
                 f"The picture is black: its level is {level:.0f} of 255, and at least {_DARK_BELOW} is needed. "
