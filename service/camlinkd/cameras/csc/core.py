@@ -8,7 +8,7 @@ from camlinkd.imaging.geometry import Geometry
 
 MODEL, SERIAL = 0x10, 0x30
 RATE, COLUMNS, ROWS, BITS = 0x80, 0x82, 0x84, 0x87
-SHUTTER_MODE, PULSE_WIDTH_MODE = 0x91, 0x92
+SHUTTER_MODE, PULSE_WIDTH_MODE, POLARITY = 0x91, 0x92, 0x93
 FREE_RUNNING, RANDOM_TRIGGER, RESTART_RESET = 0, 1, 2
 
 
@@ -40,7 +40,7 @@ TRIGGER = category(
            hint="TriggerControlled needs TriggerMode On: change both together.",
            doc="A triggered exposure lasts the shutter time, as long as the pulse, or from pulse to pulse "
                "(restart-reset)."),
-    Choice("TriggerActivation", at=0x93, options={"FallingEdge": 0, "RisingEdge": 1},
+    Choice("TriggerActivation", at=POLARITY, options={"FallingEdge": 0, "RisingEdge": 1},
            doc="The edge of CC1 that starts an exposure."),
 )
 # fmt: on

@@ -11,6 +11,7 @@ from camlinkd.cameras.model import Rule, Timing
 from camlinkd.cameras.registers import Entry, Register, State
 
 SAVED, SAVE, LOAD, ERASE = 0x6C, 0x6D, 0x6E, 0x6F
+SETUP, GAIN = 0x70, 0x76
 PARTIAL, UPDATE, FIRST_LINE, LINES = 0x90, 0xC0, 0xC4, 0xC8
 ALL_LINES = 768
 
@@ -85,8 +86,8 @@ _CAPTURE = category(
                 Register(DENOMINATOR, "ShutterDenominator", moves=(RATE,)))),
 ) + category(
     "Levels",
-    Number("Gain", at=0x76, unit="dB", per_count=0.132, counts=(0, 90), doc="Amplification of the signal."),
-    Number("BlackLevel", at=0x70, unit="%", per_count=25 / 256, counts=(0, 255),
+    Number("Gain", at=GAIN, unit="dB", per_count=0.132, counts=(0, 90), doc="Amplification of the signal."),
+    Number("BlackLevel", at=SETUP, unit="%", per_count=25 / 256, counts=(0, 255),
            doc="Added to every pixel (setup), as a share of full scale."),
 ) + category(
     "Frame rate",

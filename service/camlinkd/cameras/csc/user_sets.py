@@ -2,27 +2,31 @@
 
 from typing import TYPE_CHECKING
 
-from camlinkd.cameras.csc.core import ROWS
-from camlinkd.cameras.csc.cscx30bc3 import ERASE, LOAD, SAVE, SAVED
-from camlinkd.cameras.planning import plan_change
+from camlinkd.cameras.csc.core import BITS, POLARITY, PULSE_WIDTH_MODE, ROWS, SHUTTER_MODE
+from camlinkd.cameras.csc.cscx30bc3 import ERASE, FIRST_LINE, GAIN, LINES, LOAD, PARTIAL, SAVE, SAVED, SETUP
+from camlinkd.cameras.csc.shutter import DENOMINATOR, NUMERATOR
+from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Supervisor, UserSet, UserSets
 from camlinkd.errors import CameraRefused, WrongState
 
 if TYPE_CHECKING:
     from camlinkd.cameras.csc.driver import CSCXDriver
 
-# The camera has no command to load these, short of an erase and a power cycle.
+# The camera has no command to load these, short of an erase and a power cycle. They are registers, since a normal
+# scan hides the partial scan's window from the features.
 _FACTORY = {
-    "PixelFormat": "Mono8",
-    "Height": 768,
-    "OffsetY": 0,
-    "ScanMode": "Normal",
-    "TriggerMode": "Off",
-    "ExposureMode": "Timed",
-    "TriggerActivation": "FallingEdge",
-    "ExposureTime": 1e6 / 30,
-    "Gain": 0,
-    "BlackLevel": 0,
+    SETUP: 0,
+    GAIN: 0,
+    BITS: 8,
+    PARTIAL: 0,
+    SHUTTER_MODE: 0,
+    PULSE_WIDTH_MODE: 0,
+    POLARITY: 0,
+    DENOMINATOR: 30,
+    NUMERATOR: 1,
+    FIRST_LINE: 0,
+    LINES: 768,
+    ROWS: 768,
 }
 
 
@@ -46,13 +50,14 @@ class CSCUserSets(UserSets):
         driver = self._driver
         supervisor.step(0.2, "loading")
         if not number:
-            return await driver.apply(plan_change(driver.model, driver.state, _FACTORY))
+            return await driver.apply(Plan(driver.state | _FACTORY))
         if not driver.state[SAVED]:
             raise WrongState("User set 1 is empty. Save it first, or load set 0 for the factory's settings.")
         driver.mirror.doubt_all()
         await driver.command(LOAD, 1, "load")
         await driver.mirror.settle()
-        if driver.state[ROWS] != driver.lines_wanted:
+        # No register tells whether the loaded start line is in effect.
+        if driver.state[PARTIAL] or driver.state[ROWS] != driver.lines_wanted:
             await driver.update_scan()
         return None
 
