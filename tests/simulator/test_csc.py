@@ -1,5 +1,6 @@
 import pytest
 
+from camlinkd.simulator import create_camera
 from tests.simulator.talk import ACK, NAK, read_packet
 
 
@@ -64,3 +65,14 @@ async def test_a_foreign_probe_spoils_one_line(connect):
     csc = await connect("CSCX30BC3")
     assert csc.is_ignored(read_packet(0) * 50)
     assert [await csc.ask(b"76,1\r") for _ in range(2)] == [NAK, ACK]
+
+
+@pytest.mark.parametrize(("mode", "too_short", "enough"), [(0, 1.9, 2), (1, 43, 43.1)])
+def test_the_shortest_pulse_in_fix_mode_and_in_pulse_width_mode(mode, too_short, enough):
+    camera = create_camera("CSCX30BC3")
+    camera.poke(0x91, 1)
+    camera.poke(0x92, mode)
+    camera.pulse(too_short)
+    assert not camera.acted["trigger"]
+    camera.pulse(enough)
+    assert camera.acted["trigger"] == 1

@@ -5,6 +5,7 @@ import pytest
 
 from camlinkd.imaging.geometry import Geometry
 from camlinkd.simulator import ControlsChange, create_camera
+from camlinkd.simulator.video.exposure import Trigger
 
 READ_TYPE = bytes.fromhex("02 00 00 01 00 03")
 LINES_2K = Geometry(2048, 512, 8, 2, line_scan=True)
@@ -181,3 +182,19 @@ def test_the_areas_are_separate_and_mode_11_swaps_only_the_default_one(view):
     assert gains_after((0xEE, 11)) == {2}
     assert gains_after((0xEE, 0), (0xE1, 0x08)) == factory
     assert gains_after((0x8C, 1), (0x8D, 7), (0xE2, 0x02)) == {17}
+
+
+@pytest.mark.parametrize(("model", "line", "clock", "lost"), [("2KU7", 13.2, 0.0117, 2), ("16KU35", 25.4, 0.0235, 3)])
+def test_line_exposure_in_external_sync_is_t5(model, line, clock, lost):
+    camera = create_camera(f"FS-B{model}CLU")
+    internal = camera.device.free_running(1).picture.level
+    camera.poke(0x11, 1)
+    external = camera.device.triggered(Trigger(10, 50)).picture.level
+    assert external / internal == pytest.approx((50 - 12 * clock - lost) / (line - 2 - 12 * clock))
+
+
+def test_an_exposing_pulse_lasts_from_3_microseconds_to_2_less_than_the_line():
+    camera = create_camera("FS-B2KU7CLU")
+    poke(camera, (0x10, 2), (0x11, 1))
+    assert [bool(camera.device.triggered(Trigger(width, 100))) for width in (2.9, 3)] == [False, True]
+    assert camera.device.triggered(Trigger(98, 100)).duration == pytest.approx(100e-6)

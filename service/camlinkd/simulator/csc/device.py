@@ -100,6 +100,8 @@ class CscDevice(Device):
         if mode == RESTART_RESET:  # the pulse reads out what has gathered since the one before
             return Exposure(self._picture(trigger.gap_us / 1e6), 0, readout)
         if mode == RANDOM_TRIGGER:
+            if self._settings["pulse_width_mode"] and trigger.width_us < self._model.shortest_exposing_pulse_us:
+                return None
             seconds = trigger.width_us / 1e6 if self._settings["pulse_width_mode"] else self._shutter_seconds
             return Exposure(self._picture(seconds), seconds, readout)
         return None

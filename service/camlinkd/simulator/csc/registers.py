@@ -42,10 +42,12 @@ class CscModel:
     height: int
     frame_rate: float
     table: Mapping[int, Register]
+    shortest_exposing_pulse_us: float = 0
+    """In pulse width mode."""
 
 
 CSC_MODELS = (
-    CscModel("CSCX30BC3", 1024, 768, 29.99, _CSCX30BC3),
+    CscModel("CSCX30BC3", 1024, 768, 29.99, _CSCX30BC3, shortest_exposing_pulse_us=1270 / 29.5),
     # Stands for any model of which only the family's common core is known.
     CscModel("CSCV90BC3", 640, 480, 90.0, _CORE),
 )

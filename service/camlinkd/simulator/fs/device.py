@@ -16,6 +16,7 @@ from camlinkd.simulator.fs.registers import (
     LINE_EXPOSURE,
     NINE_BIT_MODE,
     OFFSET,
+    PULSE_EXPOSURE,
     FfcMode,
     FsModel,
     Mode,
@@ -176,10 +177,13 @@ class FsDevice(Device):
         settings = self._settings
         if settings["sync"] != EXTERNAL or settings["communication_only"] or trigger.width_us is None:
             return None
-        if trigger.width_us < settings["chattering"] * self._model.clock_us:
+        if trigger.width_us < round(settings["chattering"] * self._model.clock_us, 4):
+            return None
+        if settings["exposure_mode"] == PULSE_EXPOSURE and trigger.width_us < _SHORTEST_PULSE_US:
             return None
         exposure_us = self._external_exposure_us(trigger.width_us, trigger.gap_us)
-        own_time_us = 0 if settings["exposure_mode"] == LINE_EXPOSURE else exposure_us + 2
+        own_times_us = {LINE_EXPOSURE: 0, FIX_EXPOSURE: exposure_us + 2, PULSE_EXPOSURE: trigger.width_us + 2}
+        own_time_us = own_times_us[settings["exposure_mode"]]
         return Exposure(self._picture(exposure_us), max(own_time_us, self._mode.shortest_line_us) / 1e6)
 
     @property
@@ -192,10 +196,10 @@ class FsDevice(Device):
 
     def _external_exposure_us(self, width_us: float, gap_us: float) -> float:
         if self._settings["exposure_mode"] == LINE_EXPOSURE:
-            return max(gap_us, self._mode.shortest_line_us) - self._model.dead_us
+            return max(gap_us, self._mode.shortest_line_us) - self._model.dead_us - self._model.external_dead_us
         if self._settings["exposure_mode"] == FIX_EXPOSURE:
             return word(self._settings, "exposure") * self._model.step_us + 2
-        return max(width_us, _SHORTEST_PULSE_US) - 1
+        return max(width_us - 1, 0)
 
     @property
     def _sensor(self) -> LineSensor:

@@ -57,6 +57,8 @@ class FsModel:
     modes: Mapping[int, Mode]
     clock_us: float = 0.0117
     step_us: float = 0.2
+    external_dead_us: float = 0
+    """What line exposure in external sync loses beyond `dead_us` (T5)."""
 
     @property
     def dead_us(self) -> float:
@@ -70,7 +72,7 @@ FS_MODELS = (
     FsModel("FS-B4KU35CLU", 0xC3, 4096, _4K),
     FsModel("FS-B8KU7CLU", 0xC8, 8192, _8K),
     FsModel("FS-B8KU35CLU", 0xC7, 8192, _8K),
-    FsModel("FS-B16KU35CLU", 0xCB, 16_384, _16K, clock_us=0.0235, step_us=0.4),
+    FsModel("FS-B16KU35CLU", 0xCB, 16_384, _16K, clock_us=0.0235, step_us=0.4, external_dead_us=1),
 )
 
 _BYTE = span(0, 255)
