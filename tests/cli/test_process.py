@@ -69,6 +69,8 @@ def test_a_token_comes_from_the_option_or_the_environment(camlinkd, tmp_path, mo
     with serving(tmp_path, cam=sim("BC040M", frames=False)) as url:
         monkeypatch.setenv("CAMLINKD_URL", url)
         assert camlinkd("list --json", 1)["error"]["code"] == "unauthenticated"
+        assert "CAMLINKD_TOKEN" in camlinkd("list", 1)
+        assert "CAMLINKD_TOKEN" in camlinkd("watch", 1)
         camlinkd(f"watch -n 1 --token={token}")
         monkeypatch.setenv("CAMLINKD_TOKEN", token)
         assert camlinkd("set cam gain=1 --json", 1)["error"]["code"] == "forbidden"

@@ -1,8 +1,12 @@
 """One exception for each `code` of the service, and those for a service that is not there."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any, ClassVar
+from urllib.parse import urlsplit
+
+_GIVE_TOKEN = "Put it in CAMLINKD_TOKEN, or give it as token (--token on the command line)."
 
 
 class CamlinkError(Exception):
@@ -137,9 +141,17 @@ class InternalError(CamlinkError):
 
 def refusal(url: str, status: int, body: bytes) -> CamlinkError:
     try:
-        return CamlinkError.from_problem(json.loads(body))
+        problem = json.loads(body)
+        return CamlinkError.from_problem(problem | {"detail": _for_this_client(url, problem["detail"])})
     except (ValueError, LookupError, TypeError):
         return stranger(url, status)
+
+
+def _for_this_client(url: str, detail: str) -> str:
+    """The service's advice is for those who write their own requests."""
+    if "There is no such route." in detail and (path := urlsplit(url).path):
+        return f"There is no such route under {url}. Leave {path} out of the URL, unless it is a proxy's prefix."
+    return re.sub(r"Send it as `Authorization: Bearer TOKEN`\.", _GIVE_TOKEN, detail)
 
 
 def stranger(url: str, status: int) -> Unreachable:

@@ -27,6 +27,7 @@ class Assembly:
 
 
 def assemble_all(file: ConfigFile) -> dict[str, Assembly]:
+    assemblies = {name: _assemble(file, name, entry) for name, entry in file.config.cameras.items()}
     users: dict[str | int, str] = {}
     for name, entry in file.config.cameras.items():
         if entry.modbus_unit and (other := users.setdefault(entry.modbus_unit, name)) != name:
@@ -34,7 +35,7 @@ def assemble_all(file: ConfigFile) -> dict[str, Assembly]:
         port = entry.link.lower() if "://" in entry.link else os.path.normcase(os.path.realpath(entry.link))
         if not _is_simulated(entry.link) and (other := users.setdefault(port, name)) != name:
             raise file.error(("cameras", name, "link"), f"{other} has this link already, and a link holds one camera.")
-    return {name: _assemble(file, name, entry) for name, entry in file.config.cameras.items()}
+    return assemblies
 
 
 def link_parts(link: str, folder: Path | None = None) -> tuple[Opener, SimulatedCamera | None]:

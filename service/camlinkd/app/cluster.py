@@ -33,6 +33,9 @@ _MAKE_SECRET = 'python -c "import secrets; print(secrets.token_urlsafe())" > clu
 def read_membership(file: ConfigFile) -> Membership | None:
     if not (config := file.config.cluster):
         return None
+    # Else the start of the login would be taken for the broker's address, and be logged as that.
+    if any("@" in url and "@" not in urlsplit(url).netloc for url in config.nats):
+        raise file.error(("cluster", "nats"), "in a password or a token, write / as %2F and # as %23.")
     secret = _text(file, "secret_file", config.secret_file).strip() if config.secret_file else ""
     if config.secret_file and len(secret) < _SECRET_LENGTH:
         why = f"the secret needs {_SECRET_LENGTH} characters or more. Make one: {_MAKE_SECRET}"
@@ -59,7 +62,7 @@ async def join(plant: Plant, membership: Membership, stack: AsyncExitStack) -> N
 
 
 async def edit_shared_tokens(file: ConfigFile, db: Connection, edit: Callable[[], T]) -> T:
-    check_extras(file)
+    check_extras(file, ["cluster"])
     from camlinkd.cluster.joining import edit_tokens
 
     membership = read_membership(file)

@@ -10,21 +10,22 @@ from camlinkd.app.assembly import link_parts
 from camlinkd.cameras.driver import Memory
 from camlinkd.cameras.inspection import Verdict, inspect_camera
 from camlinkd.cameras.probe import Hints, probe
-from camlinkd.errors import CameraError
+from camlinkd.errors import CameraError, ConfigError
 from camlinkd.grabbers.gentl import list_devices
 from camlinkd.links.link import Link, Opener
 from camlinkd.links.trace import Trace
 
 
-async def survey(links: Sequence[str]) -> tuple[str, bool]:
-    """The TOML, and whether every link had a camera."""
+async def survey(links: Sequence[str]) -> tuple[str, list[str]]:
+    """The TOML, and why each link that had no camera had none."""
     producers = [link for link in links if link.lower().endswith(".cti")]
     openers = {link: link_parts(link)[0] for link in links if link not in producers}
     found = await asyncio.gather(*map(_entry, openers.values()), return_exceptions=True)
-    blocks, names = [], set[str]()
+    blocks, faults, names = [], [], set[str]()
     for link, entry in zip(openers, found, strict=True):
         if isinstance(entry, CameraError):
-            blocks.append(f"# {link}: {entry.detail}")
+            faults.append(f"{link}: {entry.detail}")
+            blocks.append(f"# {faults[-1]}")
         elif isinstance(entry, BaseException):
             raise entry
         else:
@@ -34,13 +35,17 @@ async def survey(links: Sequence[str]) -> tuple[str, bool]:
             names.add(name)
             blocks.append("\n".join([f"[cameras.{name}]", f"link = {_string(link)}", *lines]))
     blocks += [await asyncio.to_thread(_grabber_tables, Path(producer)) for producer in producers]
-    return "\n\n".join(blocks), len(names) == len(openers)
+    return "\n\n".join(blocks), faults
 
 
 def _grabber_tables(producer: Path) -> str:
     """As comments, since nothing tells which device a camera's cable goes to."""
+    try:
+        devices = list_devices(producer)
+    except OSError as error:
+        raise ConfigError(f"{producer} cannot be read: {error.strerror}. Check this user's right to it.") from None
     lines = []
-    for device in list_devices(producer):
+    for device in devices:
         about = _string(f"{device.vendor} {device.model} {device.serial}".strip())
         table = ["[cameras.ID.grabber]", 'type = "gentl"', f"producer = {_string(str(producer.absolute()))}"]
         lines += [f"# {line}" for line in (f"For the camera on {about}:", *table, f"device = {_string(device.id)}", "")]

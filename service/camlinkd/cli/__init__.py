@@ -2,6 +2,7 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
@@ -37,6 +38,23 @@ _app.add_typer(table_commands.commands, name="table", rich_help_panel=CAMERAS)
 _app.add_typer(profile_commands.commands, name="profile", rich_help_panel=FLEET)
 for _module in (apply_commands, backup_commands, audit_commands, cluster_commands):
     _app.add_typer(_module.commands)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"camlinkd {version('camlinkd')}")
+        raise typer.Exit
+
+
+@_app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

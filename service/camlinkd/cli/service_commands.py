@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from camlinkd.cli import output
+
 if TYPE_CHECKING:
     from camlinkd.app.config_file import ConfigFile
     from camlinkd.app.service import Service
@@ -43,13 +45,14 @@ def serve(
     from camlinkd.app.assembly import assemble_all
     from camlinkd.app.cluster import read_membership
     from camlinkd.app.config_file import read_config
-    from camlinkd.app.factory_protocols import check_extras
+    from camlinkd.app.factory_protocols import check_extras, check_factory_protocols
     from camlinkd.app.server import tls_files
 
     file = read_config(config)
     if only_check:
         tls_files(file)
         check_extras(file)
+        check_factory_protocols(file)
         read_membership(file)
         print(f"{config} is good. Cameras: {', '.join(assemble_all(file)) or 'none'}.")
     else:
@@ -94,9 +97,13 @@ def probe(links: Annotated[list[str], typer.Argument(metavar="LINK...")]) -> Non
     from camlinkd.app import process
     from camlinkd.app.survey import survey
 
-    text, all_found = process.run(survey(links))
+    text, faults = process.run(survey(links))
     print(text)
-    raise typer.Exit(0 if all_found else 1)
+    # The output usually goes into a file, where nobody would see them.
+    if not sys.stdout.isatty():
+        for fault in faults:
+            output.note(f"camlinkd: {fault}")
+    raise typer.Exit(1 if faults else 0)
 
 
 @commands.command()

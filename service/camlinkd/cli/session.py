@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 CAMERAS, FLEET = "Use a camera", "Use the fleet"
 _PANEL = "Connection and output"
 _AS_OPTION = re.compile(r'(?:\?|(?:set )?")(discard|partial)(?:=|": )true')
+_AS_COMMAND = {
+    "GET /v1/cameras lists": "`camlinkd list` lists",
+    "GET /v1/profiles lists": "`camlinkd profile list` lists",
+    "GET /v1/backups lists": "`camlinkd backup --list` lists",
+    "GET /v1/cluster ": "`camlinkd cluster` ",
+    "DELETE /v1/cluster/nodes/NAME": "`camlinkd cluster --forget NAME`",
+}
 
 
 class Exit(enum.IntEnum):
@@ -116,7 +123,9 @@ def client_command(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def in_options(advice: str) -> str:
-    """The service's advice names its own parameters."""
+    """The service's advice names its own routes and parameters."""
+    for route, command in _AS_COMMAND.items():
+        advice = advice.replace(route, command)
     return _AS_OPTION.sub(lambda found: f"{'add ' if found[0].startswith('set') else ''}--{found[1]}", advice)
 
 

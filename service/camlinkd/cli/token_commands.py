@@ -12,6 +12,7 @@ from typing import Annotated, TypeVar
 
 import typer
 
+from camlinkd.cli import output
 from camlinkd.cli.service_commands import ConfigPath
 from camlinkd.errors import StorageFailed
 
@@ -40,9 +41,12 @@ def list_tokens(config: ConfigPath) -> None:
     from camlinkd.store import tokens
 
     with _database(config) as db:
-        for token in tokens.every(db):
-            state = f"revoked {token.revoked_at}" if token.revoked_at else "in use"
-            print(f"{token.name:<24} {token.role:<9} created {token.created_at}  {state}")
+        found = tokens.every(db)
+    for token in found:
+        state = f"revoked {token.revoked_at}" if token.revoked_at else "in use"
+        print(f"{token.name:<24} {token.role:<9} created {token.created_at}  {state}")
+    if not found:
+        output.note("There are no tokens. `camlinkd token create` makes one.")
 
 
 @commands.command()

@@ -56,7 +56,8 @@ def feature_name(name: str, features: Mapping[str, "Feature"]) -> str:
     if (found := spelt(name, features)) in features:
         return found
     folded = {each.casefold(): each for each in features}
-    alike = [each for each in folded if name.casefold() in each] or difflib.get_close_matches(name.casefold(), folded)
+    holding = sorted((each for each in folded if name.casefold() in each), key=len)
+    alike = holding or difflib.get_close_matches(name.casefold(), folded)
     advice = f"Did you mean {' or '.join(folded[each] for each in alike[:3])}?" if alike else "`get CAMERA` lists them."
     raise UnknownFeature(f"There is no feature {name!r}. {advice}")
 
