@@ -139,7 +139,43 @@ async def test_the_legacy_map_is_a_view_of_the_same_state(connect):
 
 async def test_user_memory(connect):
     bc = await connect("BC040M")
-    assert [await bc.ask(line) for line in (b"DA,1\r", b"DC,4\r", b"D8,F\r", b"DA,DEADBEEF\r")] == [NAK, ACK, ACK, ACK]
+    assert [await bc.ask(line) for line in (b"DC,4\r", b"D8,F\r", b"DA,DEADBEEF\r")] == [ACK, ACK, ACK]
     bc.camera.power_cycle()
     lines = (b"DC,4\r", b"D8,F\r", b"DA,RQ\r", b"DB,1\r", b"DA,RQ\r")
     assert [await bc.ask(line) for line in lines] == [ACK, ACK, b"DEADBEEF\r", ACK, b"0\r"]
+
+
+@pytest.mark.parametrize("length", [0x1, 0x4, 0x8, 0x10])
+def test_user_memory_moves_as_many_bytes_as_its_length_register_says(length):
+    camera = create_camera("BC040M")
+    memory = camera.device._state.flash.user_memory
+    memory[:] = b"\xff" * 64
+    camera.poke(0xDC, length, "legacy")
+    camera.poke(0xDA, 0x38, "legacy")
+    assert (camera.peek(0xDA, "legacy"), memory.count(0xFF)) == (0x38, 64 - length)
+
+
+async def test_user_memory_refuses_what_fits_neither_it_nor_a_message(connect):
+    bc = await connect("BC040M")
+    for line, reply in (
+        (b"DA,RQ\r", b"0\r"),
+        (b"DC,2\r", NAK),
+        (b"D8,10\r", NAK),
+        (b"DC,1\r", ACK),
+        (b"DA,100\r", NAK),
+        (b"DA,FF\r", ACK),
+        (b"DC,8\r", ACK),
+        (b"DA,RQ\r", NAK),
+        (b"D8,F\r", ACK),
+        (b"DA,0\r", NAK),
+    ):
+        assert await bc.ask(line) == reply, line
+
+
+def test_apply_image_format_tells_of_a_window_that_does_not_fit():
+    camera = create_camera("BC040M")
+    with pytest.raises(Refusal):
+        camera.poke(OFFSET_X, 4)
+    assert camera.peek(0x20005C) == 0x10
+    camera.poke(WIDTH, 716)
+    assert camera.peek(0x20005C) == 0

@@ -7,7 +7,7 @@ from camlinkd.simulator.bc.bootstrap import Bootstrap
 from camlinkd.simulator.bc.iidc2 import FIRST_ADDRESS, Iidc2
 from camlinkd.simulator.bc.legacy_map import LegacyMap
 from camlinkd.simulator.bc.picture import find_hot_pixels, picture
-from camlinkd.simulator.bc.registers import SOFTWARE, TICKS_A_SECOND, BcModel
+from camlinkd.simulator.bc.registers import SOFTWARE, BcModel
 from camlinkd.simulator.bc.state import BcState
 from camlinkd.simulator.bench import Bench
 from camlinkd.simulator.device import Device
@@ -93,7 +93,7 @@ class BcDevice(Device):
             picture(self._state, settings, seconds, self._hot_pixels, self.bench),
             seconds,
             timing.readout_seconds(self._model, settings),
-            delay=settings["trigger_delay"] / TICKS_A_SECOND,
+            delay=timing.start_seconds(settings),
         )
 
     def fired(self) -> None:

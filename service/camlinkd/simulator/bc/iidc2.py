@@ -37,6 +37,8 @@ class Iidc2:
         if (limit := self._limit(address)) is not None:
             return limit
         register = readable(state.table, address)
+        if register.name == "apply_image_format":
+            return 0x10 if state.window_refused else 0
         if register.name == "line_status":
             return int(time.monotonic() >= self.pulse_ends_at)
         return state.settings.get(register.name, register.default)

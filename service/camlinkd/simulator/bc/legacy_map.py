@@ -91,7 +91,9 @@ class LegacyMap:
             case "numerator" | "denominator":
                 return self._shutter()[name == "denominator"]
             case "user_data":
-                return state.flash.user_words[self._user_index()]
+                number = int.from_bytes(state.flash.user_memory[self._user_span()])
+                require(number in _OWN[address].allowed, Reason.CONFLICT)  # a reply has eight digits at most
+                return number
             case "entry":
                 return state.sequence[_ENTRIES.index(address)]
             case _:
@@ -131,10 +133,12 @@ class LegacyMap:
             case "denominator":
                 self._set_shutter(self._shutter()[0], value)
             case "user_data":
-                state.flash.user_words[self._user_index()] = value
+                length = self._own["user_bytes"]
+                require(value < 256**length, Reason.RANGE)
+                state.flash.user_memory[self._user_span()] = value.to_bytes(length)
                 self._bench.act("user_data_write", 0.005)
             case "user_erase":
-                state.flash.user_words[:] = [0] * len(state.flash.user_words)
+                state.flash.user_memory[:] = bytes(len(state.flash.user_memory))
                 self._bench.act("user_data_erase", 0.04)
             case "sequence_length":
                 state.change({name: value})
@@ -150,9 +154,12 @@ class LegacyMap:
         width, height = model.width // rules.factor(settings, "x"), model.height // rules.factor(settings, "y")
         return {"offset_x": 0, "offset_y": 0, "width": width, "height": height}
 
-    def _user_index(self) -> int:
-        require(self._own["user_bytes"] == 4, Reason.CONFLICT)
-        return self._own["user_index"]
+    def _user_span(self) -> slice:
+        """Sixteen addresses cover 64 bytes, so they are taken to lie four bytes apart."""
+        start = 4 * self._own["user_index"]
+        end = start + self._own["user_bytes"]
+        require(end <= len(self._state.flash.user_memory), Reason.RANGE)
+        return slice(start, end)
 
     def _shutter(self) -> tuple[int, int]:
         """The fraction as it was written, or the nearest simple one if the exposure was set another way since."""

@@ -29,6 +29,11 @@ def can_sequence(settings: Settings) -> bool:
     return bool(settings["trigger_mode"] and not settings["short_exposure"])
 
 
+def window_fits(model: BcModel, s: Settings) -> bool:
+    across, down = model.width // factor(s, "x"), model.height // factor(s, "y")
+    return s["offset_x"] + s["width"] <= across and s["offset_y"] + s["height"] <= down
+
+
 def changed(model: BcModel, before: Settings, values: Settings) -> Settings:
     """The settings after a write of values that are each in range, with all that the camera moves by itself."""
     after = before | values
@@ -47,8 +52,7 @@ def _conflicts(model: BcModel, s: Settings) -> bool:
         (
             s["taps"] == 3 and s["bits"] > 8,
             s["binning_x"] * s["binning_y"] > 1 and s["decimation_x"] * s["decimation_y"] > 1,
-            s["offset_x"] + s["width"] > model.width // factor(s, "x"),
-            s["offset_y"] + s["height"] > model.height // factor(s, "y"),
+            not window_fits(model, s),
             s["level_mode"] and s["short_exposure"],
             s["level_mode"] and s["trigger_source"] == SOFTWARE,
             s["sequence_enable"] and not can_sequence(s),

@@ -18,6 +18,7 @@ from camlinkd.simulator.bench import Bench
 from camlinkd.simulator.registers import Reason, Settings, defaults, require
 
 _FLASH_SECONDS = 0.04
+_WINDOW = frozenset({"offset_x", "offset_y", "width", "height"})
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Flash:
     defects: tuple[int, ...] = (0,) * len(DEFECTS)
     sequence: tuple[int, ...] = (1,) * len(SEQUENCE)
     user_name: bytearray = field(default_factory=lambda: bytearray(16))
-    user_words: list[int] = field(default_factory=lambda: [0] * 16)
+    user_memory: bytearray = field(default_factory=lambda: bytearray(64))
 
 
 class BcState:
@@ -42,6 +43,7 @@ class BcState:
 
     def power_up(self) -> None:
         self.settings = defaults(self.table) | {"user_set_default": self.flash.start_up_set}
+        self.window_refused = False
         self.lut = array("H", bytes(2 * len(LUT)))
         self._sequence_memory: dict[int, Settings] = {}
         self._restore(self.flash.sets.get(self.flash.start_up_set, {}))
@@ -53,6 +55,8 @@ class BcState:
     def change(self, values: Settings) -> None:
         for name, value in values.items():
             require(value in rules.allowed(self.model, self.settings, self.by_name[name]), Reason.RANGE)
+        if values.keys() & _WINDOW:
+            self.window_refused = not rules.window_fits(self.model, self.settings | values)
         before, self.settings = self.settings, rules.changed(self.model, self.settings, values)
         if any(before[name] != self.settings[name] for name in ("sequence_enable", "sequence_length")):
             self.sequence_step = 0

@@ -49,6 +49,14 @@ def paced_seconds(model: BcModel, settings: Settings) -> float:
     return max(readout_seconds(model, settings), settings["frame_interval"] / TICKS_A_SECOND if manual else 0)
 
 
+def start_seconds(settings: Settings) -> float:
+    """From a trigger to its exposure: the delay that is set, and T1 of section 5.6.2."""
+    by_short_mode = (
+        (16.7, 34.3) if settings["bits"] > 8 else (10.6, 26.0) if settings.get("high_framerate") else (12.4, 28.6)
+    )
+    return settings["trigger_delay"] / TICKS_A_SECOND + by_short_mode[settings["short_exposure"]] / 1e6
+
+
 def exposure_seconds(model: BcModel, settings: Settings) -> float:
     if not settings["exposure_manual"]:
         return paced_seconds(model, settings)
