@@ -1,4 +1,4 @@
-"""The IIDC2 and GenCP registers that more than one declaration speaks of."""
+"""The registers that more than one declaration speaks of."""
 
 TAPS = 0x20_105C
 CLOCK = 0x20_107C
@@ -43,5 +43,13 @@ TIMESTAMP_LATCH = 0x1F8
 CURRENT_BAUD = 0x1_0004
 FIRST_IIDC2 = 0x20_0000
 
+# In the legacy map.
+MEMORY_SAVE, MEMORY_LOAD = 0x6D, 0x6E
+USER_ADDRESS, USER_DATA, USER_LENGTH = 0xD8, 0xDA, 0xDC
+SEQUENCE_MEMORY_LOAD, SEQUENCE_MEMORY_SAVE = 0xF7, 0xF8
+LEGACY_SEQUENCE = 0xF3
+
 ABORT, STOP, START = 0, 1, 8
+DONE, LOAD, SAVE, ERASE = 0, 8, 9, 0x7F
+WINDOW_ERROR = 0x10
 SOFTWARE = 0x40

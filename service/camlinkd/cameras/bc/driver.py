@@ -1,19 +1,22 @@
 """What a BC camera needs around its writes."""
 
 from camlinkd.cameras.bc import addresses as at
+from camlinkd.cameras.bc.image_features import format_status
 from camlinkd.cameras.bc.tables import bc_tables
 from camlinkd.cameras.bc.timing import exposure_step
+from camlinkd.cameras.bc.user_memory import check_access_length
 from camlinkd.cameras.bc.user_sets import BCUserSets, SetNotes
 from camlinkd.cameras.driver import Driver, Memory
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Trigger
 from camlinkd.cameras.registers import Register
-from camlinkd.errors import InvalidRequest, InvalidValue, WrongState
+from camlinkd.errors import CameraRefused, CameraTimeout, InvalidRequest, InvalidValue, WrongState
 from camlinkd.links.bus import RESPONSE_SECONDS, Bus
 from camlinkd.links.legacy_bus import LegacyBus
 
-_LOAD_COMMANDS = (0, 8)
+_WINDOW = (at.WIDTH, at.HEIGHT, at.OFFSET_X, at.OFFSET_Y)
+_SEQUENCING = (at.SEQUENCER, at.SEQUENCE_LENGTH, at.WIDTH, at.HEIGHT)
 
 
 class BCDriver(Driver):
@@ -22,8 +25,20 @@ class BCDriver(Driver):
     def __init__(self, model: Model, bus: Bus, memory: Memory) -> None:
         super().__init__(model, bus, memory)
         self._legacy = bus if isinstance(bus, LegacyBus) else LegacyBus(bus.link)
-        self.user_sets = BCUserSets(self)
+        self.user_sets = self._sets = BCUserSets(self)
         self.tables = bc_tables(self)
+
+    @property
+    def _notes(self) -> SetNotes:
+        return self.memory.note(SetNotes)
+
+    async def load(self) -> None:
+        await super().load()
+        if self._notes.sets:
+            await self._sets.note_sequence()
+
+    def lost_its_settings(self) -> None:
+        self._notes.sequence = ()
 
     def trigger(self) -> Trigger:
         super().trigger()
@@ -37,8 +52,9 @@ class BCDriver(Driver):
         await self.command(at.SOFTWARE_TRIGGER, 8, "trigger", RESPONSE_SECONDS)
 
     def check_plan(self, plan: Plan, *, discard: bool) -> None:
-        if plan.target[at.SEQUENCER] and not self.state[at.SEQUENCER]:
-            self.memory.note(SetNotes).check_one_window(self.memory.note(SetNotes).sequence, plan.target)
+        target = plan.target
+        if target[at.SEQUENCER] and any(target[address] != self.state[address] for address in _SEQUENCING):
+            self._notes.check_sequence(self._notes.sequence[: target[at.SEQUENCE_LENGTH]], target)
 
     @property
     def output_running(self) -> bool:
@@ -64,13 +80,38 @@ class BCDriver(Driver):
             await self.mirror.check_identity()
             await self.bus.write(at.TIMESTAMP_LATCH, 1)
 
+    async def read_raw(self, address: int, space: str = "") -> int:
+        try:
+            return await super().read_raw(address, space)
+        except (CameraRefused, CameraTimeout):
+            if space and address == at.USER_DATA:
+                await check_access_length(self._legacy)
+            raise
+
     async def write_raw(self, address: int, value: int, space: str = "") -> None:
-        self.raw_bus(address, space, value)
-        register = self.model.registers.get(address)
-        loads = address == at.USER_SET_COMMAND and value in _LOAD_COMMANDS
-        if not space and (loads or (register and register.stopped)):
+        bus = self.raw_bus(address, space, value)
+        if space:
+            if address == at.USER_DATA:
+                await check_access_length(bus)
+            stops = loads = address in (at.MEMORY_LOAD, at.SEQUENCE_MEMORY_LOAD)
+            stores = address in (at.MEMORY_SAVE, at.SEQUENCE_MEMORY_SAVE)
+            is_entry = 0 <= address - at.LEGACY_SEQUENCE < 4
+        else:
+            command = value if address == at.USER_SET_COMMAND else None
+            register = self.model.registers.get(address)
+            stops = command in (at.DONE, at.LOAD) or bool(register and register.stopped)
+            loads, stores = command == at.LOAD, command in (at.SAVE, at.ERASE)
+            is_entry = 0 <= address - at.SEQUENCE < 4 * 16
+        if stops:
             await self.pause_output()
+        if stores:
+            await self.mirror.refresh([at.USER_SET_SELECTOR])
+            self._notes.sets.pop(self.state[at.USER_SET_SELECTOR], None)
+        if loads or is_entry:
+            self._notes.sequence = ()
         await super().write_raw(address, value, space)
+        if (loads or is_entry) and self._notes.sets:
+            await self._sets.note_sequence()
 
     def raw_bus(self, address: int, space: str, value: int = 0) -> Bus:
         bus = super().raw_bus(address, space, value)
@@ -103,5 +144,11 @@ class BCDriver(Driver):
         await super()._set(register, value)
 
     async def _reach(self, plan: Plan) -> None:
+        before = dict(self.state)
         await super()._reach(plan)
         await self.repay()
+        if any(before[address] != self.state[address] for address in _WINDOW):
+            # A camera may take each register of a window, and only tell here that it cannot apply the whole.
+            await self.mirror.refresh(at.FORMAT_STATUS)
+            if format_status(self.state) == at.WINDOW_ERROR != format_status(before):
+                raise CameraRefused("The camera cannot apply this window (ImageFormatStatus is WindowError).")

@@ -113,9 +113,13 @@ def _factor(name: str, address: int, sensor: Sensor, excluded: Block, doc: str) 
     )
 
 
-def _format_status(state: State) -> str | None:
-    code = next((state[address] for address in at.FORMAT_STATUS if address in state), None)
-    return None if code is None else {0: "NoError", 0x10: "WindowError"}.get(code, f"Unknown{code}")
+def format_status(state: State) -> int | None:
+    return next((state[address] for address in at.FORMAT_STATUS if address in state), None)
+
+
+def _format_status_name(state: State) -> str | None:
+    code = format_status(state)
+    return None if code is None else {0: "NoError", at.WINDOW_ERROR: "WindowError"}.get(code, f"Unknown{code}")
 
 
 _PATTERNS = {"Off": 0, "Black": 1, "White": 2, "GreyA": 3, "GreyB": 4}
@@ -148,7 +152,7 @@ def image_features(sensor: Sensor) -> tuple[Feature, ...]:
         Choice("TestPattern", at=0x21_F13C, options=_PATTERNS, doc="A generated picture in place of the sensor's."),
         Choice("PixelCoding", at=Register(0x20_20DC, access="ro", constant=True), options={"Mono": 0}, writable=False,
                doc="What a pixel stands for."),
-        Derived("ImageFormatStatus", at=_FORMAT_STATUS, type="enumeration", compute=_format_status,
+        Derived("ImageFormatStatus", at=_FORMAT_STATUS, type="enumeration", compute=_format_status_name,
                 doc="Whether the camera finds its window valid (ApplyImageFormat)."),
         Derived("SensorWidth", type="integer", unit="px", compute=lambda _: sensor.width, doc="Columns of the sensor."),
         Derived("SensorHeight", type="integer", unit="px", compute=lambda _: sensor.height, doc="Rows of the sensor."),

@@ -11,6 +11,7 @@ from camlinkd.cameras.inspection import Verdict, judge, refusal_verdict, try_rea
 from camlinkd.errors import CameraError
 
 _MIRRORED = {0x76: 0x20_407C, 0x82: at.WIDTH, 0x84: at.HEIGHT, 0x87: at.PIXEL_SIZE, 0x91: at.TRIGGER_MODE}
+_MIRRORED[0x89] = 0x21_F29C  # The manual gives these two different defaults.
 
 
 async def inspect_bc(driver: Driver) -> AsyncIterator[Verdict]:

@@ -1,25 +1,20 @@
 """The tables of a BC camera."""
 
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from camlinkd.cameras.bc import addresses as at
 from camlinkd.cameras.bc.sensors import SENSORS
+from camlinkd.cameras.bc.user_memory import UserMemory
 from camlinkd.cameras.bc.user_sets import SetNotes
-from camlinkd.cameras.driver import FLASH_SECONDS
 from camlinkd.cameras.procedures import Supervisor, Table
 from camlinkd.cameras.words import read_all, written
-from camlinkd.errors import CameraRefused, CameraTimeout
 from camlinkd.formats.tables import Column, Row, Shape
 from camlinkd.links.bus import Bus
 
 if TYPE_CHECKING:
     from camlinkd.cameras.bc.driver import BCDriver
-
-_USER_ADDRESS, _USER_DATA, _USER_LENGTH = 0xD8, 0xDA, 0xDC
-_USER_WORDS = 16
 
 
 @dataclass
@@ -70,57 +65,10 @@ class _Sequence(_RegisterTable):
     async def write(self, rows: Sequence[Row], supervisor: Supervisor) -> bool:
         notes, numbers = self._driver.memory.note(SetNotes), tuple(number for (number,) in rows)
         if self._driver.state[at.SEQUENCER]:
-            notes.check_one_window(numbers, self._driver.state)
+            notes.check_sequence(numbers, self._driver.state)
         await super().write(rows, supervisor)
-        notes.sequence = numbers
+        notes.sequence = numbers + notes.sequence[len(numbers) :]
         return True
-
-
-@dataclass
-class _UserWords:
-    """The manual has 64 bytes but 16 addresses. They are assumed to be 16 words, the first byte highest."""
-
-    bus: Bus
-    block = 1
-
-    async def read(self, first: int, count: int, expect: Sequence[int] | None = None) -> list[int]:
-        await self.select(_USER_ADDRESS, first)
-        return [await self.bus.read(_USER_DATA, expect[0] if expect else None)]
-
-    async def write(self, first: int, words: Sequence[int]) -> None:
-        await self.select(_USER_ADDRESS, first)
-        await self.bus.write(_USER_DATA, words[0], FLASH_SECONDS)
-
-    async def select(self, address: int, value: int) -> None:
-        for _ in range(3):
-            if await self.bus.read(address, value) == value:
-                return
-            try:
-                await self.bus.write(address, value)
-            except CameraTimeout:
-                continue
-        raise CameraRefused(f"The camera does not take {value} in its user memory's register 0x{address:X}.")
-
-
-class _UserData(Table):
-    shape = Shape((Column("byte", 0, 255),), 4 * _USER_WORDS, 4 * _USER_WORDS, "index")
-
-    def __init__(self, driver: "BCDriver") -> None:
-        self._driver = driver
-
-    async def read(self, supervisor: Supervisor) -> list[Row]:
-        words = await read_all(await self._words(), _USER_WORDS, supervisor)
-        return [(byte,) for byte in struct.pack(f">{_USER_WORDS}I", *words)]
-
-    async def write(self, rows: Sequence[Row], supervisor: Supervisor) -> bool:
-        words = struct.unpack(f">{_USER_WORDS}I", bytes(byte for (byte,) in rows))
-        async with written(await self._words(), words, supervisor):
-            return True
-
-    async def _words(self) -> _UserWords:
-        words = _UserWords(self._driver.legacy_bus())
-        await words.select(_USER_LENGTH, 4)
-        return words
 
 
 def bc_tables(driver: "BCDriver") -> dict[str, Table]:
@@ -132,5 +80,5 @@ def bc_tables(driver: "BCDriver") -> dict[str, Table]:
         "lut": _RegisterTable(driver, lut, at.LUT),
         "defect_pixels": _RegisterTable(driver, defects, at.DEFECTS, at.DEFECT_COUNT),
         "sequencer": _Sequence(driver, sequence, at.SEQUENCE, at.SEQUENCE_LENGTH),
-        "user_data": _UserData(driver),
+        "user_data": UserMemory(driver.legacy_bus),
     }

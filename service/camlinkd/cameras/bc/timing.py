@@ -56,9 +56,21 @@ def resulting_rate(sensor: Sensor, state: State) -> float:
     return min(rates)
 
 
+def _trigger_overhead(state: State) -> float:
+    """In seconds: the typical T1 and T3 of section 5.6.2, taken to lie before and after the exposure."""
+    if state[at.PIXEL_SIZE] > 8:
+        normal, short = 16.7 + 566.4, 34.3 + 567.3
+    elif state.get(at.HIGH_RATE):
+        normal, short = 10.6 + 565.1, 26.0 + 566.0
+    else:
+        normal, short = 12.4 + 565.7, 28.6 + 566.7
+    return (short if state[at.SHORT_EXPOSURE] else normal) / 1e6
+
+
 def timing(sensor: Sensor, state: State) -> Timing:
     rate, readout = resulting_rate(sensor, state), 1 / readout_rate(sensor, state)
     exposure = state[at.EXPOSURE] * exposure_step(state) / 1e6 if state[at.EXPOSURE_CONTROL] else 1 / rate
     if state[at.TRIGGER_MODE]:
-        return Timing(None, state[at.TRIGGER_DELAY] / COUNTS_PER_SECOND + exposure + readout)
+        waits = state[at.TRIGGER_DELAY] / COUNTS_PER_SECOND + _trigger_overhead(state)
+        return Timing(None, waits + exposure + readout)
     return Timing(rate, exposure + readout)

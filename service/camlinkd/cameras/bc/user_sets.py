@@ -14,31 +14,40 @@ from camlinkd.links.bus import BUSY_PAUSE_SECONDS
 if TYPE_CHECKING:
     from camlinkd.cameras.bc.driver import BCDriver
 
-_LOAD, _SAVE, _ERASE = 0x08, 0x09, 0x7F
 _DONE_SECONDS = 1
+_FACTORY_SEQUENCE = (1,) * 16
 
 
 @dataclass
 class SetNotes:
     """The camera cannot tell what a set holds short of loading it, so this covers only sets that passed through us."""
 
-    windows: dict[int, tuple[int, int] | None] = field(default_factory=dict)
+    sets: dict[int, State | None] = field(default_factory=dict)
     """None for a set that was erased."""
     sequence: tuple[int, ...] = ()
+    """The camera's entries, in use or not, as far as they are known."""
 
     def contents(self, number: int) -> Contents:
-        return "unknown" if number not in self.windows else "saved" if self.windows[number] else "empty"
+        return "unknown" if number not in self.sets else "saved" if self.sets[number] else "empty"
 
-    def check_one_window(self, numbers: Iterable[int], state: State) -> None:
-        present = (state[at.WIDTH], state[at.HEIGHT])
+    def check_sequence(self, numbers: Iterable[int], state: State) -> None:
         for number in numbers:
-            if (window := self.windows.get(number, present)) is None:
+            if (saved := self.sets.get(number, state)) is None:
                 raise ConflictingFeatures(f"The sequence uses user set {number}, which is empty. Save it first.")
-            if window != present:
+            if _size(saved) != _size(state):
                 raise ConflictingFeatures(
-                    f"The sequential shutter needs one window size, but user set {number} has {window[0]} × "
-                    f"{window[1]} and the camera {present[0]} × {present[1]}. Save the sets with the same window."
+                    f"The sequential shutter needs one window size, but user set {number} has {_size(saved)} "
+                    f"and the camera {_size(state)}. Save the sets with the same window."
                 )
+            if saved[at.SHORT_EXPOSURE]:
+                raise ConflictingFeatures(
+                    f"The sequential shutter has no short exposures, but user set {number} has ShortExposureMode on. "
+                    "Save it again with that off."
+                )
+
+
+def _size(state: State) -> str:
+    return f"{state[at.WIDTH]} × {state[at.HEIGHT]}"
 
 
 class BCUserSets(UserSets):
@@ -60,31 +69,40 @@ class BCUserSets(UserSets):
     async def save(self, number: int, supervisor: Supervisor, *, startup: bool) -> None:
         if startup:
             await self._driver.borrow({at.USER_SET_DEFAULT: number})
+        await self.note_sequence()
         await self._select(number, supervisor)
-        self._notes.windows.pop(number, None)
-        await self._run(_SAVE, "save")
+        self._notes.sets.pop(number, None)
+        await self._run(at.SAVE, "save")
         self._driver.keep(at.USER_SET_DEFAULT)
-        self._note_window(number)
+        self._notes.sets[number] = dict(self._driver.state)
 
     async def load(self, number: int, supervisor: Supervisor, *, discard: bool) -> None:
         supervisor.step(0, "stopping the output")
         await self._driver.pause_output()
         await self._select(number, supervisor)
         self._driver.mirror.doubt_all()
+        self._notes.sequence = ()
         try:
-            await self._run(_LOAD, "load")
+            await self._run(at.LOAD, "load")
         except CameraRefused as error:
             error.add(f"User set {number} may be empty.")
             raise
         await self._driver.mirror.settle()
-        self._note_window(number)
+        self._notes.sets[number] = dict(self._driver.state)
+        await self.note_sequence()
 
     async def erase(self, number: int, supervisor: Supervisor) -> None:
+        await self.note_sequence()
         await self._select(number, supervisor)
-        self._notes.windows.pop(number, None)
+        self._notes.sets.pop(number, None)
         self._driver.mirror.suspect.add(at.USER_SET_DEFAULT)
-        await self._run(_ERASE, "erase")
-        self._notes.windows[number] = None
+        await self._run(at.ERASE, "erase")
+        self._notes.sets[number] = None
+
+    async def note_sequence(self) -> None:
+        """Read ahead of need, since a change is checked without I/O."""
+        likely = self._notes.sequence + _FACTORY_SEQUENCE[len(self._notes.sequence) :]
+        self._notes.sequence = tuple(await self._driver.bus.read_words(at.SEQUENCE, len(likely), likely))
 
     async def _select(self, number: int, supervisor: Supervisor) -> None:
         """Always written: a selector that only seems to stand would send the command to another set."""
@@ -100,6 +118,3 @@ class BCUserSets(UserSets):
         give_up = bus.link.now() + _DONE_SECONDS
         while await bus.read(at.USER_SET_COMMAND, 0) and bus.link.now() < give_up:  # noqa: ASYNC110
             await asyncio.sleep(BUSY_PAUSE_SECONDS)
-
-    def _note_window(self, number: int) -> None:
-        self._notes.windows[number] = (self._driver.state[at.WIDTH], self._driver.state[at.HEIGHT])
