@@ -1,110 +1,20 @@
 """uvicorn, set up for this service."""
 
-import asyncio
 import errno
 import socket
 import ssl
-import struct
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import uvicorn
 from starlette.types import ASGIApp
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
-from uvicorn.protocols.utils import ClientDisconnected
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from camlinkd.api import limits
-from camlinkd.api.sockets import PARTS
 from camlinkd.app.config_file import ConfigFile
+from camlinkd.app.connections import GRACE_SECONDS, HttpProtocol, SocketProtocol
 from camlinkd.errors import ConfigError
-
-_GRACE_SECONDS = 1
-_STALL_LOOKS = 10
-
-
-class _HttpProtocol(HttpToolsProtocol):
-    """uvicorn's waits for ever on a client that has stopped reading. One that is only slow is left alone."""
-
-    _stall: asyncio.TimerHandle | None = None
-    _last_call: asyncio.TimerHandle | None = None
-
-    def pause_writing(self) -> None:
-        super().pause_writing()
-        self._look_for_progress(sys.maxsize, 0)
-
-    def resume_writing(self) -> None:
-        super().resume_writing()
-        if self._stall:
-            self._stall.cancel()
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        super().connection_lost(exc)
-        for timer in filter(None, (self._stall, self._last_call)):
-            timer.cancel()
-
-    def shutdown(self) -> None:
-        self._last_call = self.loop.call_later(_GRACE_SECONDS / 2, self._cut_if_unread)
-        if not self.transport.is_closing():
-            super().shutdown()
-
-    def _look_for_progress(self, unsent_before: int, idle_looks: int) -> None:
-        unsent = self.transport.get_write_buffer_size()
-        idle_looks = 0 if unsent < unsent_before else idle_looks + 1
-        if idle_looks == _STALL_LOOKS - 1:
-            self.transport.abort()
-        else:
-            pause = limits.STALLED_SECONDS / _STALL_LOOKS
-            self._stall = self.loop.call_later(pause, self._look_for_progress, unsent, idle_looks)
-
-    def _cut_if_unread(self) -> None:
-        if self.transport.is_closing() or self.transport.get_write_buffer_size():
-            self.transport.abort()
-
-
-class _SocketProtocol(WebSocketsSansIOProtocol):
-    """Two changes to uvicorn's. It only ever closes gracefully, which waits for ever on a client that has stopped
-    reading. And it copies each message twice, which for frames is most of the service's work."""
-
-    _stall: asyncio.TimerHandle | None = None
-
-    async def send(self, message: Any) -> None:
-        if PARTS not in message:
-            return await super().send(message)
-        await self.writable.wait()
-        if self.disconnected or self.close_sent or self.transport.is_closing():
-            raise ClientDisconnected
-        header, payload = message[PARTS]
-        return self.transport.writelines((_binary_frame_start(len(header) + len(payload)) + header, payload))
-
-    def pause_writing(self) -> None:
-        super().pause_writing()
-        self._stall = self.loop.call_later(limits.STALLED_SECONDS, self.transport.abort)
-
-    def resume_writing(self) -> None:
-        super().resume_writing()
-        if self._stall:
-            self._stall.cancel()
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        super().connection_lost(exc)
-        if self._stall:
-            self._stall.cancel()
-
-    def shutdown(self) -> None:
-        super().shutdown()
-        if self.transport.get_write_buffer_size():
-            self.transport.abort()
-
-
-def _binary_frame_start(length: int) -> bytes:
-    """RFC 6455, section 5.2: final, binary and unmasked, with the shortest form of the length."""
-    if length < 126:
-        return struct.pack("!BB", 0x82, length)
-    return struct.pack("!BBH", 0x82, 126, length) if length < 1 << 16 else struct.pack("!BBQ", 0x82, 127, length)
 
 
 class Server(uvicorn.Server):
@@ -112,8 +22,8 @@ class Server(uvicorn.Server):
         super().__init__(
             uvicorn.Config(
                 app,
-                http=_HttpProtocol,
-                ws=_SocketProtocol,
+                http=HttpProtocol,
+                ws=SocketProtocol,
                 ws_max_size=limits.SOCKET_MESSAGE_BYTES,
                 # Deflating frames would cost nineteen twentieths of the throughput.
                 ws_per_message_deflate=False,
@@ -125,7 +35,7 @@ class Server(uvicorn.Server):
                 log_config=None,
                 access_log=False,
                 server_header=False,
-                timeout_graceful_shutdown=_GRACE_SECONDS,
+                timeout_graceful_shutdown=GRACE_SECONDS,
             )
         )
 

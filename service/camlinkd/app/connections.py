@@ -1,0 +1,160 @@
+"""uvicorn's two protocols, with the limits and deadlines that they lack. This leans on its internals."""
+
+import asyncio
+import struct
+import sys
+from typing import Any, cast
+
+import httptools
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.utils import ClientDisconnected
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+
+from camlinkd.api import limits
+from camlinkd.api.sockets import PARTS
+
+GRACE_SECONDS = 1
+HEAD_BYTES = 64 << 10
+HEAD_SECONDS = 30
+_STALL_LOOKS = 10
+
+
+class _CutsStalled(asyncio.Protocol):
+    """uvicorn waits for ever on a client that has stopped reading. One that is only slow is left alone."""
+
+    loop: asyncio.AbstractEventLoop
+    transport: asyncio.Transport
+    _stall: asyncio.TimerHandle | None = None
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._look_for_progress(sys.maxsize, 0)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        _cancel(self._stall)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        _cancel(self._stall)
+
+    def _look_for_progress(self, unsent_before: int, idle_looks: int) -> None:
+        unsent = self.transport.get_write_buffer_size()
+        idle_looks = 0 if unsent < unsent_before else idle_looks + 1
+        if idle_looks == _STALL_LOOKS - 1:
+            self.transport.abort()
+        else:
+            pause = limits.STALLED_SECONDS / _STALL_LOOKS
+            self._stall = self.loop.call_later(pause, self._look_for_progress, unsent, idle_looks)
+
+
+class _IgnoresOtherUpgrades(HttpToolsProtocol):
+    """httptools drops the body of any request that offers an upgrade, as Java's client and `curl --http2` do for
+    HTTP/2. Such a request is parsed again without its offer."""
+
+    _head_again: bytes | None = None
+    _body_at = 0
+
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        while head := self._head_again:
+            self._head_again, data = None, head + data[self._body_at :]
+            self.parser = httptools.HttpRequestParser(self)
+            self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
+            super().data_received(data)
+
+    def on_headers_complete(self) -> None:
+        if self.parser.should_upgrade() and self._get_upgrade() not in (None, b"websocket"):
+            start = b"%b %b HTTP/%b" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())
+            fields = (b"%b: %b" % field for field in self.headers if field[0] != b"upgrade")
+            self._head_again = b"\r\n".join((start, *fields, b"\r\n"))
+        else:
+            super().on_headers_complete()
+
+    def on_message_complete(self) -> None:
+        if not self._head_again:
+            super().on_message_complete()
+
+    def _unsupported_upgrade_warning(self) -> None:
+        """Called while the parser's exception is being handled, which alone tells where the head ends."""
+        self._body_at = cast(httptools.HttpParserUpgrade, sys.exception()).args[0]
+
+
+class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
+    """uvicorn's takes a request's head of any size, and waits for it for ever."""
+
+    _head_bytes = 0
+    _head_due: asyncio.TimerHandle | None = None
+    _last_call: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: Any) -> None:
+        super().connection_made(transport)
+        self._expect_head()
+
+    def data_received(self, data: bytes) -> None:
+        self._head_bytes += len(data)
+        super().data_received(data)
+        if self._head_bytes > HEAD_BYTES and not self.transport.is_closing():
+            self.send_400_response(f"A request's address and headers can be {HEAD_BYTES >> 10} KiB at most.")
+
+    def on_headers_complete(self) -> None:
+        self._head_bytes = 0
+        _cancel(self._head_due)
+        super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._head_bytes = 0
+        super().on_body(body)
+
+    def on_response_complete(self) -> None:
+        super().on_response_complete()
+        # Any byte stops uvicorn's own timer, even the rest of a body that was refused.
+        if self.cycle.response_complete and not self.transport.is_closing():
+            self._expect_head()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        _cancel(self._head_due)
+        _cancel(self._last_call)
+
+    def shutdown(self) -> None:
+        self._last_call = self.loop.call_later(GRACE_SECONDS / 2, self._cut_if_unread)
+        if not self.transport.is_closing():
+            super().shutdown()
+
+    def _expect_head(self) -> None:
+        self._head_due = self.loop.call_later(HEAD_SECONDS, self.timeout_keep_alive_handler)
+
+    def _cut_if_unread(self) -> None:
+        if self.transport.is_closing() or self.transport.get_write_buffer_size():
+            self.transport.abort()
+
+
+class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
+    """uvicorn's copies each message twice, which for frames is most of the service's work."""
+
+    async def send(self, message: Any) -> None:
+        if PARTS not in message:
+            return await super().send(message)
+        await self.writable.wait()
+        if self.disconnected or self.close_sent or self.transport.is_closing():
+            raise ClientDisconnected
+        header, payload = message[PARTS]
+        return self.transport.writelines((_binary_frame_start(len(header) + len(payload)) + header, payload))
+
+    def shutdown(self) -> None:
+        super().shutdown()
+        if self.transport.get_write_buffer_size():
+            self.transport.abort()
+
+
+def _cancel(timer: asyncio.TimerHandle | None) -> None:
+    if timer:
+        timer.cancel()
+
+
+def _binary_frame_start(length: int) -> bytes:
+    """RFC 6455, section 5.2: final, binary and unmasked, with the shortest form of the length."""
+    if length < 126:
+        return struct.pack("!BB", 0x82, length)
+    return struct.pack("!BBH", 0x82, 126, length) if length < 1 << 16 else struct.pack("!BBQ", 0x82, 127, length)

@@ -1,0 +1,100 @@
+import asyncio
+import socket
+from contextlib import asynccontextmanager
+
+import pytest
+
+from camlinkd.api import limits
+from camlinkd.api.sockets import PARTS
+from camlinkd.app import connections
+from camlinkd.app.server import Server
+from tests.support.clients import open_stalled_socket
+from tests.support.rig import until
+
+FRAME_BYTES = 400_000
+
+
+async def app(scope, receive, send):
+    """Echoes a body, but answers /early without reading it. A socket gets one large message."""
+    if scope["type"] == "websocket":
+        await receive()
+        await send({"type": "websocket.accept"})
+        await send({"type": "websocket.send", PARTS: (b"", bytes(FRAME_BYTES))})
+        await receive()
+        return
+    body, more = b"", scope["path"] != "/early"
+    while more:
+        message = await receive()
+        body, more = body + message.get("body", b""), message.get("more_body")
+    await send({"type": "http.response.start", "status": 200, "headers": [(b"content-length", b"%d" % len(body))]})
+    await send({"type": "http.response.body", "body": body})
+
+
+@pytest.fixture
+async def server():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+        server = Server(app, None)
+        server.port = listener.getsockname()[1]
+        serving = asyncio.create_task(server.serve([listener]))
+        yield server
+        server.should_exit = True
+        await serving
+
+
+@asynccontextmanager
+async def client(server):
+    reader, writer = await asyncio.open_connection("127.0.0.1", server.port)
+    try:
+        async with asyncio.timeout(20):
+            yield reader, writer
+    finally:
+        writer.close()
+
+
+async def test_a_request_that_offers_http2_keeps_its_body(server):
+    offer = b"PUT / HTTP/1.1\r\nHost: a\r\nConnection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: \r\n"
+    async with client(server) as (reader, writer):
+        writer.write(offer + b"Content-Length: 5\r\n\r\nfirst")
+        writer.write(offer + b"Transfer-Encoding: chunked\r\n\r\n6\r\nsecond\r\n0\r\n\r\n")
+        await reader.readuntil(b"\r\n\r\nfirst")
+        await reader.readuntil(b"\r\n\r\nsecond")
+        writer.write(offer + b"Content-Length: 5\r\nExpect: 100-continue\r\n\r\n")
+        await reader.readuntil(b"100 Continue")
+        writer.write(b"third")
+        await reader.readuntil(b"\r\n\r\nthird")
+
+
+async def test_a_head_has_a_limit_which_a_body_does_not_count_towards(server):
+    size = connections.HEAD_BYTES + 1
+    async with client(server) as (reader, writer):
+        writer.write(b"PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: %d\r\n\r\n" % size + bytes(size))
+        assert b" 200 " in await reader.readuntil(b"\r\n\r\n")
+        await reader.readexactly(size)
+        writer.write(b"GET / HTTP/1.1\r\nCookie: ".ljust(size, b"a"))
+        assert (await reader.read()).endswith(b"64 KiB at most.")
+
+
+async def test_a_connection_that_brings_no_whole_request_is_closed(server, monkeypatch):
+    monkeypatch.setattr(connections, "HEAD_SECONDS", 0.3)
+    async with client(server) as (silent, _), client(server) as (early, writer), client(server) as (busy, uploader):
+        uploader.write(b"PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 4\r\n\r\n")
+        writer.write(b"PUT /early HTTP/1.1\r\nHost: a\r\nContent-Length: 4\r\n\r\n")
+        await early.readuntil(b"\r\n\r\n")
+        writer.write(b"late")
+        assert (await silent.read(), await early.read()) == (b"", b"")
+        uploader.write(b"slow")
+        await busy.readuntil(b"slow")
+
+
+async def test_a_socket_is_cut_when_stalled_but_not_when_one_frame_takes_long(server, monkeypatch):
+    monkeypatch.setattr(limits, "STALLED_SECONDS", 0.2)
+    loop, url = asyncio.get_running_loop(), f"http://127.0.0.1:{server.port}"
+    with await open_stalled_socket(url, "/"), await open_stalled_socket(url, "/") as slow:
+        received = 0
+        while received < FRAME_BYTES:
+            piece = await loop.sock_recv(slow, 4096)
+            assert piece
+            received += len(piece)
+            await asyncio.sleep(0.004)  # The thin line.
+        await until(lambda: len(server.server_state.connections) == 1)
