@@ -16,19 +16,33 @@ from camlinkd.links.pipe import Listener, Pipe
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
+
+class _QuietPort(serial.Serial):
+    """The transport does two things on the event loop that could wait for the driver, or fail."""
+
+    def flush(self) -> None:
+        """It would wait for the line as it closes."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # It sets these to what they are already, for which pyserial sets the whole port up again.
+        if not (name in ("timeout", "write_timeout") and self.is_open and getattr(self, name) == value):
+            super().__setattr__(name, value)
+
+
 if sys.platform == "win32":
     _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
 
-    class _Port(serial.Serial):
-        def flush(self) -> None:
-            """The transport calls this on the event loop as it closes, where it must not wait for the line."""
+    class _Port(_QuietPort):
+        def fell_back(self) -> bool:
+            return False
 
 else:
     import termios
 
     _PORT_ERRORS = (OSError, ValueError, termios.error)
+    _SPEED_CODES = {baud: getattr(termios, f"B{baud}", None) for baud in serial.Serial.BAUDRATES}
 
-    class _Port(serial.Serial):
+    class _Port(_QuietPort):
         """pyserial reads through select(), which fails above descriptor 1023, and spins on a full output queue."""
 
         def write(self, data: "ReadableBuffer", /) -> int:
@@ -51,12 +65,14 @@ else:
                 raise serial.SerialException("end of file")
             return data
 
-        def flush(self) -> None:
-            """The transport calls this on the event loop as it closes, where it must not wait for the line."""
+        def fell_back(self) -> bool:
+            """A driver that cannot reach a rate takes another and reports success, which pyserial believes."""
+            asked, (*_, actual, _) = _SPEED_CODES.get(self.baudrate), termios.tcgetattr(self.fileno())
+            return asked not in (None, actual) and actual in _SPEED_CODES.values()
 
 
 class SerialPipe(Pipe, asyncio.Protocol):
-    def __init__(self, listener: Listener, port: serial.Serial) -> None:
+    def __init__(self, listener: Listener, port: _Port) -> None:
         self._listener = listener
         self._port = port
         self._transport: asyncio.Transport
@@ -75,10 +91,19 @@ class SerialPipe(Pipe, asyncio.Protocol):
 
     async def set_baud(self, baud: int) -> bool:
         try:
-            await asyncio.to_thread(setattr, self._port, "baudrate", baud)
-        except _PORT_ERRORS:
-            return False
-        return True
+            return await asyncio.to_thread(self._try_baud, baud)
+        except Exception as error:  # Of any kind, if the port was closed meanwhile.
+            raise CameraOffline(self._gone) from error
+
+    def _try_baud(self, baud: int) -> bool:
+        before = self._port.baudrate
+        with suppress(*_PORT_ERRORS):
+            self._port.baudrate = baud
+            if not self._port.fell_back():
+                return True
+        # pyserial raises the same for a refusal and for a port that has gone, but only the latter fails here too.
+        self._port.baudrate = before
+        return False
 
     async def close(self) -> None:
         if not self._transport.is_closing():
