@@ -113,10 +113,19 @@ async def test_what_is_not_a_whole_legal_value_is_never_applied(connect):
         (b"\x04\0\0\0\1", 9, 10),
         (b"\x08\0\0\0\0", 1, 1),
         (b"\x03\0", 1, 3),
+        # A good write of Width, with a read beyond the map.
+        (struct.pack(">BHHHHBH", 23, 99, 1, 4, 1, 2, 64), 1, 2),
     ]:
         with pytest.raises(Refused, match=f"exception {code}\\."):
             await plc.ask(request, unit)
     assert not rig.simulator().writes
+
+
+async def test_a_single_write_is_echoed_whatever_reads_back(connect):
+    _, plc = await connect(cam=sim("BC040M", frames=False))
+    for request in (struct.pack(">BHH", 6, 10, 0x8000), struct.pack(">BHH", 5, CLEAR, 0xFF00)):
+        assert await plc.ask(request) == request
+    assert await plc.ask(struct.pack(">BHHHHBH", 23, 4, 1, 4, 1, 2, 64)) == struct.pack(">BBH", 23, 2, 64)
 
 
 @pytest.mark.parametrize("model", ["BC040M", "CSCX30BC3", "FS-B2KU7CLU", "CSCV90BC3"])

@@ -18,6 +18,7 @@ from pymodbus.constants import ExcCodes
 from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
+from pymodbus.pdu.register_message import ReadWriteMultipleRegistersRequest
 
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
@@ -32,6 +33,7 @@ _IDLE_SECONDS = 300
 _STALLED_SECONDS = 10
 _HEADER = struct.Struct(">HHHB")
 _LENGTHS = range(2, 255)
+_SINGLE_WRITES = (5, 6)
 
 
 @asynccontextmanager
@@ -104,4 +106,11 @@ class _Listener:
             decoded = self._decoder.decode(request)
         except ModbusException:
             return ExceptionResponse(request[0], ExcCodes.ILLEGAL_VALUE)
-        return await decoded.datastore_update(cast(Any, self._units), unit)
+        if isinstance(decoded, ReadWriteMultipleRegistersRequest) and 1 <= decoded.read_count <= decoded.MAX_READ_COUNT:
+            # pymodbus would write first, and then refuse the request for its read.
+            read = await self._units.async_getValues(unit, request[0], decoded.read_address, decoded.read_count)
+            if isinstance(read, ExcCodes):
+                return ExceptionResponse(request[0], read)
+        answer = await decoded.datastore_update(cast(Any, self._units), unit)
+        # The answer to a single write is its echo, which clients check. pymodbus gives what it reads back.
+        return decoded if request[0] in _SINGLE_WRITES and not isinstance(answer, ExceptionResponse) else answer
