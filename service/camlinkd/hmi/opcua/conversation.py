@@ -10,11 +10,11 @@ import traceback
 from typing import Any
 
 from asyncua import ua
-from asyncua.common.connection import TransportLimits
+from asyncua.common.connection import MessageChunk, TransportLimits
 from asyncua.common.utils import Buffer, ServiceError
 from asyncua.server.uaprocessor import UaProcessor
 from asyncua.ua.object_ids import ObjectIds
-from asyncua.ua.ua_binary import header_from_binary
+from asyncua.ua.ua_binary import header_from_binary, struct_from_binary, struct_to_binary
 from asyncua.ua.uaerrors import UaStatusCodeError
 
 from camlinkd.hmi.opcua.session import Session
@@ -53,10 +53,14 @@ class Conversation(UaProcessor):
         self.set_policies(stack.policies)
         self._under_way: set[asyncio.Task[Any]] = set()
         self._last_in_session = time.monotonic()
+        self._hello = ua.Hello()
 
     async def take(self, chunk: Buffer) -> bool:
         """False if the connection is to be closed."""
-        return bool(await self.process(header_from_binary(chunk), chunk))
+        header: Any = header_from_binary(chunk)
+        if header.MessageType == ua.MessageType.Hello:
+            self._hello = struct_from_binary(ua.Hello, chunk.copy())
+        return bool(await self.process(header, chunk))
 
     def is_over(self) -> bool:
         if (session := self.session) and session.is_activated():
@@ -71,14 +75,28 @@ class Conversation(UaProcessor):
         await asyncio.gather(*self._under_way, return_exceptions=True)
         await self.close()
 
-    def send_response(self, *arguments: Any, **options: Any) -> None:
+    def send_response(
+        self, requesthandle: int, seqhdr: Any, response: Any, msgtype: Any = ua.MessageType.SecureMessage
+    ) -> None:
         """All answers and notifications pass here, so nothing reaches a client that is no longer admitted."""
         if self._transport.is_closing():
             return
         if (self.session and self.session.has_lapsed) or self._transport.get_write_buffer_size() > _UNSENT_BYTES:
             self._transport.abort()
+            return
+        response.ResponseHeader.RequestHandle = requesthandle
+        body = struct_to_binary(response)
+        if msgtype == ua.MessageType.SecureMessage and self._is_too_large(len(body)):
+            super().send_response(requesthandle, seqhdr, _fault(Codes.BadResponseTooLarge))
         else:
-            super().send_response(*arguments, **options)
+            self._transport.write(self._connection.message_to_binary(body, msgtype, seqhdr.RequestId))
+
+    def _is_too_large(self, size: int) -> bool:
+        """For this client, which would have to hang up. asyncua holds only the requests to its limits. 0 is none."""
+        room = MessageChunk.max_body_size(
+            self._connection.security_policy.symmetric_cryptography, self._limits.max_send_buffer
+        )
+        return any(0 < limit < size for limit in (self._hello.MaxMessageSize, self._hello.MaxChunkCount * room))
 
     async def _process_message(self, typeid: ua.NodeId, requesthdr: Any, seqhdr: Any, body: Any) -> bool:
         if not self._connection.is_open() or (self.session and self.session.has_lapsed):
@@ -116,12 +134,16 @@ class Conversation(UaProcessor):
         return True
 
     def _send_fault(self, requesthdr: Any, seqhdr: Any, code: int) -> None:
-        fault = ua.ServiceFault()
-        fault.ResponseHeader.ServiceResult = status(code)
-        self.send_response(requesthdr.RequestHandle, seqhdr, fault)
+        self.send_response(requesthdr.RequestHandle, seqhdr, _fault(code))
 
     async def _session_watchdog_loop(self) -> None:
         """`is_over` does this work, for the connection as well."""
+
+
+def _fault(code: int) -> ua.ServiceFault:
+    fault = ua.ServiceFault()
+    fault.ResponseHeader.ServiceResult = status(code)
+    return fault
 
 
 def _log_failure(error: Exception) -> None:
