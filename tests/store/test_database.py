@@ -3,9 +3,9 @@ from contextlib import closing
 
 import pytest
 
-from camlinkd.errors import ConfigError
+from camlinkd.errors import ConfigError, StorageFailed
 from camlinkd.store import schema, tokens
-from camlinkd.store.database import FILE_NAME, connect
+from camlinkd.store.database import FILE_NAME, Database, connect
 from tests.support.rig import ok, problem, serve, sim
 
 
@@ -87,3 +87,14 @@ async def test_a_full_disk_fails_that_request_and_cameras_go_on(start):
     await database.read(lambda db: db.execute("PRAGMA max_page_count = 1000000").fetchone())
     await rig.done(await rig.http.post("/v1/cameras/cam/backups"))
     assert ok(await rig.http.get("/healthz"))["status"] == "ok"
+
+
+@pytest.mark.parametrize(("setting", "cure"), [("busy_timeout = 0", "other program"), ("query_only = 1", "user write")])
+async def test_a_locked_or_read_only_database_is_not_blamed_on_the_disk(tmp_path, setting, cure):
+    with closing(connect(tmp_path)) as other:
+        database = Database(connect(tmp_path))
+        other.execute("BEGIN IMMEDIATE")
+        await database.read(lambda db: db.execute(f"PRAGMA {setting}").fetchone())
+        with pytest.raises(StorageFailed, match=cure):
+            await database.write(lambda db: tokens.create(db, "hmi", "viewer"))
+        await database.close()

@@ -18,6 +18,11 @@ T = TypeVar("T")
 
 FILE_NAME = "camlinkd.sqlite"
 _BUSY_SECONDS = 5
+_CURES = {
+    sqlite3.SQLITE_BUSY: f"Close the other program that is writing to {FILE_NAME}",
+    sqlite3.SQLITE_READONLY: "Let the service's user write to the data folder and its files, then restart the service",
+}
+_OTHER_CURE = "Check the free space and the health of the data folder's disk"
 
 
 def timestamp(moment: datetime | None = None) -> str:
@@ -111,9 +116,9 @@ class Database:
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, work)
         except sqlite3.DatabaseError as error:
-            self.trouble = (
-                f"The database failed: {error}. Check the free space and the health of the data folder's disk."
-            )
+            # The low byte is the primary code. An error from Python's own module has none.
+            cure = _CURES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, _OTHER_CURE)
+            self.trouble = f"The database failed: {error}. {cure}."
             raise StorageFailed(f"{self.trouble} Nothing was stored; the cameras can still be controlled.") from None
 
 
