@@ -8,11 +8,11 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from genicam import gentl
-from harvesters import core
 
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.gentl.child.faults import ask, explain
 from camlinkd.grabbers.gentl.child.features import Features
+from camlinkd.grabbers.gentl.child.node_maps import node_map, optional_node_map
 from camlinkd.grabbers.gentl.child.producer import Producer
 from camlinkd.grabbers.gentl.options import GenTLOptions
 from camlinkd.imaging.geometry import Geometry
@@ -27,7 +27,7 @@ class OpenDevice:
         self._stopper = producer.stopper
         self._running = ExitStack()
         with ExitStack() as cleanup:
-            interface, info = cleanup.enter_context(producer.claim(options.device))
+            interface_features, info = cleanup.enter_context(producer.claim(options.device))
             handle = info.create_device()
             try:
                 handle.open(gentl.DEVICE_ACCESS_FLAGS_LIST.DEVICE_ACCESS_EXCLUSIVE)
@@ -45,11 +45,11 @@ class OpenDevice:
             cleanup.callback(self._filled.unregister_event)
             self._features = Features(
                 {
-                    "remote": core.RemoteDevice(module=handle).node_map,
-                    "device": core.Device(module=handle).node_map,
-                    "stream": core.DataStream(module=self._stream).node_map,
-                    "interface": interface.node_map,
-                    "system": interface.parent.node_map,
+                    "remote": node_map(handle.remote_port),
+                    "device": optional_node_map(handle.local_port),
+                    "stream": optional_node_map(self._stream.port),
+                    "interface": interface_features,
+                    "system": producer.system_features,
                 },
                 producer.shared_modules,
             )

@@ -1,6 +1,6 @@
 """A loaded .cti file and its devices.
 
-harvesters' modules load the node maps. Its `Harvester` is not used, because it hides why a producer failed to load.
+harvesters' `Harvester` is not used, because it hides why a producer failed to load.
 """
 
 import threading
@@ -10,10 +10,10 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from genicam import gentl
-from harvesters import core
 
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.gentl.child.faults import ask, explain
+from camlinkd.grabbers.gentl.child.node_maps import optional_node_map
 from camlinkd.grabbers.gentl.child.stopping import Stopper
 from camlinkd.grabbers.gentl.messages import Device
 
@@ -29,13 +29,14 @@ class Producer:
         self._claims = threading.Lock()
         self._claimed: set[str] = set()
         self._refusals: list[str] = []
+        self.system_features: Any = None
         found = list(self._discover())
         # An id is unique only on its interface: each of two boards may have a "Device0".
-        uses = Counter(info.id_ for _, info in found)
+        uses = Counter(info.id_ for *_, info in found)
         self.stopper = Stopper(path)
         self._found: dict[str, tuple[Any, Any]] = {
-            info.id_ if uses[info.id_] == 1 else f"{interface.id_}/{info.id_}": (interface, info)
-            for interface, info in found
+            info.id_ if uses[info.id_] == 1 else f"{board}/{info.id_}": (features, info)
+            for board, features, info in found
         }
         self.devices = [
             Device(name, *(ask(info, field) or "" for field in ("vendor", "model", "serial_number")))
@@ -47,7 +48,7 @@ class Producer:
 
     @contextmanager
     def claim(self, wanted: str | None) -> Iterator[tuple[Any, Any]]:
-        """The interface and the description of that device, which no other camera can have meanwhile."""
+        """The interface's features and the description of that device, which no other camera can have meanwhile."""
         name = self._choose(wanted)
         with self._claims:
             if name in self._claimed:
@@ -72,23 +73,23 @@ class Producer:
     def _choices(self) -> str:
         return " ".join([f"The devices are: {', '.join(self._found)}.", *self._refusals])
 
-    def _discover(self) -> Iterator[tuple[Any, Any]]:
+    def _discover(self) -> Iterator[tuple[str, Any, Any]]:
         library = gentl.GenTLProducer.create_producer()
         library.open(self._path)
         self._cleanup.callback(library.close)
         handle = library.create_system()
         handle.open()
         self._cleanup.callback(handle.close)
-        system = core.System(module=handle, parent=None)
+        self.system_features = optional_node_map(handle.port)
         handle.update_interface_info_list(_DISCOVERY_MS)
         for description in handle.interface_info_list:
             try:
                 board = description.create_interface()
                 board.open()
                 self._cleanup.callback(board.close)
-                interface = core.Interface(module=board, parent=system)
+                features = optional_node_map(board.port)
                 board.update_device_info_list(_DISCOVERY_MS)
             except gentl.GenericException as error:
                 self._refusals.append(f"The interface {description.id_} failed to open: {explain(error)}.")
             else:
-                yield from ((interface, info) for info in board.device_info_list)
+                yield from ((description.id_, features, info) for info in board.device_info_list)
