@@ -69,6 +69,8 @@ def test_user_sets(camlinkd):
 
 
 def test_the_guided_calibration(camlinkd, fleet):
+    # At this slow a line rate, the usual light saturates the white target.
+    fleet["web"].change_simulator(light=0.01)
     assert "Saved to 3." in camlinkd("ffc calibrate web --bank 3", typed="\n\ny\n")
     assert not camlinkd("ffc status web --json")["unsaved"]
     assert "Cover it" in camlinkd("ffc dark web", 1)

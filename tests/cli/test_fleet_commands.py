@@ -39,7 +39,7 @@ def test_profiles_go_to_files_and_back(camlinkd):
     copy = camlinkd("profile import copy wide.json --json")
     assert copy["features"] == {"Gain": 0, "ExposureTime": 2000, "PixelFormat": "Mono10"}
     assert "Mono10" not in camlinkd("profile show night --version 1")
-    assert len(camlinkd("profile history night --json")["profiles"]) == 2
+    assert len(camlinkd("profile versions night --json")["profiles"]) == 2
     assert "copy" in camlinkd("profile list")
     Path("old.json").write_text('{"description": "Größe"}', encoding="cp1252")
     assert "UTF-8" in camlinkd("profile import old old.json", 2)

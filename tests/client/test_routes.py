@@ -25,7 +25,7 @@ def tour_features(camera):
     assert camera.registers()["registers"]
     assert camera.write_register(0x20407C, 20) == camera.read_register("0x20407C") == 20
     assert camera.trace()["exchanges"]
-    assert camera.simulate(light=0.5)["light"] == camera.simulator()["light"] == 0.5
+    assert camera.change_simulator(light=0.5)["light"] == camera.simulator()["light"] == 0.5
     assert camera.release()["state"] == "released"
     assert camera.reclaim()["camera"]["state"] == camera.status()["state"] == "online"
 
@@ -39,7 +39,7 @@ def tour_pictures(fleet, camera):
     camera.set(TriggerMode="On", TriggerSource="Software")
     assert camera.capture().seq + 1 == camera.capture().seq
     assert camera.capture_file("png").startswith(b"\x89PNG")
-    assert fleet.trigger(ids=["cam"], image_format="png")["cameras"]["cam"]["image"]
+    assert fleet.trigger(ids=["cam"], format="png")["cameras"]["cam"]["image"]
     assert camera.trigger()["source"] == "Software"
 
 
@@ -68,9 +68,9 @@ def tour_memory(fleet, camera):
 
 def tour_flat_field(camera):
     camera.set(Height=16, AcquisitionLineRate=1000)
-    camera.simulate(lens_cap=True)
+    camera.change_simulator(lens_cap=True)
     assert camera.calibrate_dark()["ok"]
-    camera.simulate(lens_cap=False, scene="white")
+    camera.change_simulator(lens_cap=False, scene="white")
     assert camera.calibrate_flat(look=False)["step"] == "flat"
     assert camera.ffc()["unsaved"]
     camera.save_ffc(0)

@@ -2,6 +2,52 @@
 
 from typing import Any, Literal, TypedDict
 
+__all__ = [
+    "Applied",
+    "AuditEntry",
+    "AuditPage",
+    "BackupMade",
+    "Bank",
+    "Calibration",
+    "CameraApplied",
+    "CameraFired",
+    "CameraStatus",
+    "Changed",
+    "Cluster",
+    "Deviation",
+    "Difference",
+    "DocumentedRegister",
+    "Done",
+    "DriftReport",
+    "Event",
+    "Feature",
+    "Finding",
+    "Fired",
+    "FlatFieldState",
+    "FleetFired",
+    "Health",
+    "JobReport",
+    "LeftOut",
+    "LinkStatus",
+    "LinkTrace",
+    "Move",
+    "NodeStatus",
+    "Profile",
+    "Reclaimed",
+    "RegisterMap",
+    "Reloaded",
+    "Restored",
+    "Session",
+    "SimulatorControls",
+    "StoredBackup",
+    "StreamStatus",
+    "TableWritten",
+    "TracedExchange",
+    "TriggerCounts",
+    "UserSet",
+    "Value",
+]
+
 Value = bool | int | float | str
 Event = dict[str, Any]
 """Its `type` tells which other keys it has."""

@@ -113,7 +113,7 @@ def _guide(session: Session, camera: "Camera", step: str, target: int | None, lo
     while True:
         ask(f"{task}, and press Enter.")
         try:
-            camera.simulate(lens_cap=step == "dark", scene="white")
+            camera.change_simulator(lens_cap=step == "dark", scene="white")
             output.note("This camera is simulated, so that was done for you.")
         except Unsupported:
             pass

@@ -125,9 +125,7 @@ def trigger(
     # A trigger cannot be taken back, so see first that its frames have somewhere to go.
     for path in paths.values():
         files.check_writable(path, force=force)
-    fired = session.fleet.trigger(
-        **chosen, image_format=image_format, width_us=width_us, pulses=pulses, period_us=period_us
-    )
+    fired = session.fleet.trigger(**chosen, format=image_format, width_us=width_us, pulses=pulses, period_us=period_us)
     _report(session, fired, _save_images(fired, paths, force))
 
 

@@ -33,7 +33,7 @@ def list_profiles(session: Session) -> None:
 
 @commands.command()
 @client_command
-def history(session: Session, name: ProfileName) -> None:
+def versions(session: Session, name: ProfileName) -> None:
     """List a profile's versions."""
     _list(session, session.fleet.profile_versions(profile_name(session, name)))
 

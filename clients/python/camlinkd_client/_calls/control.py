@@ -1,5 +1,7 @@
 """A camera's state, features and registers."""
 
+# ruff: noqa: A002 - `format` is the API's name
+
 from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any, Literal
@@ -54,9 +56,9 @@ class ControlCalls(OneCamera[IO]):
         return Request("PUT", path, query, {"value": value}, if_match=if_revision)
 
     @Call
-    def settings_file(self, file_format: Literal["json", "pfs"] = "json") -> Request[bytes]:
+    def settings_file(self, format: Literal["json", "pfs"] = "json") -> Request[bytes]:
         """Every writable setting, as a file's content."""
-        return Request("GET", f"{self._path}/settings", {"format": file_format}, read=content)
+        return Request("GET", f"{self._path}/settings", {"format": format}, read=content)
 
     @Call
     def restore_settings(
@@ -108,6 +110,6 @@ class ControlCalls(OneCamera[IO]):
         return Request("GET", f"{self._path}/simulator")
 
     @Call
-    def simulate(self, /, **controls: object) -> Request[answers.SimulatorControls]:
-        """Change a simulated camera's surroundings, as in `simulate(lens_cap=True)`."""
+    def change_simulator(self, /, **controls: object) -> Request[answers.SimulatorControls]:
+        """Change a simulated camera's surroundings, as in `change_simulator(lens_cap=True)`."""
         return Request("PATCH", f"{self._path}/simulator", body=controls)

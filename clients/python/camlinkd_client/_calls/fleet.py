@@ -1,5 +1,7 @@
 """Many cameras at once: profiles, applying them, drift and triggers."""
 
+# ruff: noqa: A002 - `format` is the API's name
+
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any, Unpack
@@ -86,9 +88,9 @@ class FleetCalls(Bound[IO]):
         ids: Sequence[str] | None = None,
         labels: Mapping[str, str] | None = None,
         model: str | None = None,
-        image_format: ImageFormat | None = None,
+        format: ImageFormat | None = None,
         **pulses: Unpack[Pulses],
     ) -> Request[answers.FleetFired]:
-        """Fire the cameras that fit all that is given. With `image_format`, each one's `image` is in base64."""
+        """Fire the cameras that fit all that is given. With `format`, each one's `image` is in base64."""
         body = {"select": given({"ids": ids, "labels": labels, "model": model})}
-        return Request("POST", "/v1/fleet/trigger", {"format": image_format, **pulses}, body)
+        return Request("POST", "/v1/fleet/trigger", {"format": format, **pulses}, body)

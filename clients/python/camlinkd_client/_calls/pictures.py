@@ -1,5 +1,7 @@
 """A camera's frames and triggers."""
 
+# ruff: noqa: A002 - `format` is the API's name
+
 import math
 from functools import partial
 from typing import Literal, TypedDict, Unpack
@@ -29,7 +31,7 @@ class PictureCalls(OneCamera[IO]):
         self,
         *,
         mode: Literal["latest", "all"] = "latest",
-        format: Literal["raw", "jpeg"] = "raw",  # noqa: A002
+        format: Literal["raw", "jpeg"] = "raw",
         max_fps: float | None = None,
         max_width: int | None = None,
         roi: tuple[int, int, int, int] | None = None,
@@ -56,8 +58,8 @@ class PictureCalls(OneCamera[IO]):
         return Request("GET", f"{self._path}/snapshot.npy", {"fresh": fresh}, read=partial(from_npy, self.id))
 
     @Call
-    def snapshot_file(self, image_format: ImageFormat, *, fresh: bool = False) -> Request[bytes]:
-        return Request("GET", f"{self._path}/snapshot.{segment(image_format)}", {"fresh": fresh}, read=content)
+    def snapshot_file(self, format: ImageFormat, *, fresh: bool = False) -> Request[bytes]:
+        return Request("GET", f"{self._path}/snapshot.{segment(format)}", {"fresh": fresh}, read=content)
 
     @Call
     def trigger(self, **pulses: Unpack[Pulses]) -> Request[answers.Fired]:
@@ -70,8 +72,8 @@ class PictureCalls(OneCamera[IO]):
         return Request("POST", f"{self._path}/trigger", {"format": "npy", **pulses}, read=partial(from_npy, self.id))
 
     @Call
-    def capture_file(self, image_format: ImageFormat, **pulses: Unpack[Pulses]) -> Request[bytes]:
-        return Request("POST", f"{self._path}/trigger", {"format": image_format, **pulses}, read=content)
+    def capture_file(self, format: ImageFormat, **pulses: Unpack[Pulses]) -> Request[bytes]:
+        return Request("POST", f"{self._path}/trigger", {"format": format, **pulses}, read=content)
 
     @Call
     def start_acquisition(self) -> Request[answers.CameraStatus]:

@@ -39,11 +39,12 @@ export class Client {
   /**
    * One change, whole or not at all.
    * @param {string} camera @param {Record<string, Value>} values @param {Query} [query]
-   * @returns {Promise<Record<string, Value | null>>} What the camera took, and all that moved with it.
+   * @returns {Promise<{revision: number, values: Record<string, Value | null>}>} What the camera took, and all that
+   * moved with it.
    */
-  async change(camera, values, query) {
+  set(camera, values, query) {
     const path = `v1/cameras/${encodeURIComponent(camera)}/features`;
-    return (await this.request("PATCH", path, { body: values, query })).values;
+    return this.request("PATCH", path, { body: values, query });
   }
 
   /**
@@ -61,7 +62,8 @@ export class Client {
       job = await this.request("GET", `v1/jobs/${job.id}`);
     }
     if (job.state === "succeeded") return job.result;
-    throw new CamlinkError(job.error ?? { status: 409, code: "cancelled", detail: "The job was cancelled." });
+    const problem = job.error ?? { status: 409, code: "job_cancelled", detail: "The job was cancelled." };
+    throw new CamlinkError(job.state === "cancelled" ? { ...problem, code: "job_cancelled" } : problem);
   }
 
   /**

@@ -26,7 +26,7 @@ export class Features extends EventTarget {
 
   /** @param {Record<string, Value>} values @param {{discard?: boolean}} [query] */
   async change(values, query) {
-    this.#take(await client.change(this.camera, values, query));
+    this.#take((await client.set(this.camera, values, query)).values);
   }
 
   /** @param {Record<string, Value | null>} values */
