@@ -165,3 +165,10 @@ async def test_of_two_lines_that_conflict_the_later_is_left_out(start):
     file = "PixelFormat\tMono12\nDeviceTapGeometry\tGeometry_1X3_1Y\nGain\t1\n"
     answer = ok(await rig.http.put(f"{C}/settings?partial=true", content=file))
     assert ([each["line"] for each in answer["left_out"]], answer["values"]["Gain"]) == ([2], 1)
+
+
+async def test_a_model_goes_in_any_letter_case_but_only_once(start):
+    rig = await start(cam=sim("BC040M", frames=False))
+    assert ok(await rig.http.put(f"{C}/settings", json={"model": "bc040m", "features": {"Gain": 2}}))["values"]["Gain"]
+    twice = {"models": {"BC040M": {"Gain": 1}, "bc040m": {"Gamma": 0.5}}}
+    assert "twice" in problem(await rig.http.put("/v1/profiles/day", json=twice), 422, "invalid_request")

@@ -7,6 +7,7 @@ from camlinkd.formats.tables import Column, Shape, read_csv, write_csv
 
 POINTS = Shape((Column("x", 0, 1439), Column("y", 0, 1079)), 0, 4)
 CURVE = Shape((Column("value", 0, 4095),), 2, 3, "index")
+FLAT = Shape((Column("gain", 0, 65535), Column("offset", 0, 65535)), 2, 2, "pixel")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -19,7 +20,11 @@ CURVE = Shape((Column("value", 0, 4095),), 2, 3, "index")
         "Prüfung, Linie 3;\n;\nx;y\n1,0;2,00\n\n1 030;40",
         "sep=;\nx;y\n1;2\n1030;40",
         'Defects,2026\n\nx,y,note\n1,2,hot\n1030,40,"dead; dark"',
-        "Spalte\tZeile\n1.0\t2\n1030\t0x28\n",
+        "Y (px)\tX [px]\n2\t1\n40\t1030",
+        "# y x\n2.000000000000000000e+00 1.000000000000000000e+00\n4.0e+01  1.03e+03\n",
+        "Hot x y pairs\n1 2\n1030 40",
+        "# x,y\nx;y\n1;2\n1,03E+03;40",
+        "[Defects]\n1.0\t2\n1030\t0x28\n",
         '"x", "y"\r"1", "2"\r"1030", "40",,\r',
         ",x,y\n,1,2\n,1030,40",
     ],
@@ -28,7 +33,17 @@ def test_a_sheet_reads_the_same_however_it_was_saved(text, encoding):
     assert read_csv(POINTS, text.encode(encoding)) == [(1, 2), (1030, 40)]
 
 
-@pytest.mark.parametrize("text", ["7\n9", "Value\n7,0\n9,0", "index,value\n1,9\n0,7", "in;out\n0;7\n1;9"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "7\n9",
+        "Value\n7,0\n9,0",
+        "index,value\n1,9\n0,7",
+        "in;out\n0;7\n1;9",
+        "Nr,value\n1,7\n2,9",
+        "The value table\n0 7\n1 9",
+    ],
+)
 def test_the_column_that_numbers_the_rows_is_optional(text):
     assert read_csv(CURVE, text.encode()) == [(7,), (9,)]
 
@@ -46,7 +61,15 @@ def test_the_column_that_numbers_the_rows_is_optional(text):
         (POINTS, "x,y\n#N/A,2\n3,4", "Line 2: x"),
         (POINTS, "#REF!,#REF!\n3,4", "Line 1: x"),
         (POINTS, "", "empty"),
-        (POINTS, "PK\x03\x04\x14", "no rows of numbers"),
+        (POINTS, "PK\x03\x04\x14", "Save the sheet as CSV"),
+        (POINTS, ("1" * 100_000 + "x\n") * 2, "no rows of numbers"),
+        (POINTS, "row,column\n1,2", "Line 1 has no column named x or y"),
+        (POINTS, "x,y\n1,25e-1", "must be a whole number"),
+        (FLAT, "pixel,gain\n0,7\n1,9", "no column named offset"),
+        (FLAT, "gain,offset\nx,DN\n7,0\n9,0", "Line 2: gain"),
+        (CURVE, "index\n0\n1", "no column named value"),
+        (CURVE, "input,value\n1,9\n0,7", "in another order"),
+        (CURVE, "index,value,index\n0,7,1\n1,9,0", "two columns named index"),
         (POINTS, "x,y,x\n1,2,3", "two columns named x"),
         (CURVE, "0,7\n0,9", "Line 2 repeats index 0"),
         (CURVE, "1,7\n2,9", "no row for index 0"),
@@ -62,3 +85,7 @@ def test_what_is_wrong_or_ambiguous_is_named(shape, text, message):
 @given(st.lists(st.tuples(st.integers(0, 1439), st.integers(0, 1079)), max_size=4))
 def test_what_is_written_reads_back(rows):
     assert read_csv(POINTS, write_csv(POINTS, rows).encode()) == rows
+
+
+def test_a_space_in_a_lone_column_marks_the_thousands():
+    assert read_csv(CURVE, b"7\n4 095") == [(7,), (4095,)]

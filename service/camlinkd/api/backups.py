@@ -94,7 +94,7 @@ def _read_settings(
     usable, lacking = split_lacking(now.model, now.state, file.features)
     kept, reasons = leave_out_refused(now.model, now.state, usable)
     reasons |= dict.fromkeys(lacking, f"The {now.model.name} cannot set it.")
-    return kept, [LeftOut(None, name.encode("utf-8", "replace").decode(), why) for name, why in reasons.items()]
+    return kept, [LeftOut(None, name[:128].encode("utf-8", "replace").decode(), why) for name, why in reasons.items()]
 
 
 @router.post(f"{CAMERA}/backups", **or_job(BackupMade))

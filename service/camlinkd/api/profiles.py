@@ -6,9 +6,10 @@ from fastapi import Depends, Header, Query, Response
 from pydantic import BaseModel, Field, WithJsonSchema
 
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, TheFleet, ThePlant, new_router
+from camlinkd.cameras.feature import quoted
 from camlinkd.cameras.fitting import settings_of
 from camlinkd.cluster.plant import Plant, question
-from camlinkd.errors import NotFound, ReadOnly
+from camlinkd.errors import InvalidRequest, NotFound, ReadOnly
 from camlinkd.fleet.backup import AnyValue, Versioned
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.store.profiles import StoredProfile
@@ -44,7 +45,7 @@ class Profile(Content):
     version: int = 0
     saved_at: str = ""
     saved_by: str = ""
-    cameras: list[str] = Field(default=[], description="Those that it is assigned to.")
+    cameras: list[str] = Field(default=[], fail_fast=True, description="Those that it is assigned to.")
 
 
 class ProfileList(BaseModel):
@@ -132,9 +133,12 @@ async def unassign_profile(fleet: TheFleet, camera: TheCamera) -> None:
 
 def _content(body: Content) -> dict[str, Any]:
     content = {name: getattr(body, name) for name in ("description", "features")}
-    return content | {
-        part: {key.upper(): v for key, v in getattr(body, part).items()} for part in ("families", "models")
-    }
+    for part in ("families", "models"):
+        content[part] = {}
+        for key, section in getattr(body, part).items():
+            if content[part].setdefault(key.upper(), section) is not section:
+                raise InvalidRequest(f"{quoted(key.upper())} is under {part} twice, in another letter case. Keep one.")
+    return content
 
 
 def _shown(fleet: Fleet, stored: StoredProfile, response: Response | None = None) -> Profile:

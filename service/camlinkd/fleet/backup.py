@@ -65,7 +65,7 @@ def settings_file(settings: Settings) -> SettingsFile:
 def fitting_features(file: SettingsFile, settings: Settings) -> dict[str, object]:
     """All of the file's features, or an error."""
     model = settings.model
-    if file.model not in (None, model.name):
+    if file.model is not None and file.model.upper() != model.name.upper():
         raise InvalidRequest(
             f"The file is from a {quoted(file.model)}, and this camera is a {model.name}, whose sensor and ranges "
             "differ. To carry settings from one model to another, use a profile."

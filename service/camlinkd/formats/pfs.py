@@ -11,7 +11,8 @@ FORMAT_VERSION = 1
 MAX_LINES = 20_000
 
 _MARK = "# {05D8C294-F295-4dfb-9D01-096BD04049F4}"
-_LINE = re.compile(r"([A-Za-z]\w{0,127})(?:[\t ]+|$)(?:\{([^{}]*=[^{}]*)\}(?:\t| +|$))?(.*)")
+_LINE = re.compile(r"([A-Za-z]\w{0,127})(?:[\t ]+|$)(?:\{([^{}=]*=[^{}]*)\}(?:\t| +|$))?(.*)")
+_CHOICE = re.compile(r"\b(\w++) *+= *(\w+)")
 _MAX_SELECTORS = 200
 
 
@@ -32,7 +33,7 @@ def write_pfs(values: Mapping[str, object], comment: str) -> str:
 
 def read_pfs(data: bytes) -> list[Line]:
     text = decode_text(data)
-    if text.count("\n") > MAX_LINES:
+    if text.removesuffix("\n").count("\n") >= MAX_LINES:
         raise TooLarge(f"A .pfs file can have {MAX_LINES} lines at most. Save it without its look-up table.")
     if (ours := re.search(r"^# camlinkd format (\d{1,9})", text, re.MULTILINE)) and int(ours[1]) > FORMAT_VERSION:
         raise InvalidRequest(f"This file is from a newer camlinkd (format {ours[1]}). Upgrade this one.")
@@ -42,7 +43,7 @@ def read_pfs(data: bytes) -> list[Line]:
 
 
 def _script(text: str) -> Iterator[Line]:
-    selectors: dict[str, str] = {}
+    selectors: dict[str, tuple[str, str]] = {}
     for number, raw in enumerate(text.split("\n"), 1):
         if not (stripped := raw.strip(" \t;,")) or stripped.startswith("#"):
             continue
@@ -50,14 +51,15 @@ def _script(text: str) -> Iterator[Line]:
             raise InvalidRequest(f"Line {number} is not a name, a tab and a value. Is this a .pfs file?")
         name, inline, value = match[1], match[2], match[3].strip()
         # GenICam names a selector after what it selects: GainSelector governs Gain and GainAuto.
-        selection = {key: choice for key, choice in selectors.items() if name.lower().startswith(_stem(key))}
-        selection |= dict(re.findall(r"(\w{1,128}) *= *(\w+)", (inline or "")[:1000]))
-        if name.lower().endswith("selector") and name.lower() != "testimageselector":
-            selectors[name] = value
+        folded = name.lower()
+        governing = {stem: selector for stem, selector in selectors.items() if folded.startswith(stem)}
+        governing |= {_stem(key): (key, choice) for key, choice in _CHOICE.findall((inline or "")[:1000])}
+        if folded.endswith("selector") and folded != "testimageselector":
+            selectors[_stem(name)] = name, value
             if len(selectors) > _MAX_SELECTORS:
                 raise TooLarge(f"Line {number}: a .pfs file can have {_MAX_SELECTORS} different selectors at most.")
         else:
-            yield Line(number, name, value, selection)
+            yield Line(number, name, value, dict(governing.values()))
 
 
 def _stem(selector: str) -> str:

@@ -4,6 +4,8 @@ import codecs
 
 UNREADABLE = "\ufffd"
 SAVE_AS_UTF8 = "holds characters from a Windows code page, and which one cannot be told. Save the file as UTF-8"
+WORD_PROCESSOR = "\u2018\u2019\u201c\u201d\u201e\u00a0"
+"""What it puts for plain quotes and spaces."""
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -18,6 +20,15 @@ def decode_text(data: bytes) -> str:
     """Lines end in LF. Bytes of a code page become `UNREADABLE`: harmless in a comment, to be refused in a value."""
     text = data.decode(_encoding(data), "replace").lstrip("\ufeff").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_decodable(data: bytes) -> bool:
+    """Tells bytes that were lost from an `UNREADABLE` that the file really holds."""
+    try:
+        data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _encoding(data: bytes) -> str:
