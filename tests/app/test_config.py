@@ -53,6 +53,14 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end
         ('[cameras.b]\nlink = "COM3"\ngrabber = { type = "sim" }', "only with a sim:// link"),
         ("[sever]\nport = 1", "Did you mean server?"),
         ("x = " + "[" * 5000, "nested too deeply"),
+        ("a." * 100_000 + "a = 1", "nested too deeply"),
+        ("x = " + ("{" + "a." * 20 + "a = ") * 100 + "1" + "}" * 100, "nested too deeply"),
+        (" " * 500_000 + "\nbaud = true", "line 11: cameras.inlet.baud"),
+        ('[cameras.inlet.grabber]\ntype = "raw"\nsource = "D:\\new\\frames.raw"', "single quotes"),
+        ('link = "COM3"', "given twice"),
+        ("[cameras.b]\nserial = 0100011", "begins with 0 needs quotes"),
+        ("[cameras.inlet.grabber]\ntimeout = 0,5", "decimal point"),
+        ("Line 3 cameras", "a comment that begins with #"),
         ("#" * MAX_BYTES, "over 1 MiB"),
     ],
     ids=lambda value: value[:30],
@@ -66,3 +74,9 @@ def test_a_mistake_is_named_with_its_line(tmp_path, more, message):
 def test_a_value_in_a_code_page_is_not_guessed_at(tmp_path):
     with pytest.raises(ConfigError, match=r"line 9: cameras.inlet.labels.line: .* Save the file as UTF-8"):
         load(tmp_path, CLEAN.replace('"3"', '"Süd"').encode("cp1252"))
+
+
+@pytest.mark.parametrize("content", [b"", b"\0" * 100, b"\xef\xbb\xbf\r\n"], ids=["nothing", "zeros", "mark"])
+def test_a_failed_save_is_not_taken_for_a_fleet_of_none(tmp_path, content):
+    with pytest.raises(ConfigError, match="is empty"):
+        load(tmp_path, content)

@@ -56,7 +56,7 @@ class Table(BaseModel):
 class ServerConfig(Table):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=8420, ge=0, le=65535)
-    data_dir: str | None = None
+    data_dir: str | None = Field(default=None, min_length=1)
     tls_cert: str | None = None
     tls_key: str | None = None
     audit_entries: int = Field(default=200_000, ge=1, le=10_000_000)

@@ -14,14 +14,18 @@ from pydantic_core import ErrorDetails
 from camlinkd.app.config import CameraConfig, Config, ServerConfig
 from camlinkd.cluster.config import ClusterConfig
 from camlinkd.errors import ConfigError
-from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, decode_text
+from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, WORD_PROCESSOR, decode_text
 from camlinkd.hmi.modbus.config import ModbusConfig, Recipe
 from camlinkd.hmi.opcua.config import OpcuaConfig
 
 MAX_BYTES = 1 << 20
 _PROBLEMS_NAMED = 10
 _HEADER = re.compile(r"\s*\[([^\]]*)\]")
-_KEY = re.compile(r"\s*([^=#\[]+)=")
+_KEY = re.compile(r"([^=#\[]+)=")
+# tomllib's time and memory grow with the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
+_CONTROL = re.compile(r"[\x00-\x1f]")
+_WINDOWS_PATH = "Put a Windows path in single quotes, as in 'C:\\frames.raw'."
 
 _TABLES: dict[str | int, type[BaseModel]] = {
     "server": ServerConfig,
@@ -56,18 +60,25 @@ class ConfigFile:
 
 def read_config(path: Path) -> ConfigFile:
     text = decode_text(_read_bytes(path))
+    if not text.strip():
+        # As a failed save leaves it. A reload would remove every camera.
+        raise ConfigError(f"{path} is empty. For a service with no cameras, put [server] in it.")
+    too_deep = ConfigError(f"{path} is nested too deeply, or holds an endless number. Is it the right file?")
+    if _ENDLESS_KEY.search(text):
+        raise too_deep
     try:
         tables = tomllib.loads(text)
+        misread = next(_misread(tables, ()), None)
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(f"{path}: {error}. {_syntax_advice(text, str(error))}".strip()) from None
     except (RecursionError, ValueError):
-        raise ConfigError(f"{path} is nested too deeply, or holds an endless number. Is it the right file?") from None
-    if keys := next(_unreadable(tables, ()), None):
-        raise ConfigError(_locate(path, text, keys, f"this {SAVE_AS_UTF8}."))
+        raise too_deep from None
+    if misread:
+        raise ConfigError(_locate(path, text, *misread))
     try:
         return ConfigFile(Config.model_validate(tables), path, text)
     except ValidationError as error:
-        problems = error.errors()[:_PROBLEMS_NAMED]
+        problems = error.errors(include_url=False, include_context=False, include_input=False)[:_PROBLEMS_NAMED]
         raise ConfigError("\n".join(_locate(path, text, p["loc"], _in_words(p)) for p in problems)) from None
 
 
@@ -87,20 +98,31 @@ def _syntax_advice(text: str, message: str) -> str:
     line = text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2]
     if UNREADABLE in line:
         return f"That line {SAVE_AS_UTF8}."
-    if re.search("[\u2018\u2019\u201c\u201d\u00a0]", line):
+    if any(mark in line for mark in WORD_PROCESSOR):
         return "That line has a word processor's quotes or spaces; type plain ones."
+    if message.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
+        return "It is given twice; keep one."
     if "\\" in line:
-        return "Put a Windows path in single quotes, as in 'C:\\frames.raw'."
-    return 'Text needs quotes, as in link = "COM3", and true and false are in lower case.' if "value" in message else ""
+        return _WINDOWS_PATH
+    if re.search(r"= *0[0-9]", line):
+        return 'A number that begins with 0 needs quotes, as in serial = "0100011".'
+    if re.search(r"= *-?[0-9]+,[0-9]", line):
+        return "A number takes a decimal point, and no commas."
+    if message.startswith("Invalid value"):
+        return 'Text needs quotes, as in link = "COM3", and true and false are in lower case.'
+    return "Each line is a [table], a key = value, or a comment that begins with #."
 
 
-def _unreadable(value: object, keys: tuple[str | int, ...]) -> Iterator[Keys]:
+def _misread(value: object, keys: tuple[str | int, ...]) -> Iterator[tuple[Keys, str]]:
+    """Text that is valid TOML, but not what was typed."""
     if isinstance(value, dict | list):
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _unreadable(key, (*keys, key))
-            yield from _unreadable(inner, (*keys, key))
+            yield from _misread(key, (*keys, key))
+            yield from _misread(inner, (*keys, key))
     elif isinstance(value, str) and UNREADABLE in value:
-        yield keys
+        yield keys, f"this {SAVE_AS_UTF8}."
+    elif isinstance(value, str) and (control := _CONTROL.search(value)):
+        yield keys, f"this holds the control character {control[0]!r}. {_WINDOWS_PATH}"
 
 
 def _in_words(problem: ErrorDetails) -> str:
@@ -114,14 +136,16 @@ def _in_words(problem: ErrorDetails) -> str:
             Recipe if table[1:2] == ["recipes"] and table[0] == "modbus" else _TABLES[table[0]] if table else Config
         ).model_fields
     )
-    nearest = difflib.get_close_matches(str(key).lower(), known, n=1)
+    nearest = difflib.get_close_matches(str(key)[:80].lower(), known, n=1)
     return "there is no such key. " + (f"Did you mean {nearest[0]}?" if nearest else f"Known are {', '.join(known)}.")
 
 
 def _locate(path: Path | None, text: str, keys: Keys, what: str) -> str:
     names = [str(key) for key in keys if key != "[key]"]
     line = _line_of(text, names)
-    return f"{path or 'configuration'}{f', line {line}' if line else ''}: {'.'.join(names)}: {what}"
+    return (
+        f"{path or 'configuration'}{f', line {line}' if line else ''}: {'.'.join(name[:80] for name in names)}: {what}"
+    )
 
 
 def _line_of(text: str, keys: list[str]) -> int | None:
