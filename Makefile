@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt
 PORT ?= 8420
 
-.PHONY: demo demo-cluster test soak fuzz bench lint generate
+.PHONY: demo demo-cluster test test-lowest soak fuzz bench lint generate
 
 demo: $(VENV)/.product
 	$(BIN)/camlinkd demo --port $(PORT)
@@ -16,6 +16,17 @@ demo-cluster: $(VENV)/.cluster
 test: $(VENV)/.tools
 	@bash .ci/system-packages
 	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+
+# The same tests with the lowest versions that pyproject.toml allows. TESTS names a part of them.
+test-lowest: .venv-lowest/.tools
+	@bash .ci/system-packages
+	.venv-lowest/bin/pytest --quiet --numprocesses 4 --dist worksteal $(TESTS)
+
+.venv-lowest/.tools: pyproject.toml .ci/constraints.txt .ci/lowest.py
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python .ci/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --quiet --disable-pip-version-check --constraint .venv-lowest/constraints.txt --editable '.[test]'
+	touch $@
 
 SECONDS ?= 600
 SEED ?= 1
