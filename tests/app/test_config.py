@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 from camlinkd.app.assembly import assemble_all
@@ -61,6 +63,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end
         ("[cameras.b]\nserial = 0100011", "begins with 0 needs quotes"),
         ("[cameras.inlet.grabber]\ntimeout = 0,5", "decimal point"),
         ("Line 3 cameras", "a comment that begins with #"),
+        ("".join(f'[cameras.c{n}]\nlink = "COM{n}"\n' for n in range(1000)), "cameras: there can be 1000 at most"),
         ("#" * MAX_BYTES, "over 1 MiB"),
     ],
     ids=lambda value: value[:30],
@@ -80,3 +83,10 @@ def test_a_value_in_a_code_page_is_not_guessed_at(tmp_path):
 def test_a_failed_save_is_not_taken_for_a_fleet_of_none(tmp_path, content):
     with pytest.raises(ConfigError, match="is empty"):
         load(tmp_path, content)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows makes up a home folder for any name")
+def test_an_unknown_home_folder_is_named(tmp_path):
+    (tmp_path / "c.toml").write_text('[server]\ndata_dir = "~camlinkd-data"')
+    with pytest.raises(ConfigError, match=r"line 2: server\.data_dir"):
+        _ = read_config(tmp_path / "c.toml").data_folder

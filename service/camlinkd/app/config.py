@@ -60,8 +60,8 @@ class ServerConfig(Table):
     tls_cert: str | None = None
     tls_key: str | None = None
     audit_entries: int = Field(default=200_000, ge=1, le=10_000_000)
-    allowed_hosts: list[Annotated[str, BeforeValidator(_lower)]] = []
-    allowed_origins: list[Annotated[str, AfterValidator(_origin)]] = []
+    allowed_hosts: list[Annotated[str, BeforeValidator(_lower)]] = Field(default=[], fail_fast=True)
+    allowed_origins: list[Annotated[str, AfterValidator(_origin)]] = Field(default=[], fail_fast=True)
 
 
 class CameraConfig(Table):

@@ -52,7 +52,10 @@ class ConfigFile:
     @property
     def data_folder(self) -> Path:
         given = self.config.server.data_dir
-        return self.folder / Path(given).expanduser() if given else user_data_path("camlinkd", appauthor=False)
+        try:
+            return self.folder / Path(given).expanduser() if given else user_data_path("camlinkd", appauthor=False)
+        except RuntimeError:
+            raise self.error(("server", "data_dir"), "that home folder is not known. Give the whole path.") from None
 
     def error(self, keys: Keys, what: str) -> ConfigError:
         return ConfigError(_locate(self.path, self.text, keys, what))
@@ -78,7 +81,7 @@ def read_config(path: Path) -> ConfigFile:
     try:
         return ConfigFile(Config.model_validate(tables), path, text)
     except ValidationError as error:
-        problems = error.errors(include_url=False, include_context=False, include_input=False)[:_PROBLEMS_NAMED]
+        problems = error.errors(include_url=False, include_input=False)[:_PROBLEMS_NAMED]
         raise ConfigError("\n".join(_locate(path, text, p["loc"], _in_words(p)) for p in problems)) from None
 
 
@@ -128,6 +131,8 @@ def _misread(value: object, keys: tuple[str | int, ...]) -> Iterator[tuple[Keys,
 def _in_words(problem: ErrorDetails) -> str:
     if problem["type"] == "missing":
         return "this key is missing."
+    if problem["type"] == "too_long":
+        return f"there can be {problem['ctx']['max_length']} at most."
     if problem["type"] != "extra_forbidden":
         return f"{problem['msg'].removeprefix('Value error, ')}."
     *table, key = problem["loc"]

@@ -110,6 +110,7 @@ def _is_spaced(shape: Shape, words: list[str]) -> bool:
 
 def _lines(shape: Shape, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    ours = shape.names
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
@@ -119,7 +120,7 @@ def _lines(shape: Shape, text: str, separator: str) -> Iterator[tuple[int, list[
             if cells and cells[0].partition(" ")[0] == "#" and (separator == " " or cells[0] != "#"):
                 # NumPy writes the header as a comment.
                 cells = [*filter(None, [cells[0][2:]]), *cells[1:]]
-                if len(cells) > len(shape.names) or not _is_header(shape, cells) or _others(shape, cells):
+                if not cells or _name(cells[0]) not in ours or _others(shape, cells) or not _is_header(shape, cells):
                     continue
             # Split at spaces, a title's words could pass for names.
             if separator == " " and _is_header(shape, cells) and _others(shape, cells):
