@@ -16,6 +16,13 @@ def test_list_get_and_set(camlinkd):
     assert "0 to 24" in camlinkd("get cam --describe")
 
 
+def test_stopping_and_lending_a_camera(camlinkd):
+    assert camlinkd("acquisition cam stop --json")["stream"]["state"] == "stopped"
+    assert camlinkd("acquisition cam start --json")["stream"]["state"] != "stopped"
+    assert camlinkd("release cam --json")["state"] == "released"
+    assert "Nothing was changed" in camlinkd("reclaim cam")
+
+
 @pytest.mark.parametrize(
     ("line", "status", "advice"),
     [

@@ -128,10 +128,9 @@ def test_every_route_of_the_api_is_reached(tmp_path, monkeypatch):
 
 
 def test_the_answers_have_the_fields_of_the_api():
-    renamed = {"Feature": "Description", "AuditEntry": "Entry", "SimulatorControls": "Controls"}
     shapes = {name: set(shape.__annotations__) for name, shape in vars(answers).items() if typing.is_typeddict(shape)}
     schemas = OPENAPI["components"]["schemas"]
-    assert shapes == {name: set(schemas[renamed.get(name, name)]["properties"]) for name in shapes}
+    assert shapes == {name: set(schemas[name]["properties"]) for name in shapes}
 
 
 def test_every_code_of_the_service_has_its_exception():

@@ -10,6 +10,7 @@ from camlinkd.cluster import answering, apply, calling
 from camlinkd.cluster.plant import Plant, question
 from camlinkd.cluster.wire import Parcel
 from camlinkd.errors import CameraTimeout, TooMany, Unsupported
+from camlinkd.fleet.trigger import Volley
 from tests.support.nodes import plant_of, together
 from tests.support.rig import C, ok, sim, until
 
@@ -165,3 +166,19 @@ async def test_an_atomic_apply_whose_end_is_lost_is_not_called_ok(cut_off, monke
     )
     assert (answer["ok"], answer["cameras"]["cam"]["outcome"]) == (False, "unchanged")
     assert not owner.simulator().writes
+
+
+async def test_cameras_that_are_ready_do_not_fire_when_the_word_never_comes(cut_off, monkeypatch):
+    owner, other, cut = cut_off
+    monkeypatch.setattr("camlinkd.cluster.errands.PATIENCE_SECONDS", 1.5)
+    await owner.change(TriggerMode="On", TriggerSource="Software")
+    ready = Volley.ready
+
+    async def ready_and_cut_off(volley, **options):
+        await ready(volley, **options)
+        cut()
+
+    monkeypatch.setattr(Volley, "ready", ready_and_cut_off)
+    assert not ok(await other.http.post("/v1/fleet/trigger"))["ok"]
+    await owner.change(Gain=1)
+    assert not owner.simulator().acted["trigger"]

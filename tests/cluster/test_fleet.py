@@ -2,10 +2,12 @@ import asyncio
 import csv
 import io
 import json
+from dataclasses import replace
 
 from fastapi import Request, Response
 
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
+from camlinkd.cluster.directory import Node, Roster
 from camlinkd.store import audit
 from tests.support.command import run
 from tests.support.nodes import node, plant_of, together
@@ -162,3 +164,20 @@ async def test_a_reload_on_one_node_shows_on_the_others(join, tmp_path):
     await b.reach("online", "new")
     shown = await asyncio.to_thread(run, "list", "--json", "--url", b.service.url)
     assert [(each["node"], each["labels"]) for each in json.loads(shown.stdout)["cameras"]] == [("a", {"line": "7"})]
+
+
+async def test_a_node_that_knows_its_id_is_disputed_takes_no_write_from_afar_and_restores_nothing(join):
+    a, c = await join("a", cam=bc("1", on_connect="restore")), await join("c")
+    await together(a, c)
+    ok(await a.http.put("/v1/profiles/day", json={"features": {"Gain": 6}}))
+    ok(await a.http.post("/v1/fleet/apply", json={"select": {}, "profile": "day"}))
+    # A rival that the asking node has never heard of.
+    rival = Node("0" * 12, Roster("b"), absence="Not heard.")
+    plant_of(a).directory.enter(rival, [replace(plant_of(c).directory.status("cam"), serial="2")])
+    a.simulator().power_cycle()
+    a.simulator().writes.clear()
+    problem(await c.http.patch(f"{C}/features", json={"Gain": 1}), 409, "wrong_state")
+    assert not ok(await c.http.post("/v1/fleet/apply", json={"select": {}, "features": {"Gain": 1}}))["ok"]
+    for _ in range(3):
+        assert (await a.values(fresh=True))["Gain"] == 0
+    assert not a.simulator().writes

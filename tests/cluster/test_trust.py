@@ -57,7 +57,7 @@ async def test_the_owner_judges_a_token_by_its_own_list(guarded):
     assert not owner.simulator().writes
 
 
-async def test_a_ticket_is_good_once_for_one_path_and_only_to_look(guarded):
+async def test_a_ticket_is_good_once_for_one_path_and_only_to_look(guarded, monkeypatch):
     owner, other, _ = guarded
     plant = plant_of(other)
 
@@ -69,6 +69,8 @@ async def test_a_ticket_is_good_once_for_one_path_and_only_to_look(guarded):
     problem(await owner.http.post(f"{C}/release", headers=await ticket(f"{C}/release")), 403, "forbidden")
     headers = await ticket(f"{C}/snapshot.jpg")
     assert [(await owner.http.get(f"{C}/snapshot.jpg", headers=headers)).status_code for _ in range(2)] == [200, 401]
+    monkeypatch.setattr("camlinkd.cluster.direct.PATIENCE_SECONDS", 0)
+    problem(await owner.http.get(C, headers=await ticket(C)), 401, "unauthenticated")
 
 
 async def test_another_client_of_the_broker_cannot_pose_as_a_node(guarded, broker):

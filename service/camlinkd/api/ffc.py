@@ -69,13 +69,13 @@ async def list_banks(camera: TheCamera) -> BankList:
 
 
 @router.post("/banks/{bank}/save", **or_job(Done))
-async def save_bank(camera: TheCamera, bank: BankName, prefer: Prefer = None) -> Done | Response:
+async def save_ffc(camera: TheCamera, bank: BankName, prefer: Prefer = None) -> Done | Response:
     """Write the working table to the camera's flash."""
     return await result_or_job(await procedures.save_bank(camera, bank), prefer)
 
 
 @router.post("/banks/{bank}/load", **or_job(Done))
-async def load_bank(
+async def load_ffc(
     camera: TheCamera, bank: BankName, discard: Discard = False, prefer: Prefer = None
 ) -> Done | Response:
     return await result_or_job(await procedures.load_bank(camera, bank, discard=discard), prefer)

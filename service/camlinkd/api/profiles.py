@@ -84,7 +84,7 @@ async def list_profile_versions(fleet: CurrentFleet, name: str) -> ProfileList:
 
 
 @router.put(_PATH)
-async def put_profile(
+async def save_profile(
     fleet: TheFleet, name: str, body: Profile, response: Response, if_match: IfMatch = None
 ) -> Profile:
     """It writes to no camera. Those that it is assigned to show drift until it is applied."""

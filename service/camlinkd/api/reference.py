@@ -1,5 +1,6 @@
 """The OpenAPI document, and a page to read it on that loads nothing from another host."""
 
+import json
 from importlib.resources import files
 from typing import Any
 
@@ -23,6 +24,8 @@ _PAGE = """<!doctype html>
 </html>
 """
 _START = """SwaggerUIBundle({url: "openapi.json", dom_id: "#reference", validatorUrl: null, deepLinking: true});\n"""
+# As the clients name them.
+_PUBLIC_NAMES = {"Description": "Feature", "Entry": "AuditEntry", "Controls": "SimulatorControls"}
 _POLICY = "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'"
 
 
@@ -42,6 +45,10 @@ def add_reference(app: FastAPI) -> None:
 def _build_document(app: FastAPI) -> dict[str, Any]:
     """FastAPI's own, but with our errors in place of its validation errors."""
     document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+    for inner, public in _PUBLIC_NAMES.items():
+        schemas = document["components"]["schemas"]
+        schemas[public] = schemas.pop(inner) | {"title": public}
+        document = json.loads(json.dumps(document).replace(f'/schemas/{inner}"', f'/schemas/{public}"'))
     components = document["components"]
     components["schemas"] = {
         name: schema for name, schema in components["schemas"].items() if not name.endswith("ValidationError")

@@ -14,7 +14,7 @@ _OPERATOR = {
     "trigger",
     "trigger_fleet",
     "load_user_set",
-    "load_bank",
+    "load_ffc",
     "calibrate_dark",
     "calibrate_flat",
     "edit_ffc_table",

@@ -1,6 +1,6 @@
 """list, get and set."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -79,6 +79,34 @@ def set_features(
         for name, value in changed["values"].items()
     )
     session.table(("Feature", "Was", "Would be" if dry_run else "Now"), rows)
+
+
+@commands.command(rich_help_panel=CAMERAS)
+@client_command
+def acquisition(session: Session, camera: CameraName, action: Literal["start", "stop"]) -> None:
+    """Start or stop a camera's frames."""
+    chosen = session.camera(camera)
+    session.data(chosen.start_acquisition() if action == "start" else chosen.stop_acquisition())
+    session.say(f"The acquisition of {chosen.id} is {'running' if action == 'start' else 'stopped'}.")
+
+
+@commands.command(rich_help_panel=CAMERAS)
+@client_command
+def release(session: Session, camera: CameraName) -> None:
+    """Close a camera's link, so that another program can open the port."""
+    chosen = session.camera(camera)
+    session.data(chosen.release())
+    session.say(f"The port is free. `camlinkd reclaim {chosen.id}` takes it back.")
+
+
+@commands.command(rich_help_panel=CAMERAS)
+@client_command
+def reclaim(session: Session, camera: CameraName) -> None:
+    """Take a released link back, and show what was changed meanwhile."""
+    reclaimed = session.camera(camera).reclaim()
+    session.data(reclaimed)
+    rows = ((name, shown(each["before"]), shown(each["after"])) for name, each in reclaimed["differences"].items())
+    session.table(("Feature", "Was", "Now"), rows, "Nothing was changed.")
 
 
 def _camera_row(camera: "CameraStatus") -> tuple[object, ...]:

@@ -1,0 +1,53 @@
+"""Writes that must not happen, or not yet."""
+
+import pytest
+
+from camlinkd.errors import CameraOffline
+from camlinkd.runtime.viewer import Viewer
+from tests.support.rig import sim, until
+from tests.support.virtual_time import in_virtual_time, live_camera
+
+FS_USER_ID, FS_FFC_MODE, BC_GAIN = 0xA7, 0x81, 0x20407C
+
+
+@in_virtual_time
+async def test_a_camera_that_was_swapped_a_moment_ago_gets_no_write():
+    async with live_camera("FS-B2KU7CLU", serial="0") as (camera, simulator):
+        simulator.poke(FS_USER_ID, 9)
+        with pytest.raises(CameraOffline, match="Another camera"):
+            await camera.change({"Gain": 3})
+        assert not simulator.writes
+
+
+@in_virtual_time
+async def test_a_write_that_could_not_be_undone_comes_last():
+    async with live_camera("FS-B2KU7CLU") as (camera, simulator):
+        await camera.write_register(FS_FFC_MODE, 2)
+        simulator.writes.clear()
+        await camera.change({"FFCMode": "Off", "Gain": 3, "FFCGainTarget": 100, "ChatteringFilter": 3})
+        assert [write[0] for write in simulator.writes].index(FS_FFC_MODE) == len(simulator.writes) - 1
+
+
+@in_virtual_time
+async def test_taking_a_change_back_leaves_what_others_have_changed_since():
+    async with live_camera("BC040M") as (camera, simulator):
+        change = await camera.change({"Gain": 6})
+        await camera.change({"Gamma": 0.5})
+        await camera.take_back(change)
+        assert (simulator.peek(BC_GAIN), simulator.peek(0x20409C)) == (0, 50)
+
+
+async def test_no_frame_gets_out_while_a_write_may_be_changing_its_shape(start):
+    rig = await start(cam=sim("BC040M"))
+    camera, viewer = rig.service.fleet["cam"], Viewer(queued=True)
+
+    async def write(_):
+        camera.picture_changes(may_reshape=True)
+        viewer.clear()
+        frames = camera.stream.status().frames
+        await until(lambda: camera.stream.status().frames > frames + 3)
+        return viewer.is_empty
+
+    with camera.stream.watch(viewer):
+        assert await camera.connection.use(write)
+        await until(lambda: not viewer.is_empty)
