@@ -64,6 +64,7 @@ generate: $(VENV)/.tools
 	$(BIN)/python -m tests.generated
 
 $(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("camlinkd needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml .ci/constraints.txt | $(BIN)/python

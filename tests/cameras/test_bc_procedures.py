@@ -6,6 +6,7 @@ import pytest
 
 from camlinkd.cameras.planning import plan_change
 from camlinkd.errors import CameraRefused, ConflictingFeatures, WrongState
+from camlinkd.fleet import backup
 from camlinkd.runtime import procedures
 from camlinkd.simulator import create_camera
 from camlinkd.simulator.bc.iidc2 import Iidc2
@@ -182,3 +183,20 @@ async def test_the_trigger_times_of_section_5_6_2(features, t1, t3):
         free = plan_change(model, state, {"TriggerMode": "Off"}).target
         assert (model.timing(state).latency - model.timing(free).latency) * 1e6 == pytest.approx(1000 + t1 + t3)
         assert simulator.device.triggered(Trigger(20, 1e6)).delay * 1e6 == pytest.approx(1000 + t1)
+
+
+@in_virtual_time
+async def test_a_backup_is_judged_by_its_own_sequence():
+    async def keep(file):
+        return file
+
+    async with bc() as (camera, simulator):
+        await save(camera, 1)
+        await save(camera, 2, Width=320)
+        await write(camera, "sequencer", [1])
+        await camera.change(SEQUENCING)
+        file = await done(backup.start_backup(camera, keep))
+        await camera.change({"SequentialShutterEnable": False})
+        await write(camera, "sequencer", [2])
+        await done(backup.start_restore(camera, file, discard=False))
+        assert (simulator.peek(ENTRY), camera.settings.values["SequentialShutterEnable"]) == (1, True)

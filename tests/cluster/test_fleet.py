@@ -118,6 +118,7 @@ async def test_the_audit_trail_is_paged_across_nodes_with_nothing_lost_or_double
     assert (query["before"], len(seen), len({entry["new"] for entry in seen})) == (None, 40, 40)
     assert [entry["time"] for entry in seen] == sorted((entry["time"] for entry in seen), reverse=True)
     rows = list(csv.DictReader(io.StringIO((await a.http.get("/v1/audit?format=csv")).text)))
+    assert list(rows[0])[-3:] == ["outcome", "detail", "node"]
     assert [(row["node"], row["new"]) for row in rows] == [(entry["new"][0], entry["new"]) for entry in seen]
 
 

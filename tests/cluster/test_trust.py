@@ -127,7 +127,8 @@ async def test_the_deployed_broker_wants_tls_and_a_password(join, stack, tmp_pat
     assert "sesame" not in str([vars(record) for record in caplog.records])
 
 
-async def test_a_creds_file_opens_a_broker_that_takes_nothing_else(join, tmp_path):
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-16", "\r\n")])
+async def test_a_creds_file_opens_a_broker_that_takes_nothing_else(join, tmp_path, encoding, newline):
     def key(kind):
         seed = nkeys.encode_seed(bytes(SigningKey.generate()), kind)
         return nkeys.from_seed(seed), seed.decode()
@@ -145,7 +146,9 @@ async def test_a_creds_file_opens_a_broker_that_takes_nothing_else(join, tmp_pat
     unlimited = dict.fromkeys(("subs", "data", "payload"), -1)
     (tmp_path / "node.creds").write_text(
         f"-----BEGIN NATS USER JWT-----\n{jwt(account, user, type='user', **unlimited)}\n"
-        f"------END NATS USER JWT------\n\n-----BEGIN USER NKEY SEED-----\n{seed}\n------END USER NKEY SEED------\n"
+        f"------END NATS USER JWT------\n\n-----BEGIN USER NKEY SEED-----\n{seed}\n------END USER NKEY SEED------\n",
+        encoding,
+        newline=newline,
     )
     its_jwt = jwt(operator, account, type="account", limits={"conn": -1, **unlimited})
     conf = f"operator: {jwt(operator, operator, type='operator')}\nresolver: MEMORY\n"
@@ -164,11 +167,15 @@ async def test_a_creds_file_opens_a_broker_that_takes_nothing_else(join, tmp_pat
         ({"secret_file": "short"}, "24 characters or more"),
         ({"secret_file": "none"}, "cannot be read"),
         ({"credentials_file": "short"}, r"\.creds file"),
+        ({"credentials_file": "seed"}, r"\.creds file"),
+        ({"secret_file": "latin"}, "UTF-8"),
         ({"tls_ca": "short"}, "PEM files"),
         ({"tls_key": "short"}, "needs its certificate"),
     ],
 )
 async def test_a_table_that_cannot_work_is_refused_at_the_start(start, broker, tmp_path, table, advice):
     (tmp_path / "short").write_text("secret")
+    (tmp_path / "seed").write_text("-----BEGIN USER NKEY SEED-----\nSUAAAA\n")
+    (tmp_path / "latin").write_text("größtes Geheimnis der ganzen Linie", "cp1252")
     with pytest.raises(ConfigError, match=advice):
         await start(tables={"cluster": {"node": "a", "nats": [broker.url], **table}})

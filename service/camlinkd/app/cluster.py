@@ -18,7 +18,7 @@ from camlinkd.app.factory_protocols import check_extras
 from camlinkd.cluster.config import ClusterConfig, Membership
 from camlinkd.cluster.plant import Plant
 from camlinkd.errors import ClusterUnavailable
-from camlinkd.formats.text import decode_text
+from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, decode_text
 from camlinkd.store.database import connect
 
 _log = logging.getLogger(__name__)
@@ -37,6 +37,8 @@ def read_membership(file: ConfigFile) -> Membership | None:
     if any("@" in url and "@" not in urlsplit(url).netloc for url in config.nats):
         raise file.error(("cluster", "nats"), "in a password or a token, write / as %2F and # as %23.")
     secret = _text(file, "secret_file", config.secret_file).strip() if config.secret_file else ""
+    if UNREADABLE in secret:
+        raise file.error(("cluster", "secret_file"), f"this {SAVE_AS_UTF8}.")
     if config.secret_file and len(secret) < _SECRET_LENGTH:
         why = f"the secret needs {_SECRET_LENGTH} characters or more. Make one: {_MAKE_SECRET}"
         raise file.error(("cluster", "secret_file"), why)
@@ -46,9 +48,7 @@ def read_membership(file: ConfigFile) -> Membership | None:
             "with a broker on the network, nodes need a secret to know each other by. "
             f'Give each the same file, and add secret_file = "cluster.secret". Make it with: {_MAKE_SECRET}',
         )
-    credentials = file.folder / config.credentials_file if config.credentials_file else None
-    if config.credentials_file and "USER NKEY SEED" not in _text(file, "credentials_file", config.credentials_file):
-        raise file.error(("cluster", "credentials_file"), "this must be a NATS user's .creds file, as nsc writes it.")
+    credentials = _credentials(file, config.credentials_file) if config.credentials_file else None
     replicas = config.replicas or (3 if len(config.nats) >= 3 else 1)
     return Membership(config.node, config.nats, secret.encode(), credentials, _tls(file, config), replicas)
 
@@ -91,6 +91,14 @@ def _text(file: ConfigFile, key: str, name: str) -> str:
             return decode_text(opened.read(_FILE_BYTES))
     except OSError as error:
         raise file.error(("cluster", key), f"{file.folder / name} cannot be read: {error.strerror}.") from None
+
+
+def _credentials(file: ConfigFile, name: str) -> str:
+    """Given any other layout or encoding, nats-py's reader takes a wrong key, or never returns."""
+    text = "".join(f"{line.strip()}\n" for line in _text(file, "credentials_file", name).splitlines() if line.strip())
+    if not re.search(r"(?s)BEGIN NATS USER JWT-*\n.*BEGIN USER NKEY SEED-*\nSU", text):
+        raise file.error(("cluster", "credentials_file"), "this must be a NATS user's .creds file, as nsc writes it.")
+    return text
 
 
 def _tls(file: ConfigFile, config: ClusterConfig) -> ssl.SSLContext | None:

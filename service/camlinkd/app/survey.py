@@ -7,8 +7,8 @@ from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 
 from camlinkd.app.assembly import link_parts
-from camlinkd.cameras.driver import Memory
 from camlinkd.cameras.inspection import Verdict, inspect_camera
+from camlinkd.cameras.memory import Memory
 from camlinkd.cameras.probe import Hints, probe
 from camlinkd.errors import CameraError, ConfigError
 from camlinkd.grabbers.gentl import list_devices

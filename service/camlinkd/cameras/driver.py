@@ -2,16 +2,15 @@
 
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
 
 from camlinkd.cameras.fitting import leave_out_refused
+from camlinkd.cameras.memory import Memory
 from camlinkd.cameras.mirror import Mirror, OtherCamera
 from camlinkd.cameras.model import Model
-from camlinkd.cameras.ordering import count_range, next_writes
 from camlinkd.cameras.planning import Plan, plan_change
 from camlinkd.cameras.procedures import FlatField, Table, Trigger, UserSets
 from camlinkd.cameras.registers import Register, State
+from camlinkd.cameras.walk import Walk
 from camlinkd.errors import (
     CameraBusy,
     CameraError,
@@ -25,33 +24,8 @@ from camlinkd.errors import (
 from camlinkd.links.bus import Bus
 from camlinkd.links.link import Link
 
-T = TypeVar("T")
-
 FLASH_SECONDS = 5.0
 """How long a command that touches flash may take. No manual gives a figure."""
-
-
-@dataclass
-class Memory:
-    """What the service remembers of a camera from one connection to the next."""
-
-    kept: State = field(default_factory=dict)
-    """Settings that live in the service."""
-    owed: State = field(default_factory=dict)
-    """Registers that were changed only for the length of an operation, with the values to give them back."""
-    set_aside: dict[str, object] = field(default_factory=dict)
-    """The same for features whose registers cannot be written one by one."""
-    notes: dict[type, Any] = field(default_factory=dict)
-
-    def note(self, kind: type[T]) -> T:
-        """What a procedure knows from its own doings and the camera cannot tell, such as which sets were saved."""
-        note: T = self.notes.setdefault(kind, kind())
-        return note
-
-    def forget_camera(self) -> None:
-        self.owed.clear()
-        self.set_aside.clear()
-        self.notes.clear()
 
 
 class Driver:
@@ -251,46 +225,11 @@ class Driver:
         await self.mirror.write(register, value)
 
     async def _reach(self, plan: Plan) -> None:
-        await self._walk_to(plan)
+        await Walk(self.mirror, self._set).to(plan)
         if self.bus.link.trace.failures != self._failures_before:
             # What looked like a lost reply may have been a power cut, which took the earlier writes with it.
             await self.mirror.refresh_all()
-            await self._walk_to(plan)
-
-    async def _walk_to(self, plan: Plan) -> None:
-        settable = self.model.settable
-        firm = {r.address: plan.target[r.address] for r in settable if not r.floats or r.address in plan.asked}
-        await self._converge(firm)
-        carried = {moved for r in settable if r.floats and r.address in plan.asked for moved in r.moves}
-        for register in settable:
-            if register.address not in firm and register.address not in carried:
-                await self._put_back(register, plan.target[register.address])
-
-    async def _converge(self, goal: State) -> None:
-        """Each step is chosen from what the camera really holds, since a write may move more than the manual says."""
-        for _ in range(3 * len(goal)):
-            writes = next_writes(self.model, self.state, goal)
-            if self.mirror.suspect and (not writes or any(r.address in self.mirror.suspect for r, _ in writes)):
-                await self.mirror.settle()
-            elif not writes:
-                break
-            else:
-                for register, value in writes:
-                    await self._set(register, value)
-                    if register.floats:
-                        goal[register.address] = self.state[register.address]
-        if missed := [self.model.registers[address].name for address in goal if goal[address] != self.state[address]]:
-            raise CameraRefused(f"With the other settings, the camera's own limits do not allow this {missed[0]}.")
-
-    async def _put_back(self, register: Register, value: int) -> None:
-        """Undo what the states on the way did to a register that was not asked for, as far as the camera lets us."""
-        if self.state[register.address] == value:
-            return
-        if limits := count_range(self.model, self.state, register):
-            value = min(max(value, limits[0]), limits[1])
-        if self.state[register.address] != value:
-            await self._set(register, value)
-            await self.mirror.settle()
+            await Walk(self.mirror, self._set).to(plan)
 
     async def _undo(self, before: State, error: CameraError) -> None:
         try:

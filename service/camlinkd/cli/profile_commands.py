@@ -13,7 +13,6 @@ from camlinkd.cli.output import local_time
 from camlinkd.cli.session import Session, client_command, confirm
 from camlinkd.errors import InvalidRequest
 from camlinkd.formats.strict_json import parse_json
-from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE
 
 if TYPE_CHECKING:
     from camlinkd_client.answers import Profile
@@ -103,8 +102,6 @@ def import_file(session: Session, name: ProfileName, file: ProfileFile) -> None:
     content = parse_json(files.read(file))
     if not isinstance(content, dict):
         raise InvalidRequest(f'{file} should look like {{"features": {{"Gain": 6}}}}.')
-    if UNREADABLE in json.dumps(content, ensure_ascii=False):
-        raise InvalidRequest(f"{file} {SAVE_AS_UTF8}.")
     _saved(session, session.fleet.save_profile(profile_name(session, name), content))
 
 

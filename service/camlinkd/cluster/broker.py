@@ -15,7 +15,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from nats.aio.client import Client
+from nats.aio.client import Client, RawCredentials
 from nats.aio.msg import Msg
 from nats.errors import Error as NatsError
 from nats.errors import NoRespondersError
@@ -147,7 +147,7 @@ class Broker:
         name, password = (unquote(part) if part else None for part in (parts.username, parts.password))
         return {
             **({"user": name, "password": password} if password else {"token": name}),
-            "user_credentials": str(membership.credentials) if membership.credentials else None,
+            "user_credentials": RawCredentials(membership.credentials) if membership.credentials else None,
             "tls": membership.tls,
             "name": f"camlinkd {membership.node}",
             "no_echo": True,

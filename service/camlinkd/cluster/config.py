@@ -2,7 +2,6 @@
 
 import ssl
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -56,6 +55,6 @@ class Membership:
     node: str
     brokers: list[str] = field(repr=False)
     secret: bytes = field(repr=False)
-    credentials: Path | None
+    credentials: str | None = field(repr=False)
     tls: ssl.SSLContext | None
     replicas: int

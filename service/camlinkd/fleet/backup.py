@@ -1,6 +1,7 @@
 """A camera's settings and tables as a file, and back."""
 
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import nullcontext, suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validator
@@ -10,7 +11,7 @@ from camlinkd.cameras.feature import quoted
 from camlinkd.cameras.fitting import settings_of, split_lacking
 from camlinkd.cameras.planning import Plan, plan_change
 from camlinkd.cameras.procedures import Supervisor
-from camlinkd.errors import CamlinkError, InvalidRequest, InvalidValue, UnknownFeature, WrongState
+from camlinkd.errors import CamlinkError, ConflictingFeatures, InvalidRequest, InvalidValue, UnknownFeature, WrongState
 from camlinkd.formats.tables import Row
 from camlinkd.imaging.geometry import Pixels
 from camlinkd.runtime import procedures
@@ -101,7 +102,10 @@ async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> J
     names = [name for name in _TABLES if name in tables]
 
     def check(driver: Driver) -> None:
-        driver.check_plan(plan_change(driver.model, driver.state, features), discard=discard)
+        plan = plan_change(driver.model, driver.state, features)
+        # That would judge the camera's present sequence. The backup's own is judged as it is written.
+        with suppress(ConflictingFeatures) if "sequencer" in tables else nullcontext():
+            driver.check_plan(plan, discard=discard)
         if "ffc" in tables:
             procedures.flat_field(driver).check_saved("Restoring a backup", discard=discard)
 

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass
 
-from camlinkd.protocols.noise import Noise
+from camlinkd.protocols.scanner import Scanner
 
 READ, READ_ACK, WRITE, WRITE_ACK, PENDING_ACK, EVENT = 0x0800, 0x0801, 0x0802, 0x0803, 0x0805, 0x0C00
 BUSY = 0x8007
@@ -97,38 +97,19 @@ def _agrees(stated: int, data: bytes) -> bool:
     return stated in (actual, actual or 0xFFFF)
 
 
-class Parser:
-    """Holds less than one packet."""
+class Parser(Scanner[Packet]):
+    start = _PREAMBLE
 
-    def __init__(self) -> None:
-        self._held = b""
+    def _end_of(self, data: bytes, at: int) -> int:
+        if (header_end := at + HEADER_LENGTH) > len(data):
+            return header_end
+        header_sum, _, channel, _, _, length = struct.unpack_from(">6H", data, at + 2)
+        if channel or HEADER_LENGTH + length > MAX_PACKET or not _agrees(header_sum, data[at + 6 : header_end]):
+            return at
+        return header_end + int(length)
 
-    @property
-    def buffered(self) -> int:
-        return len(self._held)
-
-    def feed(self, data: bytes) -> list[Packet | Noise]:
-        data = self._held + data
-        found: list[Packet | Noise] = []
-        at = taken = 0
-        while (at := data.find(_PREAMBLE, at)) >= 0 and len(data) - at >= HEADER_LENGTH:
-            header_sum, whole_sum, channel, status, command, length, request_id = struct.unpack_from(
-                ">7H", data, at + 2
-            )
-            end = at + HEADER_LENGTH + length
-            if channel or end - at > MAX_PACKET or not _agrees(header_sum, data[at + 6 : at + HEADER_LENGTH]):
-                at += 1
-            elif end > len(data):
-                break
-            elif not _agrees(whole_sum, data[at + 6 : end]):
-                at += 1
-            else:
-                if at > taken:
-                    found.append(Noise(at - taken))
-                found.append(Packet(status, command, request_id, data[at + HEADER_LENGTH : end]))
-                at = taken = end
-        keep = at if at >= 0 else max(taken, len(data) - data.endswith(_PREAMBLE[:1]))
-        if keep > taken:
-            found.append(Noise(keep - taken))
-        self._held = data[keep:]
-        return found
+    def _read(self, frame: bytes) -> Packet | None:
+        if not frame:
+            return None
+        whole_sum, _, status, command, _, request_id = struct.unpack_from(">6H", frame, 4)
+        return Packet(status, command, request_id, frame[HEADER_LENGTH:]) if _agrees(whole_sum, frame[6:]) else None

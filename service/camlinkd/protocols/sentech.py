@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from camlinkd.protocols.noise import Noise
+from camlinkd.protocols.scanner import Scanner
 
 BAUD = 115200
 SUCCESS, BUSY = 0x01, 0x07
@@ -51,31 +51,16 @@ def code_in_words(code: int) -> str:
     return f"{_CODES[code]} ({number})" if code in _CODES else number
 
 
-class Parser:
-    """We ask for one byte a request, so every reply is four bytes long, and three are held at most."""
+class Parser(Scanner[Reply]):
+    """We ask for one byte a request, so every reply is four bytes long."""
 
-    def __init__(self) -> None:
-        self._held = b""
+    start = bytes([_START])
 
-    @property
-    def buffered(self) -> int:
-        return len(self._held)
+    def _end_of(self, data: bytes, at: int) -> int:
+        return at + _FRAME_LENGTH
 
-    def feed(self, data: bytes) -> list[Reply | Noise]:
-        data = self._held + data
-        found: list[Reply | Noise] = []
-        at = taken = 0
-        while (at := data.find(_START, at)) >= 0 and len(data) - at >= _FRAME_LENGTH:
-            _, length, content, end = data[at : at + _FRAME_LENGTH]
-            if length > 1 or end != _END:
-                at += 1
-                continue
-            if at > taken:
-                found.append(Noise(at - taken))
-            found.append(Data(content) if length else Receipt(content))
-            at = taken = at + _FRAME_LENGTH
-        keep = at if at >= 0 else len(data)
-        if keep > taken:
-            found.append(Noise(keep - taken))
-        self._held = data[keep:]
-        return found
+    def _read(self, frame: bytes) -> Reply | None:
+        _, length, content, end = frame
+        if length > 1 or end != _END:
+            return None
+        return Data(content) if length else Receipt(content)

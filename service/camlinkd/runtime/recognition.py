@@ -3,7 +3,8 @@
 import logging
 
 from camlinkd.cameras.catalog import look_up
-from camlinkd.cameras.driver import Driver, Memory
+from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.memory import Memory
 from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.cameras.probe import UnknownModel, probe
 from camlinkd.errors import CameraOffline

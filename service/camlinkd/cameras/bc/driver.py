@@ -6,7 +6,8 @@ from camlinkd.cameras.bc.tables import bc_tables
 from camlinkd.cameras.bc.timing import exposure_step
 from camlinkd.cameras.bc.user_memory import check_access_length
 from camlinkd.cameras.bc.user_sets import BCUserSets, SetNotes
-from camlinkd.cameras.driver import Driver, Memory
+from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.memory import Memory
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Trigger

@@ -6,7 +6,8 @@ from camlinkd.cameras.csc.core import PULSE_WIDTH_MODE, RANDOM_TRIGGER, RATE, RO
 from camlinkd.cameras.csc.cscx30bc3 import ALL_LINES, FIRST_LINE, LINES, PARTIAL, UPDATE
 from camlinkd.cameras.csc.shutter import seconds
 from camlinkd.cameras.csc.user_sets import CSCUserSets
-from camlinkd.cameras.driver import Driver, Memory
+from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.memory import Memory
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Trigger

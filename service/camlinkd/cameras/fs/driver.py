@@ -8,13 +8,14 @@ import asyncio
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 
-from camlinkd.cameras.driver import Driver, Memory
+from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.fs import addresses as at
 from camlinkd.cameras.fs.flat_field import FSFlatField
 from camlinkd.cameras.fs.notes import TableNotes, area_number, is_nine_bit
 from camlinkd.cameras.fs.sensors import SENSORS
 from camlinkd.cameras.fs.user_sets import FSUserSets
 from camlinkd.cameras.fs.working_table import WorkingTable
+from camlinkd.cameras.memory import Memory
 from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan

@@ -1,5 +1,6 @@
 """One process for each producer, shared by all who use it, since a real producer can be opened only once."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,10 +60,10 @@ def borrow(producer: Path) -> Iterator[Loaded]:
 
 
 def _load(producer: Path) -> Loaded:
-    if not producer.is_file():
+    if not os.path.isfile(producer):  # noqa: PTH113 - Path's raises where a folder is closed to this user
         raise GrabberError(
             f"There is no file {producer}. Install the grabber's driver and give the path of its .cti file, "
-            "which is usually in a folder that GENICAM_GENTL64_PATH lists."
+            "which is usually in a folder that GENICAM_GENTL64_PATH lists. This user must be allowed to read it."
         )
     process = ProducerProcess(producer)
     try:

@@ -29,7 +29,7 @@ class Identity:
 
 
 def configured_identity(folder: Path, certificate: str, key: str) -> Identity:
-    files = (folder / Path(name).expanduser() for name in (certificate, key))
+    files = (folder / os.path.expanduser(name) for name in (certificate, key))  # noqa: PTH111 - Path's can raise
     return _load(*files, cure="Check certificate and private_key in [opcua].")
 
 
