@@ -64,6 +64,22 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("asked", ["owner", "other_node"])
 
 
+def pytest_addoption(parser):
+    parser.addoption("--every-case", action="store_true", help="Send every case of a test through another node too.")
+
+
+def pytest_collection_modifyitems(config, items):
+    """To keep the suite short, only the first case of a parametrized test is repeated through another node."""
+    seen, kept, left_out = set(), [], []
+    for item in items:
+        repeats = "other_node" in item.name and not config.getoption("--every-case")
+        (left_out if repeats and item.function in seen else kept).append(item)
+        if repeats:
+            seen.add(item.function)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = kept
+
+
 @pytest.fixture
 def asked():
     return "owner"

@@ -121,6 +121,7 @@ async def test_all_twelve_areas_are_distinct_and_outlive_a_power_cycle(start):
     problem(await rig.http.post(f"{C}/ffc/banks/8/load"), 404, "not_found")
 
 
+@pytest.mark.own_node("it is slow, and other tables cover the way through")
 async def test_a_table_goes_from_one_camera_to_another_as_a_file(start):
     rig = await start(cam=sim(FS), spare=sim(FS))
     await calibrate(rig)

@@ -21,7 +21,8 @@ class _JumpingSelector(selectors.DefaultSelector):
     def select(self, timeout=None):
         assert timeout is not None, "The test waits for something that no timer will bring."
         self.now += timeout
-        return super().select(0)
+        # No socket is open, and a thread's result is queued without the selector.
+        return []
 
 
 class _VirtualLoop(asyncio.SelectorEventLoop):

@@ -75,7 +75,7 @@ class Reader:
 
     @cached_property
     def _url(self):
-        cameras = demo_config(0, "").config.model_dump(exclude_unset=True)["cameras"]
+        cameras = demo_config(0, "data").config.model_dump(exclude_unset=True)["cameras"]
         for camera in cameras.values():
             camera["link"] += "&wire_time=false"  # or each page would wait seconds for the first reading
         return self._stack.enter_context(serving(Path.cwd() / "demo", **cameras))

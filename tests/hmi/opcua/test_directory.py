@@ -19,7 +19,7 @@ async def test_cameras_come_change_and_go(hmi, port, start, tmp_path):
     link = await hmi.connect(rig)
 
     async def reload(cameras):
-        (tmp_path / "camlinkd.toml").write_text(cameras)
+        (tmp_path / "camlinkd.toml").write_text(f"[server]\n{cameras}")
         ok(await rig.http.post("/v1/config/reload"))
 
     async def has(parent, child):
