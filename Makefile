@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt
 PORT ?= 8420
+# More workers than cores: most tests wait on a simulated serial line.
+WORKERS := --numprocesses 7 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo demo-cluster test test-lowest soak fuzz bench lint generate
 
@@ -12,15 +14,14 @@ demo: $(VENV)/.product
 demo-cluster: $(VENV)/.cluster
 	$(BIN)/python deploy/nats/demo.py $(PORT)
 
-# More workers than cores: most tests wait on a simulated serial line.
 test: $(VENV)/.tools
 	@bash .ci/system-packages
-	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+	$(BIN)/pytest --quiet $(WORKERS)
 
 # The same tests with the lowest versions that pyproject.toml allows. TESTS names a part of them.
 test-lowest: .venv-lowest/.tools
 	@bash .ci/system-packages
-	.venv-lowest/bin/pytest --quiet --numprocesses 4 --dist worksteal $(TESTS)
+	.venv-lowest/bin/pytest --quiet $(WORKERS) $(TESTS)
 
 .venv-lowest/.tools: pyproject.toml .ci/constraints.txt .ci/lowest.py
 	$(PYTHON) -m venv .venv-lowest

@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, settings
 # Container images often forbid bytecode files. Each of the many processes here would then compile the service anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+gc.set_threshold(200_000)
 
 pytest.register_assert_rewrite("tests.support")
 
@@ -77,7 +78,10 @@ def pytest_collection_modifyitems(config, items):
         if repeats:
             seen.add(item.function)
     config.hook.pytest_deselected(items=left_out)
-    items[:] = kept
+    # The slow folders go first, so that no worker is left with one of them at the end.
+    items[:] = sorted(
+        kept, key=lambda item: item.path.parent.name not in ("api", "browser", "cluster", "hmi", "system")
+    )
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """The camlinkd command."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -58,6 +60,9 @@ def _options(
 
 
 def main() -> None:
+    # A third of a command's time went into looking for garbage among its imports, at the start and again at the end.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A pipe in a code page may have no µ.
         sys.stdout.reconfigure(errors="replace")
