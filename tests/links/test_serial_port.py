@@ -39,9 +39,12 @@ async def test_a_rate_that_the_driver_cannot_reach_is_not_offered(monkeypatch, d
         assert [await pipe.set_baud(baud) for baud in (921600, 115200, 921600, 9600)] == [False, True, False, True]
 
 
-async def test_a_port_that_has_gone_is_not_taken_for_one_that_lacks_the_rate():
+@pytest.mark.parametrize("noticed", [False, True])
+async def test_a_port_that_has_gone_is_not_taken_for_one_that_lacks_the_rate(noticed):
     async with on_a_pty() as (pipe, unplug):
         unplug()
+        if noticed:
+            await pipe.close()
         with pytest.raises(CameraOffline, match="has gone"):
             await pipe.set_baud(115200)
 

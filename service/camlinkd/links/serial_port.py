@@ -103,6 +103,9 @@ class SerialPipe(Pipe, asyncio.Protocol):
                 return True
         # pyserial raises the same for a refusal and for a port that has gone, but only the latter fails here too.
         self._port.baudrate = before
+        # On a port that is closed already, it takes any rate without a word.
+        if not self._port.is_open:
+            raise serial.PortNotOpenError
         return False
 
     async def close(self) -> None:
