@@ -90,3 +90,8 @@ def test_an_unknown_home_folder_is_named(tmp_path):
     (tmp_path / "c.toml").write_text('[server]\ndata_dir = "~camlinkd-data"')
     with pytest.raises(ConfigError, match=r"line 2: server\.data_dir"):
         _ = read_config(tmp_path / "c.toml").data_folder
+
+
+def test_a_camera_without_an_id_is_shown_how_to_get_one(tmp_path):
+    with pytest.raises(ConfigError, match=r"line 2: cameras\.link: .* as in \[cameras\.inlet\]"):
+        load(tmp_path, '[cameras]\nlink = "COM3"')

@@ -90,7 +90,8 @@ def _read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise ConfigError(f"{path} cannot be read: {error.strerror}. Check the path given to --config.") from None
+        cure = "Let this user read it" if isinstance(error, PermissionError) else "Check the path given to --config"
+        raise ConfigError(f"{path} cannot be read: {error.strerror}. {cure}.") from None
     if len(data) > MAX_BYTES:
         raise ConfigError(f"{path} is over {MAX_BYTES >> 20} MiB, the limit for a configuration. Is it the right file?")
     return data
@@ -131,6 +132,9 @@ def _misread(value: object, keys: tuple[str | int, ...]) -> Iterator[tuple[Keys,
 def _in_words(problem: ErrorDetails) -> str:
     if problem["type"] == "missing":
         return "this key is missing."
+    if problem["type"] == "model_type":
+        name = "cameras.inlet" if problem["loc"][0] == "cameras" else ".".join(map(str, problem["loc"]))
+        return f"this must be a table of its own, as in [{name}]."
     if problem["type"] == "too_long":
         return f"there can be {problem['ctx']['max_length']} at most."
     if problem["type"] != "extra_forbidden":
