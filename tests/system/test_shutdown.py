@@ -36,8 +36,7 @@ async def test_sigterm_ends_the_process_with_a_stalled_client_and_leaves_no_came
                 process.terminate()
                 # The stalled client would hold it for 30 s.
                 _, log = await asyncio.wait_for(process.communicate(), 20)
-                with suppress(httpx.TransportError):
-                    await change
+                assert (await change).status_code == 200
     finally:
         with suppress(ProcessLookupError):
             process.kill()

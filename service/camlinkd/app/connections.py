@@ -13,7 +13,7 @@ from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIO
 from camlinkd.api import limits
 from camlinkd.api.sockets import PARTS
 
-GRACE_SECONDS = 1
+_LAST_CALL_SECONDS = 0.5
 HEAD_BYTES = 64 << 10
 HEAD_SECONDS = 30
 _STALL_LOOKS = 10
@@ -118,7 +118,7 @@ class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
         _cancel(self._last_call)
 
     def shutdown(self) -> None:
-        self._last_call = self.loop.call_later(GRACE_SECONDS / 2, self._cut_if_unread)
+        self._last_call = self.loop.call_later(_LAST_CALL_SECONDS, self._cut_if_unread)
         if not self.transport.is_closing():
             super().shutdown()
 

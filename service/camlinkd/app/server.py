@@ -13,7 +13,7 @@ from starlette.types import ASGIApp
 
 from camlinkd.api import limits
 from camlinkd.app.config_file import ConfigFile
-from camlinkd.app.connections import GRACE_SECONDS, HttpProtocol, SocketProtocol
+from camlinkd.app.connections import HttpProtocol, SocketProtocol
 from camlinkd.errors import ConfigError
 
 
@@ -35,7 +35,8 @@ class Server(uvicorn.Server):
                 log_config=None,
                 access_log=False,
                 server_header=False,
-                timeout_graceful_shutdown=GRACE_SECONDS,
+                # Longer than a camera gets, so that the caller of its last change is told how that ended.
+                timeout_graceful_shutdown=3,
             )
         )
 
