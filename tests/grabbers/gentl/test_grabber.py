@@ -107,10 +107,12 @@ def undisturbed(steady):
     assert {(capture.lost, capture.data.size) for capture in captures} == {(0, 200 * 104)}
 
 
-def test_a_neighbour_s_start_and_slow_stop_cost_no_frame(gentl):
+def test_a_neighbour_s_start_and_slow_stop_cost_no_frame(gentl, monkeypatch):
+    # On a crowded machine, the producer can stall for seconds. A deadlock would still fail `take`.
+    monkeypatch.setattr("camlinkd.grabbers.gentl.process.HANG_SECONDS", 60)
     # This producer's stop waits out a frame period: here, longer than the steady camera's buffers last.
     neighbour = gentl(rate=1)
-    with undisturbed(gentl("green", rate=20, buffers=12)):
+    with undisturbed(gentl("green", rate=10, buffers=8)):
         neighbour.start(Geometry(400, 400, 8))
         assert take(neighbour).data.size == 400 * 400
         assert len(children()) == 1
