@@ -56,7 +56,10 @@ class Soak:
         self.counts, self.failures, self.samples = Counter(), [], []
 
     def going(self):
-        return time.monotonic() < self.end
+        """On a crowded machine, a short run goes on until it has seen something of each kind."""
+        if time.monotonic() < self.end or not (self.counts["writes acknowledged"] and self.counts["frames received"]):
+            return True
+        return not any(camera.connection.trace.timeouts for camera in self.rig.service.fleet)
 
     def dice(self, *name):
         return random.Random(f"{self.seed} {name}")
@@ -137,7 +140,7 @@ class Soak:
             adjust(simulator, **upsets[name][0])
             await asyncio.sleep(dice.choice([0, 0.3, 2, 5]))
             adjust(simulator, **upsets[name][1])
-        await asyncio.sleep(self.end - time.monotonic())
+        await until(lambda: not self.going(), None)
         adjust(simulator, faults={"random_rate": 0.0})
 
     async def watch(self, camera):

@@ -21,7 +21,10 @@ SOFTWARE = {"TriggerMode": "On", "TriggerSource": "Software"}
 async def under_way(camera, request):
     camera.writes.clear()
     task = asyncio.create_task(request)
-    await until(lambda: camera.writes)
+    # Looking at every turn of the loop, which the camera shares, so that it cannot get far ahead.
+    async with asyncio.timeout(20):
+        while not camera.writes:  # noqa: ASYNC110
+            await asyncio.sleep(0.001)
     return task
 
 
@@ -51,23 +54,28 @@ async def test_the_owner_dies_in_mid_request_and_comes_back(own_broker, launch, 
 async def test_the_asking_node_dies_and_leaves_changes_whole_or_absent(own_broker, launch, wired):
     (camera, link), (second, second_link) = await wired(), await wired()
     urls = [own_broker.url]
-    owner, asker = await asyncio.gather(launch("a", urls, cam=link, second=second_link), launch("b", urls))
-    await asker.sees(cam="online", second="online")
+    owner, *askers = await asyncio.gather(
+        launch("a", urls, cam=link, second=second_link), launch("b", urls), launch("c", urls)
+    )
     order = {"select": {"ids": ["second"]}, "features": SLOW, "atomic": True}
-    second.writes.clear()
-    apply = asyncio.create_task(asker.http.post("/v1/fleet/apply", json=order))
-    change = await under_way(camera, asker.http.patch(f"{C}/features", json=SLOW))
-    await until(lambda: second.writes)
-    asker.kill()
-    for request in (change, apply):
+    requests = [(second, "POST", "/v1/fleet/apply", order), (camera, "PATCH", f"{C}/features", SLOW)]
+    for asker, (target, method, path, body) in zip(askers, requests, strict=True):
+        await asker.sees(cam="online", second="online")
+        request = await under_way(target, asker.http.request(method, path, json=body))
+        asker.kill()
         with pytest.raises(httpx.TransportError):
             await request
+    await until(lambda: camera.peek(CSC_GAIN) == 45)
 
     async def undone():
         return ok(await owner.http.get("/v1/audit?action=roll_back&subject=Gain"))["entries"]
 
     assert [(entry["camera"], entry["via"]) for entry in await until(undone)] == [("second", "http@b")]
-    assert (camera.peek(CSC_GAIN), second.peek(CSC_GAIN), (await owner.values())["PixelFormat"]) == (45, 0, "Mono10")
+    assert (camera.peek(CSC_GAIN), second.peek(CSC_GAIN), (await owner.values(fresh=True))["PixelFormat"]) == (
+        45,
+        0,
+        "Mono10",
+    )
     assert (await owner.done(await owner.http.post("/v1/fleet/apply", json=order)))["ok"]
 
 
