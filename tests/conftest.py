@@ -90,11 +90,13 @@ def asked():
 
 
 @pytest.fixture
-async def start(request, tmp_path, asked):
+async def start(request, tmp_path, asked, monkeypatch):
     """`await start(cam=sim("BC160M"))` serves those cameras until the test ends, and returns the `Rig`.
 
     A test marked `any_node` runs a second time, with every request going to a node that has no camera.
     """
+    # Whether work answers directly must not depend on how busy the machine is. A test that wants a job asks for one.
+    monkeypatch.setattr("camlinkd.runtime.jobs.QUICK_SECONDS", 30)
     run = serve if asked == "owner" else partial(serve_through_another, request.getfixturevalue("broker"))
     async with AsyncExitStack() as stack:
 

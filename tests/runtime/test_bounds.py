@@ -53,3 +53,11 @@ async def test_the_last_100_jobs_are_kept_and_all_that_run():
         jobs[ended[4].status.id]
     finish.set()
     await running.ended()
+
+
+@in_virtual_time
+async def test_work_becomes_a_job_after_two_seconds():
+    jobs = Jobs(Events())
+    quick, slow = (Job(jobs, "work", None, lambda _, seconds=each: asyncio.sleep(seconds)) for each in (1.9, 2.1))
+    await slow.ended()
+    assert (quick.listed, slow.listed) == (False, True)
