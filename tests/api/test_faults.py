@@ -25,7 +25,8 @@ async def test_an_open_socket_resumes_after_a_pulled_cable(start):
         problem(await rig.http.get(f"{C}/snapshot.png"), 503, "camera_offline")
         assert ok(await rig.http.get(f"{C}/features/Gain"))["stale"]
         await rig.change("other", Gain=1)
-        last = (await rig.status())["stream"]["frames"]
+        counts = (await rig.status())["stream"]
+        last = counts["frames"] + counts["lost"]
         await rig.adjust(cable=True)
         await next_frame(frames, lambda header: header["seq"] > last and header["settled"])
     assert not ok(await rig.http.get(f"{C}/features/Gain"))["stale"]

@@ -1,6 +1,5 @@
 import asyncio
 import json
-import signal
 import subprocess
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
@@ -44,12 +43,6 @@ class NodeProcess(Rig):
     def kill(self):
         self.process.kill()
         self.process.wait()
-
-    def freeze(self):
-        self.process.send_signal(signal.SIGSTOP)
-
-    def thaw(self):
-        self.process.send_signal(signal.SIGCONT)
 
     async def sees(self, **states):
         """Wait until it lists these cameras in these states, and has the shared data if they are all online."""

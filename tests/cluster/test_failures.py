@@ -1,6 +1,7 @@
 """Real processes, killed and frozen in mid-request."""
 
 import asyncio
+import os
 import shutil
 import signal
 from contextlib import ExitStack
@@ -126,13 +127,17 @@ async def test_a_command_that_was_reported_as_failed_never_arrives_late(own_brok
     await asker.change(**SOFTWARE)
     process = owner.process if frozen == "owner" else own_broker.process
     process.send_signal(signal.SIGSTOP)
+    # Until one of its threads gets a turn to take the signal, the others run on.
+    await asyncio.to_thread(os.waitid, os.P_PID, process.pid, os.WSTOPPED)
     answer = await asker.http.post(f"{C}/trigger")
     process.send_signal(signal.SIGCONT)
-    assert answer.status_code in (503, 504)
+    assert (answer.status_code in (503, 504), camera.acted["trigger"]) == (True, 0)
     await asker.sees(cam="online")
 
     async def fired():
-        return (await asker.http.post(f"{C}/trigger")).status_code == 200
+        answer = await asker.http.post(f"{C}/trigger")
+        assert answer.status_code in (200, 503), answer.text
+        return answer.status_code == 200
 
     await until(fired)
     assert (await owner.status())["triggers"]["sent"] == camera.acted["trigger"] == 1

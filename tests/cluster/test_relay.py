@@ -33,17 +33,21 @@ async def test_clients_that_ask_the_same_share_one_connection_and_no_frame_goes_
 
 
 async def test_a_slow_client_loses_only_its_own_frames_and_they_are_counted(join, monkeypatch):
-    monkeypatch.setattr(viewer, "QUEUE_FRAMES", 50)
+    monkeypatch.setattr(viewer, "QUEUE_FRAMES", 3)
     owner, other = await join("a", cam=sim("BC040M")), await join("b")
     await together(owner, other)
+    await other.change(TriggerMode="On", TriggerSource="Software")
+    # Once this frame is here, none that the camera took by itself is still on its way.
+    first = int((await other.http.post(f"{C}/trigger?format=jpg")).headers["X-Frame-Seq"]) + 1
     path = f"{C}/frames?mode=all&max_width=16"
     async with other.socket(f"{path}&window=1") as slow, other.socket(path) as quick:
-        first = (await next_frame(slow))[0]["seq"]
-        numbers = [(await next_frame(quick))[0]["seq"] for _ in range(60)]
-        assert numbers[-1] - numbers[0] <= 59 + (await other.status())["stream"]["lost"]
+        for number in range(8):
+            ok(await other.http.post(f"{C}/trigger"))
+            assert (await next_frame(quick))[0]["seq"] == first + number
+        assert (await next_frame(slow))[0]["seq"] == first
         await slow.send("ack")
-        assert (await next_frame(slow))[0]["seq"] > first + 5
-    assert "camlinkd_cluster_frames_dropped_total 0.0" not in (await other.http.get("/metrics")).text
+        assert (await next_frame(slow))[0]["seq"] == first + 5
+    assert "camlinkd_cluster_frames_dropped_total 4.0" in (await other.http.get("/metrics")).text
 
 
 async def test_motion_jpeg_tells_of_a_lost_node_and_comes_back_with_it(join, broker, tmp_path):
