@@ -31,6 +31,8 @@ class Server(uvicorn.Server):
                 ws_ping_timeout=None,
                 ssl_certfile=tls[0] if tls else None,
                 ssl_keyfile=tls[1] if tls else None,
+                # Not uvicorn's 5 s, which is also httpx's: a client would reuse a connection just as it is closed.
+                timeout_keep_alive=25,
                 lifespan="off",
                 log_config=None,
                 access_log=False,
