@@ -80,3 +80,6 @@ async def test_another_nodes_cameras_are_shown_live_and_grouped(start, page, bro
         await expect(page.locator("h2.group")).to_have_text(["filling", "winding"])
         await until(lambda: far.service.fleet["cam"].stream.status().encodings > 1)
         await page.goto("about:blank")
+    for address, what in (("jobs", "jobs"), ("audit", "entries"), ("cameras/near/backup", "backups")):
+        await visit(page, rig, address)
+        await see(page, f"The {what} of these nodes are missing, as they cannot be reached: winding.")

@@ -9,6 +9,7 @@ from fastapi import Request, Response
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
 from camlinkd.cluster.directory import Node, Roster
 from camlinkd.store import audit
+from camlinkd_client import AsyncClient
 from tests.support.command import run
 from tests.support.nodes import node, plant_of, together
 from tests.support.rig import C, next_event, ok, problem, sim, until, with_database
@@ -47,6 +48,10 @@ async def test_every_node_lists_every_camera_and_tells_of_them(join, broker, tmp
     assert "Entries of node b are missing" in (await a.http.get("/v1/audit?format=csv")).text
     shown = await asyncio.to_thread(run, "cluster", "--url", a.service.url)
     assert (shown.returncode, "Node b has been stopped" in shown.stdout) == (4, True)
+    async with AsyncClient(a.service.url, token="") as client:
+        assert ((await client.jobs()).unreachable, (await client.backups()).unreachable) == (["b"], ["b"])
+    shown = await asyncio.to_thread(run, "backup", "--list", "--url", a.service.url)
+    assert "are missing, as they cannot be reached: b." in shown.stderr
     c = await join("c")
     await together(a, c)
     ok(await a.http.delete("/v1/cluster/nodes/b"), 204)

@@ -32,6 +32,7 @@ from camlinkd_client._errors import (
     WrongState,
 )
 from camlinkd_client._frames import Frame, Gap
+from camlinkd_client._gathered import Gathered
 from camlinkd_client._streams import AsyncStream, Stream
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "Forbidden",
     "Frame",
     "Gap",
+    "Gathered",
     "InternalError",
     "InvalidRequest",
     "InvalidValue",

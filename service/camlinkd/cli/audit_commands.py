@@ -9,7 +9,7 @@ import typer
 
 from camlinkd.cli import completion, files
 from camlinkd.cli.options import Force
-from camlinkd.cli.output import local_time, note
+from camlinkd.cli.output import local_time, note_unreachable
 from camlinkd.cli.session import FLEET, Session, client_command, spelt
 from camlinkd.cli.values import fleet_features
 from camlinkd.errors import ConfigError
@@ -65,8 +65,7 @@ def audit(
     session.data({"entries": entries, "next_before": page["next_before"], "unreachable": page["unreachable"]})
     columns = ("Time", "Who", "Camera", "Action", "Subject", "From", "To", "Outcome")
     session.table(columns, map(_row, entries), "No entry matches.")
-    if page["unreachable"]:
-        note(f"The entries of these nodes are missing, as they cannot be reached: {', '.join(page['unreachable'])}.")
+    note_unreachable("entries", page["unreachable"])
     if page["next_before"]:
         session.say("There are older ones: raise --limit.")
 

@@ -92,9 +92,10 @@ def _is_backup(data: bytes) -> bool:
 
 def _list(session: Session, camera: str | None) -> None:
     backups = session.fleet.backups(session.camera(camera).id if camera else None)
-    session.data({"backups": backups})
+    session.data({"backups": backups, "unreachable": backups.unreachable})
     rows = (
         (b["id"], b["camera"], b["model"], b["serial"], output.local_time(b["saved_at"]), b["saved_by"])
         for b in backups
     )
     session.table(("Backup", "Camera", "Model", "Serial", "Saved", "By"), rows, "There are no backups.")
+    output.note_unreachable("backups", backups.unreachable)

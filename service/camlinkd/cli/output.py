@@ -56,6 +56,11 @@ def note(text: str) -> None:
     print(inert(text), file=sys.stderr, flush=True)
 
 
+def note_unreachable(what: str, nodes: Sequence[str]) -> None:
+    if nodes:
+        note(f"The {what} of these nodes are missing, as they cannot be reached: {', '.join(nodes)}.")
+
+
 def console(*, stderr: bool = False) -> "Console":
     from rich.console import Console
 

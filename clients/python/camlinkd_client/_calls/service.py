@@ -2,13 +2,15 @@
 
 import math
 from datetime import datetime
-from operator import attrgetter, itemgetter
+from functools import partial
+from operator import attrgetter
 from typing import Any, TypedDict, Unpack
 
 from camlinkd_client import answers
 from camlinkd_client._binding import IO, Bound, Call, StreamCall
 from camlinkd_client._endpoint import segment
 from camlinkd_client._events import follow_events
+from camlinkd_client._gathered import Gathered
 from camlinkd_client._jobs import JobOf
 from camlinkd_client._request import Request, content
 from camlinkd_client._streams import Feed
@@ -32,8 +34,8 @@ class ServiceCalls(Bound[IO]):
         return Feed(follow_events(Subscription(self._io.endpoint, "/v1/events", reconnect)))
 
     @Call
-    def jobs(self) -> Request[list[answers.JobReport]]:
-        return Request("GET", "/v1/jobs", pick=itemgetter("jobs"))
+    def jobs(self) -> Request[Gathered[answers.JobReport]]:
+        return Request("GET", "/v1/jobs", pick=partial(Gathered, "jobs"))
 
     @Call
     def job(self, job_id: str) -> Request[JobOf[IO, Any]]:
@@ -42,8 +44,8 @@ class ServiceCalls(Bound[IO]):
         return Request("GET", path, pick=lambda report: JobOf(self._io, report, Request("GET", path)))
 
     @Call
-    def backups(self, camera: str | None = None) -> Request[list[answers.StoredBackup]]:
-        return Request("GET", "/v1/backups", {"camera": camera}, pick=itemgetter("backups"))
+    def backups(self, camera: str | None = None) -> Request[Gathered[answers.StoredBackup]]:
+        return Request("GET", "/v1/backups", {"camera": camera}, pick=partial(Gathered, "backups"))
 
     @Call
     def backup_file(self, number: int) -> Request[bytes]:

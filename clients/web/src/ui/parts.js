@@ -75,3 +75,10 @@ export function facts(pairs) {
 export function code(text) {
   return h("span", "code", text);
 }
+
+/** For a list that each node of a cluster adds to. @param {string} what @param {string[]} nodes */
+export function unreachableHint(what, nodes) {
+  return (
+    nodes.length > 0 && hint(`The ${what} of these nodes are missing, as they cannot be reached: ${nodes.join(", ")}.`)
+  );
+}

@@ -5,7 +5,7 @@ import { session } from "../../state/session.js";
 import { action, attempt, confirmed, download, fileAction, mindingUnsaved } from "../../ui/actions.js";
 import { fill, h } from "../../ui/dom.js";
 import { dateTime } from "../../ui/format.js";
-import { hint, row, section, table } from "../../ui/parts.js";
+import { hint, row, section, table, unreachableHint } from "../../ui/parts.js";
 
 /** @typedef {{id: number, camera: string, model: string, saved_at: string, saved_by: string}} Backup */
 
@@ -67,10 +67,12 @@ function backups(camera) {
   }
 
   async function reload() {
-    /** @type {{backups: Backup[]}} */
-    const { backups: all } = await client.request("GET", "v1/backups");
+    /** @type {{backups: Backup[], unreachable: string[]}} */
+    const { backups: all, unreachable } = await client.request("GET", "v1/backups");
     const fitting = all.filter((backup) => backup.camera === camera.id || backup.model === camera.status?.model);
-    fill(list, fitting.length ? table("Backups", ["Made", ""], fitting.map(cells)) : hint("There is none yet."));
+    const gap = unreachableHint("backups", unreachable);
+    if (fitting.length) fill(list, gap, table("Backups", ["Made", ""], fitting.map(cells)));
+    else fill(list, gap || hint("There is none yet."));
   }
 
   attempt(reload);

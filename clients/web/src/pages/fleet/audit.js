@@ -6,7 +6,7 @@ import { client } from "../../state/service.js";
 import { action, attempt, download } from "../../ui/actions.js";
 import { fill, h, view } from "../../ui/dom.js";
 import { dateTime, plain, words } from "../../ui/format.js";
-import { badge, empty, hint, row, select, table, textInput } from "../../ui/parts.js";
+import { badge, empty, hint, row, select, table, textInput, unreachableHint } from "../../ui/parts.js";
 
 /**
  * @typedef {{time: string, who: string, via: string, camera: string | null, action: string, subject: string | null,
@@ -57,8 +57,9 @@ export function auditPage() {
       entries = before ? [...entries, ...page.entries] : page.entries;
       next = page.next_before ?? undefined;
       older.hidden = !next;
-      if (entries.length) fill(listing, h("div", "card", table("Audit trail", HEADINGS, entries.map(cells))));
-      else fill(listing, empty("No entries", "Every change to a camera, a profile or a token is listed here."));
+      const gap = unreachableHint("entries", page.unreachable);
+      if (entries.length) fill(listing, gap, h("div", "card", table("Audit trail", HEADINGS, entries.map(cells))));
+      else fill(listing, gap || empty("No entries", "Every change to a camera, a profile or a token is listed here."));
     }
 
     const older = action("Show older", () => load(next));

@@ -6,7 +6,7 @@ import { client } from "../../state/service.js";
 import { runningJobs } from "../../ui/condition.js";
 import { fill, h, view } from "../../ui/dom.js";
 import { words } from "../../ui/format.js";
-import { badge, code, empty, hint, table } from "../../ui/parts.js";
+import { badge, code, empty, hint, table, unreachableHint } from "../../ui/parts.js";
 
 const TONES = { running: "", succeeded: "good", failed: "bad", cancelled: "" };
 
@@ -18,12 +18,13 @@ export function jobsPage() {
       return [words(kind), camera ?? "Fleet", badge(words(state), TONES[state]), error?.detail, code(id)];
     }
     const reload = coalesced(async () => {
-      /** @type {{jobs: Job[]}} */
-      const { jobs } = await client.request("GET", "v1/jobs");
+      /** @type {{jobs: Job[], unreachable: string[]}} */
+      const { jobs, unreachable } = await client.request("GET", "v1/jobs");
+      const gap = unreachableHint("jobs", unreachable);
       const rows = jobs.filter((job) => job.state !== "running").map(cells);
       const headings = ["Job", "Camera", "Outcome", "Detail", "Id"];
-      if (rows.length) fill(ended, h("div", "card", table("Ended jobs", headings, rows.reverse())));
-      else fill(ended, !jobs.length && empty("No jobs", "None has run since the service started."));
+      if (rows.length) fill(ended, gap, h("div", "card", table("Ended jobs", headings, rows.reverse())));
+      else fill(ended, gap || (!jobs.length && empty("No jobs", "None has run since the service started.")));
     }, 500);
     for (const type of ["snapshot", "job"]) fleet.addEventListener(type, reload, { signal });
     reload();
