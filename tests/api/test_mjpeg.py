@@ -17,7 +17,7 @@ from playwright.async_api import async_playwright
 
 from camlinkd.api import limits, mjpeg
 from camlinkd.imaging.notice import Notice, draw_notice, notice_size
-from camlinkd.runtime import stream
+from camlinkd.runtime import stream, viewer
 from camlinkd.store import tokens
 from tests.support.command import started, system_tool
 from tests.support.rig import C, make_tokens, next_frame, ok, problem, sim, until, with_database
@@ -240,7 +240,7 @@ async def test_errors_before_the_stream_are_problems(start, monkeypatch):
     problem(await rig.http.get("/v1/cameras/blind/stream.mjpg"), 404, "unsupported")
     for query in ("max_fps=0", "max_fps=nan", "max_width=0", "quality=101"):
         problem(await rig.http.get(f"{MJPEG}?{query}"), 422, "invalid_request")
-    monkeypatch.setattr(stream, "MAX_VIEWERS", 0)
+    monkeypatch.setattr(viewer, "MAX_VIEWERS", 0)
     problem(await rig.http.get(MJPEG), 429, "too_many")
 
 

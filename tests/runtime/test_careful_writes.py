@@ -43,11 +43,11 @@ async def test_no_frame_gets_out_while_a_write_may_be_changing_its_shape(start):
 
     async def write(_):
         camera.picture_changes(may_reshape=True)
-        viewer.clear()
-        frames = camera.stream.status().frames
-        await until(lambda: camera.stream.status().frames > frames + 3)
-        return viewer.is_empty
+        with camera.stream.watch(viewer):
+            frames = camera.stream.status().frames
+            await until(lambda: camera.stream.status().frames > frames + 3)
+            return viewer.is_empty
 
+    assert await camera.connection.use(write)
     with camera.stream.watch(viewer):
-        assert await camera.connection.use(write)
         await until(lambda: not viewer.is_empty)

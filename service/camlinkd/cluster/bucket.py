@@ -44,14 +44,11 @@ class Bucket:
         with _failures():
             return (await self._store.status()).stream_info.state.last_seq
 
-    def fits(self, value: object) -> bool:
-        return len(_encoded(value)) <= self._broker.piece_bytes
-
     async def put(self, key: str, value: object) -> bool:
         """False if another node has written the key since we last heard of it."""
-        if not self.fits(value):
+        if len(data := _encoded(value)) > self._broker.piece_bytes:
             raise TooLarge("That is more than one message of the broker can hold. Send less, or raise max_payload.")
-        message = self._broker.seal.sign(key.encode(), _encoded(value))
+        message = self._broker.seal.sign(key.encode(), data)
         with _failures():
             try:
                 revision = await self._store.update(key, message, self._revisions.get(key, 0))

@@ -9,8 +9,7 @@ from camlinkd.cluster.direct import Way, way_to
 from camlinkd.cluster.directory import Node
 from camlinkd.cluster.plant import Plant
 from camlinkd.cluster.upstream import pump_parts, pump_socket
-from camlinkd.errors import CameraOffline, CamlinkError, TooMany
-from camlinkd.runtime.stream import MAX_VIEWERS
+from camlinkd.errors import CameraOffline, CamlinkError
 from camlinkd.runtime.viewer import Viewer
 
 
@@ -85,15 +84,11 @@ class Relays:
         key, viewer = (node, path, query), Viewer[memoryview](queued=queued)
         if not (feed := self.feeds.get(key)) or feed.pumping.done():
             feed = self.feeds[key] = Feed(self, pump)
-        if len(feed.viewers) >= MAX_VIEWERS:
-            raise TooMany(f"This camera already has {MAX_VIEWERS} viewers. Close one.")
-        feed.viewers.add(viewer)
         try:
-            await feed.open()
-            yield feed, viewer
+            with viewer.among(feed.viewers):
+                await feed.open()
+                yield feed, viewer
         finally:
-            feed.viewers.discard(viewer)
-            viewer.clear()
             if not feed.viewers:
                 if self.feeds.get(key) is feed:
                     del self.feeds[key]

@@ -12,7 +12,7 @@ from camlinkd.cluster.broker import Broker
 from camlinkd.cluster.bucket import Bucket, open_bucket
 from camlinkd.cluster.merging import Merge, mark_of, profile_key
 from camlinkd.cluster.plant import Plant
-from camlinkd.errors import CamlinkError, ClusterUnavailable
+from camlinkd.errors import CamlinkError, ClusterUnavailable, TooLarge
 from camlinkd.fleet.profiles import Sharing
 from camlinkd.store import cluster as stored
 from camlinkd.store.profiles import StoredProfile
@@ -143,7 +143,10 @@ async def write_missing(bucket: Bucket, judged: Mapping[str, Any], missing: Mapp
 
 
 async def _put(bucket: Bucket, key: str, value: Any) -> bool:
+    try:
+        return await bucket.put(key, value)
+    except TooLarge:
+        if not isinstance(value, list) or len(value) < 2:
+            raise
     # A profile's oldest versions stay behind on the nodes that have them, if they do not fit in one message.
-    while isinstance(value, list) and len(value) > 1 and not bucket.fits(value):
-        value = value[: len(value) // 2]
-    return await bucket.put(key, value)
+    return await _put(bucket, key, value[: len(value) // 2])

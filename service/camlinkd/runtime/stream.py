@@ -5,11 +5,11 @@ import logging
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Literal
 
-from camlinkd.errors import CameraTimeout, TooMany
+from camlinkd.errors import CameraTimeout
 from camlinkd.grabbers import Grabber
 from camlinkd.imaging.geometry import Geometry
 from camlinkd.runtime.capture import Arrival, CaptureThread, Run
@@ -20,7 +20,6 @@ from camlinkd.runtime.viewer import Viewer
 
 _log = logging.getLogger(__name__)
 
-MAX_VIEWERS = 64
 _START_SECONDS = 3
 _SLACK_SECONDS = 2
 
@@ -110,17 +109,9 @@ class Stream:
         """Keep frames from clients, until `follow` says that the camera shows the scene."""
         self._public_from = math.inf
 
-    @contextmanager
-    def watch(self, viewer: Viewer[Frame]) -> Iterator[None]:
-        if len(self._viewers) >= MAX_VIEWERS:
-            raise TooMany(f"This camera already has {MAX_VIEWERS} viewers. Close one.")
-        self._viewers.add(viewer)
+    def watch(self, viewer: Viewer[Frame]) -> AbstractContextManager[None]:
         viewer.on_take = self._thread.on_demand.ask
-        try:
-            yield
-        finally:
-            self._viewers.discard(viewer)
-            viewer.clear()
+        return viewer.among(self._viewers)
 
     @property
     def patience(self) -> float:

@@ -3,9 +3,13 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Generic, Protocol, TypeVar
 
+from camlinkd.errors import TooMany
+
+MAX_VIEWERS = 64
 QUEUE_BYTES = 256 << 20
 QUEUE_FRAMES = 8192
 
@@ -32,6 +36,19 @@ class Viewer(Generic[F]):
     def is_empty(self) -> bool:
         return not self._frames
 
+    @contextmanager
+    def among(self, viewers: set["Viewer[F]"]) -> Iterator[None]:
+        if len(viewers) >= MAX_VIEWERS:
+            raise TooMany(f"This camera already has {MAX_VIEWERS} viewers. Close one.")
+        viewers.add(self)
+        try:
+            yield
+        finally:
+            viewers.discard(self)
+            # The error that ends a connection keeps its viewer in a reference cycle, which must not hold a full queue.
+            self._frames.clear()
+            self._bytes = 0
+
     def offer(self, frame: F) -> int:
         """Returns the number of frames that a client which wanted them all has lost."""
         self._frames.append(frame)
@@ -56,11 +73,6 @@ class Viewer(Generic[F]):
             self._due = (self._due if now - self._due < self._gap else now) + self._gap
         self.on_take()
         return self._take()
-
-    def clear(self) -> None:
-        """The error that ends a connection keeps its viewer in a reference cycle, which must not hold a full queue."""
-        self._frames.clear()
-        self._bytes = 0
 
     def _has_room(self) -> bool:
         return self._queued and self._bytes <= QUEUE_BYTES and len(self._frames) <= QUEUE_FRAMES
