@@ -2,6 +2,7 @@ import asyncio
 import socket
 from contextlib import asynccontextmanager
 
+import httpx
 import pytest
 
 from camlinkd.api import limits
@@ -98,3 +99,22 @@ async def test_a_socket_is_cut_when_stalled_but_not_when_one_frame_takes_long(se
             received += len(piece)
             await asyncio.sleep(0.004)  # The thin line.
         await until(lambda: len(server.server_state.connections) == 1)
+
+
+async def test_a_socket_that_pings_and_never_reads_is_cut_before_its_pongs_pile_up(server, monkeypatch):
+    monkeypatch.setattr(limits, "STALLED_SECONDS", 600)
+    ping = b"\x89\x80\0\0\0\0"
+    with await open_stalled_socket(f"http://127.0.0.1:{server.port}", "/") as stalled:
+        (connection,) = server.server_state.connections
+        await until(lambda: not connection.writable.is_set())
+        await asyncio.get_running_loop().sock_sendall(stalled, ping * (connections.UNREAD_PONGS + 1))
+        await until(lambda: not server.server_state.connections)
+
+
+async def test_an_idle_connection_outlasts_the_clients_own_so_that_none_is_reused_as_it_closes(server):
+    async with client(server) as (reader, writer):
+        writer.write(b"GET / HTTP/1.1\r\nHost: a\r\n\r\n")
+        await reader.readuntil(b"\r\n\r\n")
+        (connection,) = server.server_state.connections
+        left = connection.timeout_keep_alive_task.when() - asyncio.get_running_loop().time()
+        assert left > 2 * httpx.Limits().keepalive_expiry

@@ -3,6 +3,7 @@ from contextlib import AsyncExitStack
 
 import pytest
 import trustme
+from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from camlinkd.runtime import viewer
@@ -81,6 +82,24 @@ async def test_a_wrong_url_never_gives_another_cameras_frames(join, start):
     detail = problem(await other.http.get(f"{C}/snapshot.png"), 503, "camera_offline")
     assert f"{stranger.service.url} (another camlinkd answers there)" in detail
     await other.change(Gain=1)
+
+
+async def test_a_redirect_at_a_nodes_url_is_not_followed(join):
+    asked = []
+
+    def redirect(connection, request):
+        asked.append(request.path)
+        response = connection.respond(307, "")
+        response.headers["Location"] = "/elsewhere"
+        return response
+
+    async with serve(None, "127.0.0.1", 0, process_request=redirect) as proxy:
+        url = f"http://127.0.0.1:{proxy.sockets[0].getsockname()[1]}"
+        owner, other = await join("a", options={"cluster": {"url": url}}, cam=sim("BC040M")), await join("b")
+        await together(owner, other)
+        with pytest.raises(InvalidStatus, match="503") as refusal:
+            await other.socket(f"{C}/frames")
+    assert (len(asked), b"with status 307" in refusal.value.response.body) == (1, True)
 
 
 async def test_under_tls_only_the_announced_certificate_is_trusted(join, tmp_path):

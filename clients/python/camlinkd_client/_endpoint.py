@@ -11,7 +11,7 @@ from camlinkd_client._errors import InvalidRequest, Unreachable
 
 DEFAULT_URL = "http://127.0.0.1:8420"
 CONNECT_SECONDS = 5.0
-# Less than the service's five, so that a write is never sent on a connection which it is just closing.
+# Less than the service or a proxy allows, so that a write is never sent on a connection that is just being closed.
 _KEEP_ALIVE_SECONDS = 2.0
 
 Verify = bool | str | os.PathLike[str] | ssl.SSLContext

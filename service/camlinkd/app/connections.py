@@ -17,6 +17,7 @@ _LAST_CALL_SECONDS = 0.5
 HEAD_BYTES = 64 << 10
 HEAD_SECONDS = 30
 _STALL_LOOKS = 10
+UNREAD_PONGS = 1000
 
 
 class _CutsStalled(asyncio.Protocol):
@@ -132,6 +133,20 @@ class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
 
 class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
     """uvicorn's copies each message twice, which for frames is most of the service's work."""
+
+    _unread_pongs = 0
+
+    def handle_ping(self) -> None:
+        """uvicorn queues a pong for each, however many are waiting to be read."""
+        self._unread_pongs += not self.writable.is_set()
+        if self._unread_pongs > UNREAD_PONGS:
+            self.transport.abort()
+        else:
+            super().handle_ping()
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        self._unread_pongs = 0
 
     async def send(self, message: Any) -> None:
         if PARTS not in message:

@@ -27,11 +27,17 @@ class Sink(Protocol):
     def offer(self, message: bytes) -> None: ...
 
 
+class _Connect(connect):
+    def process_redirect(self, exc: Exception) -> Exception:
+        """The library would follow it, and show the ticket wherever it leads."""
+        return exc
+
+
 async def pump_socket(node: Node, way: Way, sink: Sink, wanted: Callable[[], Awaitable[None]] | None) -> None:
     """Ends only with an error. With `wanted`, each message is acknowledged once someone wants the next."""
     url = "ws" + way.url.removeprefix("http")
     try:
-        async with connect(
+        async with _Connect(
             url,
             additional_headers=way.headers,
             ssl=way.tls if url.startswith("wss") else None,
