@@ -40,7 +40,7 @@ def anothers(path):
         (newer, "newer camlinkd"),
         (not_a_database, "damaged"),
         (a_page_overwritten, "damaged"),
-        (truncated, "damaged"),
+        (truncated, "damaged.* together with any camlinkd.sqlite-wal"),
         (anothers, "another program"),
     ],
 )

@@ -136,9 +136,16 @@ def _unusable(folder: Path, why: object) -> ConfigError:
     )
 
 
+def _damaged(path: Path, how: object) -> ConfigError:
+    # SQLite plays a log that was left behind into whatever file then has that name.
+    return ConfigError(
+        f"{path} is damaged ({how}). It has not been touched. Move it away, together with any {path.name}-wal and "
+        f"{path.name}-shm; then put a copy back, or start afresh."
+    )
+
+
 def _examine(path: Path) -> None:
     """Read-only, since even closing a writable connection can change the file."""
-    damaged = f"{path} is damaged ({{}}). Put a copy back, or move it away to start afresh. It has not been touched."
     try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", _BUSY_SECONDS, uri=True)) as reader:
             owner, version, tables, check = (
@@ -153,7 +160,7 @@ def _examine(path: Path) -> None:
     except sqlite3.OperationalError:
         raise
     except sqlite3.DatabaseError as error:
-        raise ConfigError(damaged.replace("{}", str(error))) from None
+        raise _damaged(path, error) from None
     if version > len(schema.STEPS):
         raise ConfigError(
             f"{path} is from a newer camlinkd (format {version}; this one knows up to {len(schema.STEPS)}). "
@@ -162,7 +169,7 @@ def _examine(path: Path) -> None:
     if tables and owner != schema.APPLICATION_ID:
         raise ConfigError(f"{path} belongs to another program. Move it away, or set another data_dir.")
     if check != "ok":
-        raise ConfigError(damaged.replace("{}", " ".join(check.split())))
+        raise _damaged(path, " ".join(check.split()))
 
 
 def _migrate(connection: sqlite3.Connection) -> None:
