@@ -10,10 +10,13 @@ from typer.testing import CliRunner
 
 from camlinkd.app import factory_protocols, process, survey
 from camlinkd.app.cluster import edit_shared_tokens
-from camlinkd.app.config_file import read_config
+from camlinkd.app.config import Config
+from camlinkd.app.config_file import ConfigFile, read_config
+from camlinkd.app.server import check_hosts
 from camlinkd.cli import _app
 from camlinkd.errors import ConfigError
 from camlinkd_client import Client, NotFound
+from tests.support.command import run
 
 NODE = '[cluster]\nnode = "a"\n'
 
@@ -96,6 +99,30 @@ def test_the_url_of_a_page_is_not_that_of_the_service(camlinkd, url):
 def test_an_empty_list_of_tokens_says_so(camlinkd):
     file = written('[server]\ndata_dir = "data"')
     assert "There are no tokens" in camlinkd(f"token list --config {file}")
+
+
+@pytest.mark.parametrize("command", ["create --role admin", "revoke"])
+def test_a_tokens_name_from_a_terminal_in_another_encoding(camlinkd, command):
+    file = written('[server]\ndata_dir = "data"')
+    refused = run("token", *command.split(), "S\udcfcd", "--config", file)
+    assert ("letters, digits" in refused.stderr, "Traceback" in refused.stderr) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("table", "host"), [("server", "0.0.0.0:8420"), ("server", "http://line3"), ("server", "*"), ("modbus", "[::1]")]
+)
+def test_a_host_is_a_name_or_an_address_alone(table, host):
+    file = ConfigFile(Config.model_validate({table: {"host": host}}))
+    with pytest.raises(ConfigError, match=rf"{table}\.host: give a name or an address alone"):
+        check_hosts(file)
+    for good in ("::", "fe80::1%eth0", "line3-pc.example", "0.0.0.0"):
+        check_hosts(ConfigFile(Config.model_validate({table: {"host": good}})))
+
+
+def test_a_bad_host_is_found_by_the_check_and_not_blamed_on_a_missing_token(tmp_path):
+    (file := tmp_path / "c.toml").write_text('[server]\ndata_dir = "data"\nhost = "127.0.0.1:8420"')
+    for flags in ([], ["--check"]):
+        assert "line 3: server.host" in run("serve", "--config", file, *flags).stderr
 
 
 def test_the_version(camlinkd):

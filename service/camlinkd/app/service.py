@@ -16,7 +16,7 @@ from camlinkd.app.assembly import assemble_all
 from camlinkd.app.config import Config
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.factory_protocols import check_extras, start_factory_protocols
-from camlinkd.app.server import Server, listen, tls_files
+from camlinkd.app.server import Server, check_hosts, listen, tls_files
 from camlinkd.cluster.plant import Plant
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
@@ -47,6 +47,7 @@ def build_application(config: Config) -> FastAPI:
 @asynccontextmanager
 async def running(file: ConfigFile) -> AsyncIterator[Service]:
     settings, assemblies, tls = file.config.server, assemble_all(file), tls_files(file)
+    check_hosts(file)
     check_extras(file)
     app, membership = build_application(file.config), cluster.read_membership(file)
     async with AsyncExitStack() as stack:

@@ -46,11 +46,12 @@ def serve(
     from camlinkd.app.cluster import read_membership
     from camlinkd.app.config_file import read_config
     from camlinkd.app.factory_protocols import check_extras, check_factory_protocols
-    from camlinkd.app.server import tls_files
+    from camlinkd.app.server import check_hosts, tls_files
 
     file = read_config(config)
     if only_check:
         tls_files(file)
+        check_hosts(file)
         check_extras(file)
         check_factory_protocols(file)
         read_membership(file)

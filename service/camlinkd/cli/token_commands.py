@@ -38,9 +38,10 @@ def create(name: str, role: Annotated[RoleName, typer.Option(case_sensitive=Fals
 @commands.command("list")
 def list_tokens(config: ConfigPath) -> None:
     """List the tokens by name."""
+    from camlinkd.app.config_file import read_config
     from camlinkd.store import tokens
 
-    with _database(config) as db:
+    with _database(read_config(config).data_folder) as db:
         found = tokens.every(db)
     for token in found:
         state = f"revoked {token.revoked_at}" if token.revoked_at else "in use"
@@ -58,12 +59,11 @@ def revoke(name: str, config: ConfigPath) -> None:
 
 
 @contextmanager
-def _database(config: Path) -> Iterator[Connection]:
-    from camlinkd.app.config_file import read_config
+def _database(folder: Path) -> Iterator[Connection]:
     from camlinkd.store.database import connect
 
     try:
-        with closing(connect(read_config(config).data_folder)) as db:
+        with closing(connect(folder)) as db:
             yield db
     except DatabaseError as error:
         raise StorageFailed(
@@ -79,11 +79,12 @@ def _edit(config: Path, action: str, name: str, role: str | None, work: Callable
 
     def edit() -> T:
         with transaction(db):
+            done = work(db)
             audit.add(db, [audit.Entry(who=_user(), via="command", action=action, subject=name, new=role)])
-            return work(db)
+            return done
 
     file = read_config(config)
-    with _database(config) as db:
+    with _database(file.data_folder) as db:
         if file.config.cluster:
             from camlinkd.app.cluster import edit_shared_tokens
 

@@ -29,8 +29,7 @@ def digest(secret: str) -> str:
 
 
 def create(db: Connection, name: str, role: Role) -> str:
-    if not re.fullmatch(r"\w[\w.@ -]{0,63}", name):
-        raise InvalidRequest("A token's name is up to 64 letters, digits, spaces and . @ _ -")
+    _check_name(name)
     secret = f"clk_{secrets.token_urlsafe(32)}"
     try:
         db.execute("INSERT INTO tokens VALUES (?, ?, ?, ?, NULL)", (digest(secret), name, role, timestamp()))
@@ -42,6 +41,7 @@ def create(db: Connection, name: str, role: Role) -> str:
 
 
 def revoke(db: Connection, name: str) -> None:
+    _check_name(name)
     revoked = db.execute("UPDATE tokens SET revoked_at = ? WHERE name = ? AND revoked_at IS NULL", (timestamp(), name))
     if not revoked.rowcount:
         raise NotFound(f"No token in use is named {name!r}. `camlinkd token list` shows them.")
@@ -54,3 +54,8 @@ def every(db: Connection) -> list[Token]:
 def replace_all(db: Connection, tokens: Iterable[Token]) -> None:
     db.execute("DELETE FROM tokens")
     db.executemany("INSERT INTO tokens VALUES (?, ?, ?, ?, ?)", map(astuple, tokens))
+
+
+def _check_name(name: str) -> None:
+    if not re.fullmatch(r"\w[\w.@ -]{0,63}", name):
+        raise InvalidRequest("A token's name is up to 64 letters, digits, spaces and . @ _ -")
