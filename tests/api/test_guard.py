@@ -1,10 +1,11 @@
+import asyncio
 import re
 
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from camlinkd.api import limits
-from tests.support.rig import C, next_event, ok, problem, sim
+from tests.support.rig import C, next_event, ok, problem, sim, until
 
 HMI = "https://hmi.example"
 
@@ -55,6 +56,39 @@ async def test_a_large_body_is_refused_whether_or_not_it_tells_its_length(rig):
 
     problem(await rig.http.patch(f"{C}/features", content=b" " * (limits.BODY_BYTES + 1)), 413, "too_large")
     problem(await rig.http.patch(f"{C}/features", content=endless()), 413, "too_large")
+
+
+async def test_uploads_share_a_limit_which_keeps_no_small_change_out(rig, monkeypatch):
+    monkeypatch.setattr(limits, "ALL_BODIES_BYTES", 2 * limits.SMALL_BODY_BYTES + 20)
+    padding, finish = b" " * limits.SMALL_BODY_BYTES, asyncio.Event()
+
+    async def unfinished():
+        yield padding
+        await finish.wait()
+
+    async def large(status):
+        return (await rig.http.patch(f"{C}/features", content=padding + b'{"Gain": 2}')).status_code == status
+
+    uploads = [asyncio.create_task(rig.http.patch(f"{C}/features", content=unfinished())) for _ in range(3)]
+    await until(lambda: large(429))
+    await rig.change(Gain=1)
+    finish.set()
+    await asyncio.gather(*uploads)
+    await until(lambda: large(200))
+
+
+@pytest.mark.parametrize("route", ["PUT lut", "PUT settings", "POST restore", "PATCH features"])
+async def test_an_upload_that_is_broken_off_is_no_failure_of_the_service(rig, route):
+    method, name = route.split()
+    _, writer = await asyncio.open_connection("127.0.0.1", rig.http.base_url.port)
+    writer.write(f"{method} {C}/{name} HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\r\n{{".encode())
+    writer.close()
+
+    async def counted():
+        return re.findall(rf'_count\{{method="{method}".*status="(\d+)"', (await rig.http.get("/metrics")).text)
+
+    assert await until(counted) == ["422"]
+    assert not rig.simulator().writes
 
 
 async def test_sockets_are_limited_in_number_and_message_size(rig, monkeypatch):

@@ -29,6 +29,7 @@ from camlinkd.api import (
     triggers,
     user_sets,
 )
+from camlinkd.api.body_budget import BodyBudget
 from camlinkd.api.dashboard import add_dashboard
 from camlinkd.api.forwarding import Forwarding, serve_forwarded
 from camlinkd.api.guard import Door, Guard
@@ -63,6 +64,7 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
     add_dashboard(app, door.origins)
     answer_errors_as_problems(app)
     app.add_middleware(Forwarding)
+    app.add_middleware(BodyBudget)
     app.add_middleware(Guard, door=door)
     if door.origins:
         # Outside the guard, since a preflight request carries no token.

@@ -7,7 +7,6 @@ from typing import Any
 from urllib.parse import unquote_plus
 
 from fastapi import FastAPI
-from starlette.requests import ClientDisconnect
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -54,8 +53,6 @@ class Forwarding:
                 answer = await relay.answer(node)
             else:
                 answer = await _ask(plant, node, scope, receive)
-        except ClientDisconnect:
-            return None
         except CamlinkError as error:
             answer = problem(error)
             if is_status and isinstance(error, CameraOffline | WrongState) and name in plant.directory.claims:

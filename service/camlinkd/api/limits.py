@@ -4,6 +4,10 @@ from camlinkd.errors import TooLarge
 
 BODY_BYTES = 4 << 20
 BODY_SECONDS = 30
+ALL_BODIES_BYTES = 256 << 20
+"""Of the requests in progress, together."""
+SMALL_BODY_BYTES = 64 << 10
+"""These are let in beyond that limit, so that uploads cannot keep a change of settings out."""
 SOCKET_MESSAGE_BYTES = 1024
 REQUESTS = 1024
 """In progress at one time."""

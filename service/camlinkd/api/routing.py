@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, Path
 from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, ConfigDict, Field
-from starlette.requests import HTTPConnection, Request
+from starlette.requests import ClientDisconnect, HTTPConnection, Request
 from starlette.responses import Response
 
 from camlinkd.api import limits
@@ -44,6 +44,8 @@ class BoundedRequest(Request):
                 raise InvalidRequest(
                     f"The body did not arrive within {limits.BODY_SECONDS} s. Send it again."
                 ) from None
+            except ClientDisconnect:
+                raise InvalidRequest("The connection ended in the middle of the body. Send it again.") from None
             self._body = bytes(body)
         return self._body
 
