@@ -59,21 +59,13 @@ async def test_whatever_replies_are_lost_it_acts_once(pair, monkeypatch, size, s
     assert (await asker.ask(node, echo, parcel), heard) == (parcel, ["begun"])
 
 
-async def test_work_that_still_waits_is_dropped_before_its_caller_is_told(pair, monkeypatch):
+@pytest.mark.parametrize("slept", [0, 3600])
+async def test_work_that_still_waits_is_dropped_before_its_caller_is_told(pair, monkeypatch, slept):
+    """A node's clock stands still while it is suspended, which leaves the caller's idea of it ahead."""
     asker, node = pair
-    monkeypatch.setattr(calling, "PATIENCE_SECONDS", 1.5)
-    lose_replies(monkeypatch, asker.broker, lambda _: True)
-    with pytest.raises(CameraTimeout, match="will not start now"):
-        await asker.ask(node, echo, Parcel({"seconds": 60}))
-    assert heard == ["begun", "dropped"]
-
-
-async def test_a_node_whose_clock_stood_still_is_given_no_longer_than_its_caller_waits(pair, monkeypatch):
-    """After a suspend, the caller's idea of that clock is ahead by the length of the sleep."""
-    asker, node = pair
-    node.clock_offset += 3600
+    node.clock_offset += slept
     heard_at = node.heard_at
-    await until(lambda: node.heard_at > heard_at)
+    await until(lambda: not slept or node.heard_at > heard_at)
     monkeypatch.setattr(calling, "PATIENCE_SECONDS", 1.5)
     lose_replies(monkeypatch, asker.broker, lambda _: True)
     with pytest.raises(CameraTimeout, match="will not start now"):
