@@ -76,6 +76,15 @@ async def test_a_head_has_a_limit_which_a_body_does_not_count_towards(server):
         assert (await reader.read()).endswith(b"64 KiB at most.")
 
 
+async def test_a_long_head_is_refused_also_if_its_end_comes_with_it(server):
+    async with client(server) as (reader, writer):
+        writer.write(b"GET / HTTP/1.1\r\nCookie: " + b"a" * (connections.HEAD_BYTES - 100))
+        (connection,) = await until(lambda: server.server_state.connections)
+        await until(lambda: connection._head_bytes > connections.HEAD_BYTES - 100)
+        writer.write(b"a" * 200 + b"\r\n\r\n")
+        assert (await reader.read()).endswith(b"64 KiB at most.")
+
+
 async def test_a_connection_that_brings_no_whole_request_is_closed(server, monkeypatch):
     monkeypatch.setattr(connections, "HEAD_SECONDS", 0.3)
     async with client(server) as (silent, _), client(server) as (early, writer), client(server) as (busy, uploader):

@@ -16,6 +16,7 @@ from camlinkd.api.sockets import PARTS
 _LAST_CALL_SECONDS = 0.5
 HEAD_BYTES = 64 << 10
 HEAD_SECONDS = 30
+_LONG_HEAD = f"A request's address and headers can be {HEAD_BYTES >> 10} KiB at most."
 _STALL_LOOKS = 10
 UNREAD_PONGS = 1000
 
@@ -95,13 +96,21 @@ class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
     def data_received(self, data: bytes) -> None:
         self._head_bytes += len(data)
         super().data_received(data)
-        if self._head_bytes > HEAD_BYTES and not self.transport.is_closing():
-            self.send_400_response(f"A request's address and headers can be {HEAD_BYTES >> 10} KiB at most.")
+        if self._head_bytes > HEAD_BYTES:
+            self.send_400_response(_LONG_HEAD)
 
     def on_headers_complete(self) -> None:
+        if len(self.url) + sum(len(name) + len(value) for name, value in self.headers) > HEAD_BYTES:
+            # Its last piece took it over the limit. The exception stops the parser.
+            self.send_400_response(_LONG_HEAD)
+            raise ValueError(_LONG_HEAD)
         self._head_bytes = 0
         _cancel(self._head_due)
         super().on_headers_complete()
+
+    def send_400_response(self, msg: str) -> None:
+        if not self.transport.is_closing():
+            super().send_400_response(msg)
 
     def on_body(self, body: bytes) -> None:
         self._head_bytes = 0
