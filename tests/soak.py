@@ -2,6 +2,7 @@
 simulators' own state. Usage: python -m tests.soak [SECONDS [SEED]]"""
 
 import asyncio
+import ctypes
 import gc
 import itertools
 import logging
@@ -47,6 +48,25 @@ CONSTANT = {
 FAULT_RATE = 0.01
 # In a shorter run the early window falls in the warm-up, and one full queue of frames outweighs any leak.
 SECONDS_TO_JUDGE_MEMORY = 120
+
+
+class _MallocCounts(ctypes.Structure):
+    """glibc's mallinfo2."""
+
+    _fields_ = tuple(
+        (name, ctypes.c_size_t)
+        for name in "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost".split()  # noqa: SIM905
+    )
+
+
+def memory():
+    """The allocator keeps pages that a burst of frames once needed, so only what is allocated tells of a leak."""
+    levels = {"MB resident": int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6}
+    if mallinfo := getattr(ctypes.CDLL(None), "mallinfo2", None):
+        mallinfo.restype = _MallocCounts
+        counts = mallinfo()
+        levels["MB allocated"] = (counts.uordblks + counts.hblkhd) / 1e6
+    return levels
 
 
 class Soak:
@@ -164,9 +184,8 @@ class Soak:
     async def sample(self):
         while self.going():
             gc.collect()
-            megabytes = int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6  # noqa: ASYNC240
             descriptors = len(list(Path("/proc/self/fd").iterdir()))  # noqa: ASYNC240
-            self.samples.append({"MB": megabytes, "tasks": len(asyncio.all_tasks()), "descriptors": descriptors})
+            self.samples.append({**memory(), "tasks": len(asyncio.all_tasks()), "descriptors": descriptors})
             if len(self.samples) % 60 == 0:
                 print({key: round(level) for key, level in self.samples[-1].items()}, flush=True)
             await asyncio.sleep(1)
@@ -204,10 +223,9 @@ class Soak:
         await self.finish()
         allowances = {"tasks": 25, "descriptors": 15}
         if len(self.samples) >= SECONDS_TO_JUDGE_MEMORY:
-            allowances["MB"] = 60
-        for key, allowance in allowances.items():
-            early, late = self.levels()[key]
-            self.check(late <= early + allowance, "growth", key, early, late)
+            allowances |= {"MB resident": 60, "MB allocated": 15}
+        for key, (early, late) in self.levels().items():
+            self.check(late <= early + allowances.get(key, math.inf), "growth", key, early, late)
 
 
 async def soak(folder, seconds, seed):
