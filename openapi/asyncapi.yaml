@@ -39,7 +39,7 @@ channels:
   events:
     address: /v1/events
     description: >-
-      JSON text, beginning with a snapshot.
+      JSON text, beginning with a snapshot. The first events after one may repeat what it already shows.
       A new one comes when cameras are added or removed, and to a client that falls 1024 events behind.
     messages:
       snapshot: { $ref: "#/components/messages/snapshot" }

@@ -34,11 +34,12 @@ async def test_an_open_socket_resumes_after_a_pulled_cable(start):
 
 async def test_features_events_and_geometry_follow_a_silent_power_cycle(start):
     rig = await start(cam=sim("BC040M"))
-    await rig.change(Width=320)
+    revision = (await rig.change(Width=320))["revision"]
     async with rig.socket("/v1/events") as events, rig.socket(f"{C}/frames?max_width=16") as frames:
         await next_event(events)
         rig.simulator().power_cycle()
-        event = await next_event(events, type="features")
+        # The event of the change above may still be on its way from the camera's node.
+        event = await next_event(events, type="features", revision=revision + 1)
         assert event["values"]["Width"] == 720
         assert (await next_frame(frames, lambda header: header["revision"] == event["revision"]))[0]["source"][
             "width"
