@@ -79,9 +79,8 @@ def pytest_collection_modifyitems(config, items):
             seen.add(item.function)
     config.hook.pytest_deselected(items=left_out)
     # The slow folders go first, so that no worker is left with one of them at the end.
-    items[:] = sorted(
-        kept, key=lambda item: item.path.parent.name not in ("api", "browser", "cluster", "hmi", "system")
-    )
+    slow = ("api", "browser", "cameras", "cluster", "fleet", "hmi", "runtime", "system")
+    items[:] = sorted(kept, key=lambda item: item.path.parent.name not in slow)
 
 
 @pytest.fixture

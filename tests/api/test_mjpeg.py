@@ -19,6 +19,7 @@ from camlinkd.api import limits, mjpeg
 from camlinkd.imaging.notice import Notice, draw_notice, notice_size
 from camlinkd.runtime import stream, viewer
 from camlinkd.store import tokens
+from tests.browser.chromium import launch
 from tests.support.command import started, system_tool
 from tests.support.rig import C, make_tokens, next_frame, ok, problem, sim, until, with_database
 
@@ -141,8 +142,7 @@ async def test_chromium_shows_a_single_frame_and_each_notice_with_nothing_after_
     monkeypatch.setattr(mjpeg, "KEEP_ALIVE_SECONDS", 1000)
     rig = await small_camera(start, **TRIGGERED)
     async with async_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic"]
-        browser = await playwright.chromium.launch(executable_path=system_tool("chromium"), args=flags)
+        browser = await launch(playwright)
         page = await browser.new_page(viewport={"width": 320, "height": 256})
         await page.goto(f"{rig.service.url}/healthz")
         await page.evaluate(

@@ -1,6 +1,7 @@
 """A page in the system's Chromium, with everything that it should not do written down."""
 
 import re
+import shutil
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
@@ -39,12 +40,17 @@ class Browser:
             self.complaints.append(f"A request to another host: {request.url}")
 
 
+async def launch(playwright):
+    """The shell is the same engine without the browser's own windows, and costs a quarter less."""
+    path = shutil.which("chromium-headless-shell") or system_tool("chromium")
+    return await playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+
+
 @asynccontextmanager
 async def chromium(**options):
-    path = system_tool("chromium")
     expect.set_options(timeout=_PATIENCE_MS)
     async with async_playwright() as playwright:
-        program = await playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        program = await launch(playwright)
         try:
             page = await program.new_page(**{"viewport": DESKTOP, **options})
             page.set_default_timeout(_PATIENCE_MS)
