@@ -10,7 +10,7 @@ from camlinkd_client import answers
 from camlinkd_client._binding import IO, Bound, Call, StreamCall
 from camlinkd_client._endpoint import segment
 from camlinkd_client._events import follow_events
-from camlinkd_client._gathered import Gathered
+from camlinkd_client._gathered import Gathered, gathered
 from camlinkd_client._jobs import JobOf
 from camlinkd_client._request import Request, content
 from camlinkd_client._streams import Feed
@@ -35,7 +35,7 @@ class ServiceCalls(Bound[IO]):
 
     @Call
     def jobs(self) -> Request[Gathered[answers.JobReport]]:
-        return Request("GET", "/v1/jobs", pick=partial(Gathered, "jobs"))
+        return Request("GET", "/v1/jobs", pick=partial(gathered, "jobs"))
 
     @Call
     def job(self, job_id: str) -> Request[JobOf[IO, Any]]:
@@ -45,7 +45,7 @@ class ServiceCalls(Bound[IO]):
 
     @Call
     def backups(self, camera: str | None = None) -> Request[Gathered[answers.StoredBackup]]:
-        return Request("GET", "/v1/backups", {"camera": camera}, pick=partial(Gathered, "backups"))
+        return Request("GET", "/v1/backups", {"camera": camera}, pick=partial(gathered, "backups"))
 
     @Call
     def backup_file(self, number: int) -> Request[bytes]:
