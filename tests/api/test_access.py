@@ -1,5 +1,8 @@
+import asyncio
 import re
 import ssl
+import threading
+from unittest.mock import AsyncMock
 
 import httpx
 import pytest
@@ -9,6 +12,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from camlinkd.api.roles import is_public
 from camlinkd.errors import ConfigError
+from camlinkd.fleet import access
 from camlinkd.store import tokens
 from tests.support.rig import C, bearer, make_tokens, next_frame, ok, problem, serve, sim, until, with_database
 
@@ -70,6 +74,49 @@ async def test_the_first_token_closes_the_door_and_revoking_the_last_does_not_op
     problem(await rig.http.get(C, headers=bearer(secret)), 401, "unauthenticated")
     problem(await rig.http.get(C), 401, "unauthenticated")
     assert not any(secret.encode() in file.read_bytes() for file in (tmp_path / "data").iterdir())
+
+
+async def test_a_token_works_from_the_moment_that_it_is_stored(start, tmp_path, monkeypatch):
+    monkeypatch.setattr(access, "WATCH_SECONDS", 1000)
+    monkeypatch.setattr(access, "_LOOK_SECONDS", 20)
+    rig = await start()
+    ways = {
+        "header": lambda secret: {"headers": bearer(secret)},
+        "cookie": lambda secret: {"headers": {"Cookie": f"camlinkd_token={secret}"}},
+        "query": lambda secret: {"params": {"token": secret}},
+    }
+    for name, way in ways.items():
+        secret = with_database(tmp_path, tokens.create, name, "viewer")
+        assert ok(await rig.http.get("/v1/session", **way(secret)))["name"] == name
+
+
+async def test_wrong_tokens_share_one_look_and_hold_up_nobody_else(start, tmp_path, monkeypatch):
+    monkeypatch.setattr(access, "_LOOK_SECONDS", 20)
+    secrets = make_tokens(tmp_path)
+    rig, answered = await start(), asyncio.Event()
+    fleet = rig.service.fleet
+    monkeypatch.setattr(fleet.profiles.sharing, "catch_up", AsyncMock(side_effect=answered.wait))
+    monkeypatch.setattr(fleet.access, "look_again", AsyncMock(wraps=fleet.access.look_again))
+    wrong = asyncio.gather(*(rig.http.get("/v1/session", headers=bearer(f"guess{n}")) for n in range(30)))
+    await until(lambda: fleet.access.look_again.call_count == 30)
+    ok(await rig.http.get("/v1/session", headers=bearer(secrets["viewer"])))
+    answered.set()
+    assert {answer.status_code for answer in await wrong} == {401}
+    # The first one's, and one for all that came during it.
+    assert fleet.profiles.sharing.catch_up.call_count == 2
+
+
+async def test_a_look_that_hangs_is_given_up_and_loses_no_token(start, tmp_path, monkeypatch):
+    monkeypatch.setattr(access, "WATCH_SECONDS", 1000)
+    monkeypatch.setattr(access, "_LOOK_SECONDS", 0.2)
+    make_tokens(tmp_path)
+    rig, disk, every = await start(), threading.Event(), tokens.every
+    secret = with_database(tmp_path, tokens.create, "late", "viewer")
+    monkeypatch.setattr(tokens, "every", lambda db: disk.wait(20) and every(db))
+    problem(await rig.http.get("/v1/session", headers=bearer(secret)), 401, "unauthenticated")
+    disk.set()
+    monkeypatch.setattr(access, "_LOOK_SECONDS", 20)
+    ok(await rig.http.get("/v1/session", headers=bearer(secret)))
 
 
 async def test_a_cookie_for_browsers_and_a_query_for_viewers_alone(start, tmp_path):

@@ -109,7 +109,6 @@ async def test_under_tls_only_the_announced_certificate_is_trusted(join, tmp_pat
     secret = make_tokens(tmp_path / "a")["viewer"]
     owner, other = await join("a", options={"server": {"tls_cert": "server.pem"}}, cam=sim("BC040M")), await join("b")
     await together(owner, other)
-    await until(lambda: not other.service.fleet.access.is_open)
     async with other.socket(f"{C}/frames?token={secret}") as socket:
         await next_frame(socket)
     assert (await other.http.get(f"{C}/snapshot.jpg?token={secret}")).status_code == 200

@@ -1,7 +1,9 @@
+import asyncio
 import base64
 import json
 import re
 from pathlib import Path
+from unittest.mock import AsyncMock
 
 import nats
 import nkeys
@@ -17,7 +19,7 @@ from camlinkd.runtime.audit import Actor, acting_as
 from camlinkd.store import tokens
 from tests.support.brokers import Broker
 from tests.support.nodes import plant_of, together
-from tests.support.rig import C, bearer, make_tokens, ok, problem, sim, until
+from tests.support.rig import C, bearer, make_tokens, ok, problem, sim, until, with_database
 
 CAM = {"cam": sim("BC040M")}
 DEPLOYED = Path(__file__).parents[2] / "deploy/nats/nats.conf"
@@ -29,7 +31,6 @@ async def guarded(join, tmp_path):
     secrets = make_tokens(tmp_path / "a")
     owner, other = await join("a", **CAM), await join("b")
     await together(owner, other)
-    await until(lambda: not other.service.fleet.access.is_open)
     owner.simulator().writes.clear()
     return owner, other, secrets
 
@@ -45,6 +46,21 @@ async def test_the_callers_name_and_role_reach_the_owner(guarded):
     ok(await other.http.patch(f"{C}/features", json={"Gain": 1}, headers=bearer(secrets["operator"])))
     entry = ok(await owner.http.get("/v1/audit?subject=Gain", headers=bearer(secrets["viewer"])))["entries"][0]
     assert [entry[key] for key in ("who", "address", "via", "node")] == ["operator", "127.0.0.1", "http@b", "a"]
+
+
+async def test_a_token_works_on_a_node_that_has_not_taken_it_up_yet(guarded, tmp_path, monkeypatch):
+    owner, other, _ = guarded
+    here, there = (rig.service.fleet.profiles.sharing for rig in (other, owner))
+    monkeypatch.setattr(here, "catch_up", AsyncMock(wraps=here.catch_up))
+    for patience in ("fleet.access._LOOK_SECONDS", "cluster.sharing._CATCH_UP_SECONDS"):
+        monkeypatch.setattr(f"camlinkd.{patience}", 20)
+    # While this is held, the node takes up nothing that is shared.
+    async with other.service.fleet.profiles.editing:
+        secret = with_database(tmp_path / "a", tokens.create, "new", "viewer")
+        await until(lambda: f"token.{tokens.digest(secret)}" in there._bucket.values)
+        request = asyncio.create_task(other.http.get("/v1/session", headers=bearer(secret)))
+        await until(lambda: here.catch_up.called or request.done())
+    assert ok(await request)["name"] == "new"
 
 
 async def test_the_owner_judges_a_token_by_its_own_list(guarded):

@@ -1,9 +1,11 @@
 """Nodes of a cluster in this process."""
 
 import hashlib
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
+from camlinkd.errors import ClusterUnavailable
 from tests.support.rig import Rig, serve, until
 
 
@@ -29,6 +31,15 @@ async def together(*rigs):
     for plant in map(plant_of, rigs):
         await until(lambda plant=plant: runs <= {each.run for each in plant.nodes if not each.absence})
         await until(lambda plant=plant: not plant.fleet.profiles.sharing.trouble)
+    # Only now has each put in what it brought, which the others may not have taken up yet.
+    for plant in map(plant_of, rigs):
+        await until(partial(_has_taken_up_all, plant.fleet.profiles.sharing))
+
+
+async def _has_taken_up_all(sharing):
+    with suppress(ClusterUnavailable):
+        return sharing._bucket and await sharing._bucket.newest_revision() <= sharing._agreed_revision
+    return False
 
 
 @asynccontextmanager

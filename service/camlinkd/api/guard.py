@@ -60,17 +60,14 @@ class Guard:
             await send(message)
 
         headers = _socket_token(scope) | dict(scope["headers"])
-        try:
-            self._admit(scope, headers)
-            if _TICKET in headers:
-                actor = redeem(state.plant, headers[_TICKET].decode("latin-1"), scope["path"])
-            else:
-                public = kind == "http" and is_public(scope["path"])
-                actor = _NOBODY if public else identify(state.fleet.access, scope, headers)
-        except CamlinkError as error:
-            return await problem(error)(scope, receive, send_with_headers)
+        # Counted from here on, since a caller with an unknown token waits for its answer.
         self._open[kind] += 1
         try:
+            try:
+                self._admit(scope, headers)
+                actor = await _caller(scope, headers)
+            except CamlinkError as error:
+                return await problem(error)(scope, receive, send_with_headers)
             with acting_as(actor):
                 return await self._app(scope, receive, send_with_headers if kind == "http" else send_with_subprotocol)
         finally:
@@ -89,8 +86,17 @@ class Guard:
         if length.isdigit() and int(length[:20]) > limits.BODY_BYTES:
             raise limits.body_too_large()
         most = limits.SOCKETS if scope["type"] == "websocket" else limits.REQUESTS
-        if self._open[scope["type"]] >= most:
+        if self._open[scope["type"]] > most:
             raise TooMany(f"The service has {most} such clients already. Close one, or try again later.")
+
+
+async def _caller(scope: Scope, headers: dict[bytes, bytes]) -> Actor:
+    state = scope["app"].state
+    if _TICKET in headers:
+        return redeem(state.plant, headers[_TICKET].decode("latin-1"), scope["path"])
+    if scope["type"] == "http" and is_public(scope["path"]):
+        return _NOBODY
+    return await identify(state.fleet.access, scope, headers)
 
 
 def _no_framing(headers: list[tuple[bytes, bytes]]) -> list[tuple[bytes, bytes]]:

@@ -25,17 +25,17 @@ class Session(BaseModel):
     open: bool = Field(description="True while the service has never had a token, and so asks for none.")
 
 
-def identify(access: Access, scope: Scope, headers: dict[bytes, bytes]) -> Actor:
-    address = (scope.get("client") or [None])[0]
-    secret = None if access.is_open else _bearer(headers)
-    if not (secret or access.is_open):
-        if in_query := dict(parse_qsl(scope["query_string"].decode("latin-1"))).get("token"):
-            actor = access.identify(in_query, "http", address)
-            if actor.role != "viewer":
-                raise Forbidden("Only a viewer's token may go in a URL, where it is easily seen. Use the header.")
-            return actor
-        secret = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE)
-    return access.identify(secret, "http", address)
+async def identify(access: Access, scope: Scope, headers: dict[bytes, bytes]) -> Actor:
+    secret, in_query = _bearer(headers), None
+    if not secret:
+        in_query = dict(parse_qsl(scope["query_string"].decode("latin-1"))).get("token")
+        secret = in_query or cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE)
+    if secret and not access.knows(secret):
+        await access.look_again()
+    actor = access.identify(secret, "http", (scope.get("client") or [None])[0])
+    if in_query and actor.token and actor.role != "viewer":
+        raise Forbidden("Only a viewer's token may go in a URL, where it is easily seen. Use the header.")
+    return actor
 
 
 def _bearer(headers: dict[bytes, bytes]) -> str | None:

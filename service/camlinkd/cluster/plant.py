@@ -137,7 +137,7 @@ class Plant:
         if actor == SERVICE:
             return actor
         if not self.fleet.access.still_admits(actor):
-            await self.fleet.profiles.sharing.catch_up()
+            await self.fleet.access.look_again()
         return replace(self.fleet.access.confirmed(actor), via=f"{actor.via}@{node}")
 
 

@@ -1,7 +1,7 @@
 """Who may come in. Tokens are made by a command in another process, so the database is watched for them."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import replace
 from sqlite3 import Connection
@@ -13,23 +13,25 @@ from camlinkd.store import tokens
 from camlinkd.store.database import Database
 
 WATCH_SECONDS = 0.2
+_LOOK_SECONDS = 1
 RELAY = Actor("camlinkd", "viewer", "relay")
 """Another node that fetches frames. It watches its own clients' tokens."""
 
 
 class Access:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, catch_up: Callable[[], Awaitable[None]]) -> None:
         self.is_open = False
         """True only until the first token is made. Revoking the last one does not bring it back."""
         self.on_change: Callable[[], None] = lambda: None
-        self._database = database
+        self._database, self._catch_up = database, catch_up
+        self._looking, self._looks = asyncio.Lock(), 0
         self._in_use: dict[str, tokens.Token] = {}
         self._version = -1
         self._changed = asyncio.Event()
 
     async def load(self, *, afresh: bool = False) -> Self:
         """`afresh` is for this process's own writes, which SQLite does not count as changes."""
-        found = await self._database.read(lambda db: self._read_if_changed(db, afresh))
+        self._version, found = await self._database.read(lambda db: self._read_if_changed(db, afresh))
         if found is not None:
             self.is_open = not found
             self._in_use = {token.hash: token for token in found if token.revoked_at is None}
@@ -43,6 +45,22 @@ class Access:
             await asyncio.sleep(WATCH_SECONDS)
             with suppress(StorageFailed):
                 await self.load()
+
+    def knows(self, secret: str) -> bool:
+        return tokens.digest(secret) in self._in_use
+
+    async def look_again(self) -> None:
+        """Before a token is refused, as it may have just been made, here or on another node.
+
+        All who wait share the next look, so that a flood of wrong tokens costs one at a time.
+        """
+        looks = self._looks
+        with suppress(StorageFailed, TimeoutError):
+            async with asyncio.timeout(_LOOK_SECONDS), self._looking:
+                if self._looks == looks:
+                    self._looks += 1
+                    await self.load()
+                    await self._catch_up()
 
     def identify(self, secret: str | None, via: str, address: str | None) -> Actor:
         if self.is_open:
@@ -70,8 +88,6 @@ class Access:
             await self._changed.wait()
         raise Unauthenticated("The token has been revoked, or one is needed now.")
 
-    def _read_if_changed(self, db: Connection, afresh: bool) -> list[tokens.Token] | None:
+    def _read_if_changed(self, db: Connection, afresh: bool) -> tuple[int, list[tokens.Token] | None]:
         version = db.execute("PRAGMA data_version").fetchone()[0]
-        found = tokens.every(db) if afresh or version != self._version else None
-        self._version = version
-        return found
+        return version, tokens.every(db) if afresh or version != self._version else None

@@ -26,8 +26,8 @@ class Fleet:
         """The ids of other nodes' cameras."""
         self.database = database
         self.host = Host(AuditTrail(database, audit_entries))
-        self.access = Access(database)
         self.profiles = Profiles(database, self.host.audit)
+        self.access = Access(database, lambda: self.profiles.sharing.catch_up())
         self.stopping = asyncio.Event()
         self.trigger_turn = asyncio.Lock()
         self._cameras: dict[str, Camera] = {}
