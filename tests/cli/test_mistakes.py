@@ -10,9 +10,7 @@ from typer.testing import CliRunner
 
 from camlinkd.app import factory_protocols, process, survey
 from camlinkd.app.cluster import edit_shared_tokens
-from camlinkd.app.config import Config
-from camlinkd.app.config_file import ConfigFile, read_config
-from camlinkd.app.server import check_hosts
+from camlinkd.app.config_file import read_config
 from camlinkd.cli import _app
 from camlinkd.errors import ConfigError
 from camlinkd_client import Client, NotFound
@@ -43,6 +41,12 @@ def test_check_finds_what_would_stop_the_service(camlinkd, text, advice):
     with pytest.raises(ConfigError, match=advice) as refusal:
         camlinkd(f"serve --check --config {written(text)}")
     assert "hunter2" not in refusal.value.detail
+
+
+async def test_a_start_refuses_what_the_check_does_and_leaves_nothing_behind(start, tmp_path):
+    with pytest.raises(ConfigError, match=r"modbus.port: \[server\] has port 5020 already"):
+        await start(server={"port": 5020}, tables={"modbus": {}})
+    assert not (tmp_path / "data").exists()
 
 
 def test_any_free_port_may_be_asked_for_twice(camlinkd):
@@ -109,14 +113,16 @@ def test_a_tokens_name_from_a_terminal_in_another_encoding(camlinkd, command):
 
 
 @pytest.mark.parametrize(
-    ("table", "host"), [("server", "0.0.0.0:8420"), ("server", "http://line3"), ("server", "*"), ("modbus", "[::1]")]
+    ("table", "host"),
+    [("server", "0.0.0.0:8420"), ("server", "http://line3"), ("server", ""), ("opcua", "*"), ("modbus", "[::1]")],
 )
-def test_a_host_is_a_name_or_an_address_alone(table, host):
-    file = ConfigFile(Config.model_validate({table: {"host": host}}))
-    with pytest.raises(ConfigError, match=rf"{table}\.host: give a name or an address alone"):
-        check_hosts(file)
+def test_a_host_is_a_name_or_an_address_alone(table, host, tmp_path):
+    (file := tmp_path / "c.toml").write_text(f'[{table}]\nhost = "{host}"')
+    with pytest.raises(ConfigError, match=rf"line 2: {table}\.host: give a name or an address alone"):
+        read_config(file)
     for good in ("::", "fe80::1%eth0", "line3-pc.example", "0.0.0.0"):
-        check_hosts(ConfigFile(Config.model_validate({table: {"host": good}})))
+        file.write_text(f'[{table}]\nhost = "{good}"')
+        assert getattr(read_config(file).config, table).host == good
 
 
 def test_a_bad_host_is_found_by_the_check_and_not_blamed_on_a_missing_token(tmp_path):

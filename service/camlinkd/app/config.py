@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from camlinkd.cameras.catalog import MODEL_NAMES, look_up
 from camlinkd.cluster.config import ClusterConfig
+from camlinkd.formats.hosts import HostName
 from camlinkd.hmi.modbus.config import ModbusConfig
 from camlinkd.hmi.opcua.config import OpcuaConfig
 from camlinkd.links import gencp_bus
@@ -54,7 +55,7 @@ class Table(BaseModel):
 
 
 class ServerConfig(Table):
-    host: str = Field(default="127.0.0.1", min_length=1)
+    host: HostName = "127.0.0.1"
     port: int = Field(default=8420, ge=0, le=65535)
     data_dir: str | None = Field(default=None, min_length=1)
     tls_cert: str | None = None

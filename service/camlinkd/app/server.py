@@ -1,13 +1,11 @@
 """uvicorn, set up for this service."""
 
 import errno
-import re
 import socket
 import ssl
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from ipaddress import IPv6Address
 from pathlib import Path
 
 import uvicorn
@@ -48,17 +46,6 @@ class Server(uvicorn.Server):
     def capture_signals(self) -> Iterator[None]:
         """The service handles them, since it has cameras to put in order first."""
         yield
-
-
-def check_hosts(file: ConfigFile) -> None:
-    for name in ("server", "modbus", "opcua"):
-        host = getattr(getattr(file.config, name), "host", None)
-        if host and not re.fullmatch(r"[\w.-]+", host):
-            try:
-                IPv6Address(host)
-            except ValueError:
-                cure = 'give a name or an address alone, such as "0.0.0.0" for all. The port has a key of its own.'
-                raise file.error((name, "host"), cure) from None
 
 
 def tls_files(file: ConfigFile) -> tuple[Path, Path | None] | None:

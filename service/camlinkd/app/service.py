@@ -12,11 +12,11 @@ from fastapi import FastAPI
 from camlinkd.api.application import attach, create_application
 from camlinkd.api.guard import Door, is_loopback
 from camlinkd.app import cluster, reload, simulator_routes
-from camlinkd.app.assembly import assemble_all
 from camlinkd.app.config import Config
 from camlinkd.app.config_file import ConfigFile
-from camlinkd.app.factory_protocols import check_extras, start_factory_protocols
-from camlinkd.app.server import Server, check_hosts, listen, tls_files
+from camlinkd.app.factory_protocols import start_factory_protocols
+from camlinkd.app.preflight import preflight
+from camlinkd.app.server import Server, listen
 from camlinkd.cluster.plant import Plant
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
@@ -46,10 +46,8 @@ def build_application(config: Config) -> FastAPI:
 
 @asynccontextmanager
 async def running(file: ConfigFile) -> AsyncIterator[Service]:
-    settings, assemblies, tls = file.config.server, assemble_all(file), tls_files(file)
-    check_hosts(file)
-    check_extras(file)
-    app, membership = build_application(file.config), cluster.read_membership(file)
+    settings, checked = file.config.server, preflight(file)
+    tls, membership, app = checked.tls, checked.membership, build_application(file.config)
     async with AsyncExitStack() as stack:
         stack.enter_context(sole_service(file.data_folder))
         database = Database(await asyncio.to_thread(connect, file.data_folder))
@@ -65,7 +63,7 @@ async def running(file: ConfigFile) -> AsyncIterator[Service]:
         if membership:
             cluster.announce(plant, file, url, tls[0] if tls else None)
             await cluster.join(plant, membership, stack)
-        app.state.cameras = reload.Cameras(file, assemblies, fleet)
+        app.state.cameras = reload.Cameras(file, checked.assemblies, fleet)
         addresses = await start_factory_protocols(file, fleet, stack)
         server = Server(app, tls)
         serving = asyncio.create_task(server.serve([listener]), name="server")

@@ -42,20 +42,12 @@ def serve(
     config: ConfigPath, only_check: Annotated[bool, typer.Option("--check", help="Check the file, and stop.")] = False
 ) -> None:
     """Serve the cameras of a configuration. SIGHUP reloads it."""
-    from camlinkd.app.assembly import assemble_all
-    from camlinkd.app.cluster import read_membership
     from camlinkd.app.config_file import read_config
-    from camlinkd.app.factory_protocols import check_extras, check_factory_protocols
-    from camlinkd.app.server import check_hosts, tls_files
+    from camlinkd.app.preflight import preflight
 
     file = read_config(config)
     if only_check:
-        tls_files(file)
-        check_hosts(file)
-        check_extras(file)
-        check_factory_protocols(file)
-        read_membership(file)
-        print(f"{config} is good. Cameras: {', '.join(assemble_all(file)) or 'none'}.")
+        print(f"{config} is good. Cameras: {', '.join(preflight(file).assemblies) or 'none'}.")
     else:
         _serve(file, logging.INFO)
 

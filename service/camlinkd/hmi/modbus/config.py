@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+from camlinkd.formats.hosts import HostName
+
 
 def _network(text: str) -> str:
     ip_network(text, strict=False)
@@ -30,7 +32,7 @@ class Recipe(BaseModel):
 class ModbusConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
-    host: str | None = None
+    host: HostName | None = None
     """Default: that of [server]."""
     port: int = Field(default=5020, ge=0, le=65535)
     writable: bool = False

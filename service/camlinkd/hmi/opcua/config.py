@@ -4,11 +4,13 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from camlinkd.formats.hosts import HostName
+
 
 class OpcuaConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
-    host: str | None = None
+    host: HostName | None = None
     """Default: that of [server]."""
     port: int = Field(default=4840, ge=0, le=65535)
     certificate: str | None = None
