@@ -19,7 +19,7 @@ from camlinkd.runtime.settings import Change, Settings, Values
 
 router = new_router("Features", f"{CAMERA}/features")
 
-# Revisions start again with the service, so an ETag from before a restart must not match.
+# Revisions start again with a new data folder, or on another node. An ETag from there must not match.
 _THIS_RUN = secrets.token_hex(4)
 _ETAG = re.compile(rf'(?:W/)?"?(?:{_THIS_RUN}-)?(\d{{1,18}})"?')
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from camlinkd.runtime.audit import AuditTrail
 from camlinkd.runtime.events import Events
 from camlinkd.runtime.jobs import Jobs
+from camlinkd.runtime.revisions import Revisions
 
 Watcher = Callable[[str, bool], None]
 """Told a camera's id when its settings or its state have changed, and whether it may have lost its settings."""
@@ -14,10 +15,9 @@ Watcher = Callable[[str, bool], None]
 @dataclass
 class Host:
     audit: AuditTrail = field(default_factory=AuditTrail)
+    revisions: Revisions = field(default_factory=Revisions)
     events: Events = field(default_factory=Events)
     watchers: list[Watcher] = field(default_factory=list)
-    last_revisions: dict[str, int] = field(default_factory=dict)
-    """Of cameras that were closed. One that is set up afresh counts on, so that no old ETag matches it."""
 
     def __post_init__(self) -> None:
         self.jobs = Jobs(self.events)

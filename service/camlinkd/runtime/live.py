@@ -63,8 +63,6 @@ class LiveCamera:
             await self.job.ended()
         if self.stream:
             await self.stream.close()
-        if self.known:
-            self.host.last_revisions[self.id] = self.known.revision
 
     @property
     def settings(self) -> Settings:
@@ -206,15 +204,14 @@ class LiveCamera:
         we_wrote, self._writes_when_read = writes != self._writes_when_read, writes
         new_revision, self._picture_changes = self._picture_changes and we_wrote, False
         if before is None:
-            self.known = after = Settings(
-                driver.model, dict(driver.state), self.host.last_revisions.pop(self.id, 0) + 1
-            )
+            self.known = after = Settings(driver.model, dict(driver.state), self.host.revisions.first(self.id))
         else:
             self.known = after = before.followed_by(driver.model, driver.state, new_revision=new_revision)
         if self.stream and not driver.mirror.suspect and self.connection.state != "released":
             self.stream.follow(after)
         if after is before:
             return
+        self.host.revisions.note(self.id, after.revision)
         if self.host.events.has_listeners:
             values = after.changes_since(before)
             self.host.events.publish("features", camera=self.id, revision=after.revision, values=values)

@@ -30,4 +30,8 @@ STEPS: tuple[tuple[str, ...], ...] = (
         "CREATE TABLE agreed (key TEXT PRIMARY KEY, mark TEXT NOT NULL)",
         "CREATE INDEX audit_by_time ON audit (time)",
     ),
+    (
+        "CREATE TABLE revisions (reserved INTEGER NOT NULL)",
+        "INSERT INTO revisions VALUES (0)",
+    ),
 )

@@ -34,7 +34,7 @@ function cells(entry) {
 
 export function auditPage() {
   return view("page", () => {
-    const listing = h("div");
+    const listing = h("div", "stack");
     const cameras = [...new Set([...fleet.cameras.keys(), remembered("camera")])].filter(Boolean).map((id) => [id]);
     const filters = {
       camera: select([["", "All cameras"], ...cameras], remembered("camera"), { "aria-label": "Camera" }),
