@@ -16,6 +16,8 @@ TOUCH_PANEL = {"width": 800, "height": 480}
 _PATIENCE_MS = 30_000
 _REPORT_VIOLATIONS = """addEventListener("securitypolicyviolation", (event) =>
     console.error(`CSP: ${event.violatedDirective} ${event.blockedURI}`))"""
+_NOTE_ROUTE = """window.routed = location.href;
+    addEventListener("hashchange", (event) => { window.routed = event.newURL })"""
 
 
 @dataclass
@@ -55,6 +57,7 @@ async def chromium(**options):
             page = await program.new_page(**{"viewport": DESKTOP, **options})
             page.set_default_timeout(_PATIENCE_MS)
             await page.add_init_script(_REPORT_VIOLATIONS)
+            await page.add_init_script(_NOTE_ROUTE)
             browser = Browser(page)
             page.on("console", browser.note_console)
             page.on("pageerror", lambda error: browser.complaints.append(f"Uncaught: {error.stack}"))

@@ -7,6 +7,7 @@ from playwright.async_api import expect
 
 from camlinkd.store import tokens
 from camlinkd.store.database import connect
+from tests.support.rig import until
 
 _BRIGHTNESS = """(canvas) => {
     const { data } = canvas.getContext("2d").getImageData(canvas.width / 2 - 100, canvas.height / 2 - 20, 200, 40);
@@ -16,7 +17,13 @@ _BRIGHTNESS = """(canvas) => {
 
 
 async def visit(page, rig, route=""):
-    await page.goto(f"{rig.service.url}/#/{route}")
+    await page.goto(url := f"{rig.service.url}/#/{route}")
+    await _has_routed(page, url)
+
+
+async def _has_routed(page, url):
+    """The address changes before the page does, and the old one may hold the very text that is waited for."""
+    await until(lambda: page.evaluate("(url) => window.routed === url", url))
 
 
 async def picture_is(scope, state):
@@ -38,7 +45,10 @@ async def press(scope, *names):
 
 
 async def open_tab(page, name):
-    await page.get_by_role("link", name=name, exact=True).click()
+    link = page.get_by_role("link", name=name, exact=True)
+    url = await link.evaluate("(link) => link.href")
+    await link.click()
+    await _has_routed(page, url)
 
 
 async def see(scope, text):

@@ -95,4 +95,4 @@ async def test_a_panel_in_another_sites_frame(start, browser, page, tmp_path):
         await expect(frame.get_by_label("Token")).to_be_visible()
 
         await page.goto(f"{stranger}/?{panel}&token={viewer}")
-        await expect(frame.locator(".panel, .login")).to_have_count(0)
+        await until(lambda: page.frames[-1].url.startswith("chrome-error:"))

@@ -1,3 +1,5 @@
+import re
+
 from axe_playwright_python.async_playwright import Axe
 from playwright.async_api import expect
 
@@ -19,7 +21,7 @@ PAGES = {
     "cameras/line/flat-field": "Factory",
     "cameras/line/user-sets": "Factory",
     "cameras/line/registers": "CameraType",
-    "cameras/line/link": "Time",
+    "cameras/line/link": re.compile("^Time$"),
     "profiles": "Dry run",
     "drift": HOSTILE,
     "jobs": "Succeeded",

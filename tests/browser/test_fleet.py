@@ -62,7 +62,7 @@ async def test_tiles_take_small_frames_and_only_while_they_are_seen(start, page)
     assert await page.locator("canvas").first.evaluate("(canvas) => canvas.width") <= 280
     await feature(page, "Model").select_option("CSCX30BC3")
     await watched(0, 1)
-    assert page.url.endswith("#/?model=CSCX30BC3")
+    await expect(page).to_have_url(f"{rig.service.url}/#/?model=CSCX30BC3")
     # A headless browser has no tab that could be hidden.
     await page.evaluate("""Object.defineProperty(document, "hidden", {value: true});
         document.dispatchEvent(new Event("visibilitychange"))""")

@@ -30,8 +30,12 @@ async def test_exposure_brightens_the_canvas_and_deep_pixels_are_scaled(start, p
     await see(page.locator(".measures"), "100.0 %")
     await see(page.locator(".measures"), "Focus0.00")
     await press(page, "Saturation")
-    marked = await colour(page)
-    assert marked["red"] > 3 * marked["green"]
+
+    async def marked():
+        mean = await colour(page)
+        return mean["red"] > 3 * mean["green"]
+
+    await until(marked)
 
 
 async def test_a_dragged_window_snaps_to_the_steps(start, page):
@@ -80,6 +84,7 @@ async def test_a_defect_is_picked_on_the_picture_in_sensor_coordinates(start, pa
     await press(page, "Read from camera")
     await see(page, "0 pixels.")
     await page.locator("cam-stage canvas").click()
+    await expect(page.locator(".readout")).to_contain_text("value")
     x, y = map(int, re.findall(r"\d+", await page.locator(".readout").inner_text())[:2])
     await press(page, "Write to camera")
     await see(page, "The list is written.")
