@@ -65,7 +65,10 @@ async def enter(scope, name, text):
 
 
 async def drag(page, element, start, end):
-    """Between two places, each given as parts of the element's width and height."""
+    """Between two places, each given as parts of the element's width and height.
+
+    Wait first for all that loads around it, or it moves from under the pointer.
+    """
     box = await element.bounding_box()
     places = [(box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in (start, end)]
     await page.mouse.move(*places[0])

@@ -68,6 +68,7 @@ async def test_the_tables_sets_and_backups(start, page):
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     await visit(page, rig, "cameras/cam/lut")
+    await expect(feature(page, "LUTEnable")).to_be_visible()
     await enter(page, "Gamma", "0,5")
     await drag(page, page.get_by_role("img", name="Look-up table"), (0.8, 0.5), (0.9, 0.5))
     assert not [url for url in requests if url.endswith("/lut")]

@@ -44,6 +44,7 @@ async def test_a_dragged_window_snaps_to_the_steps(start, page):
     await visit(page, rig, "cameras/cam")
     await picture_is(page, "live")
     await expect(feature(page, "Width")).to_have_value("600")
+    await see(page, "Histogram")
     await press(page, "Window")
     await drag(page, page.locator("cam-stage canvas"), (0.5, 0.5), (0.731, 0.51))
     await expect(feature(page, "Height")).to_have_value("64")
