@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import pytest
 
@@ -14,29 +14,30 @@ from camlinkd.fleet.trigger import Volley
 from tests.support.nodes import plant_of, together
 from tests.support.rig import C, ok, sim, until
 
-heard = []
+begun = []
+"""The task of each time that the work was started."""
 
 
 @question("test.echo", acts=True)
 async def echo(plant: Plant, parcel: Parcel) -> Parcel:
-    heard.append("begun")
-    try:
-        await asyncio.sleep(parcel.head.get("seconds", 0))
-    except asyncio.CancelledError:
-        heard.append("dropped")
-        raise
+    begun.append(asyncio.current_task())
+    await asyncio.sleep(parcel.head.get("seconds", 0))
     return parcel
 
 
 @pytest.fixture
-async def pair(join, monkeypatch):
-    heard.clear()
-    for module in (calling, answering):
-        monkeypatch.setattr(module, "WORD_SECONDS", 0.05)
+async def pair(join):
+    begun.clear()
     rigs = await join("a"), await join("b")
     await together(*rigs)
     asker = plant_of(rigs[0])
     return asker, asker.nodes[1]
+
+
+@pytest.fixture
+def quick_words(monkeypatch):
+    for module in (calling, answering):
+        monkeypatch.setattr(module, "WORD_SECONDS", 0.05)
 
 
 def lose_replies(monkeypatch, broker, when):
@@ -52,14 +53,16 @@ def lose_replies(monkeypatch, broker, when):
 
 
 @pytest.mark.parametrize(("size", "seconds"), [(0, 0), (0, 0.2), (3_000_000, 0)])
+@pytest.mark.usefixtures("quick_words")
 async def test_whatever_replies_are_lost_it_acts_once(pair, monkeypatch, size, seconds):
     asker, node = pair
     lose_replies(monkeypatch, asker.broker, lambda number: number % 2 == 0)
     parcel = Parcel({"seconds": seconds}, (bytes(range(251)) * 12_000)[:size])
-    assert (await asker.ask(node, echo, parcel), heard) == (parcel, ["begun"])
+    assert (await asker.ask(node, echo, parcel), len(begun)) == (parcel, 1)
 
 
 @pytest.mark.parametrize("slept", [0, 3600])
+@pytest.mark.usefixtures("quick_words")
 async def test_work_that_still_waits_is_dropped_before_its_caller_is_told(pair, monkeypatch, slept):
     """A node's clock stands still while it is suspended, which leaves the caller's idea of it ahead."""
     asker, node = pair
@@ -70,28 +73,56 @@ async def test_work_that_still_waits_is_dropped_before_its_caller_is_told(pair, 
     lose_replies(monkeypatch, asker.broker, lambda _: True)
     with pytest.raises(CameraTimeout, match="will not start now"):
         await asker.ask(node, echo, Parcel({"seconds": 60}))
-    assert heard == ["begun", "dropped"]
+    assert [task.cancelling() for task in begun] == [1]
+
+
+@pytest.mark.usefixtures("quick_words")
+async def test_a_better_reading_of_the_nodes_clock_does_not_start_the_work_again(pair, monkeypatch):
+    """A heartbeat that came late leaves the reading behind. The next one puts it right, here in mid-call."""
+    asker, node = pair
+    monkeypatch.setattr(calling, "PATIENCE_SECONDS", 3)
+    right, request = node.clock_offset, asker.broker.request
+
+    async def unanswered(*arguments):
+        with suppress(TimeoutError):
+            await request(*arguments)
+        node.clock_offset = right if begun and begun[0].cancelling() else right - 1
+        raise TimeoutError
+
+    monkeypatch.setattr(asker.broker, "request", unanswered)
+    node.clock_offset = right - 1
+    with pytest.raises(CameraTimeout):
+        await asker.ask(node, echo, Parcel({"seconds": 60}))
+    assert len(begun) == 1
+
+
+async def test_a_call_waits_for_a_reading_of_the_clock_that_it_can_use(pair):
+    asker, node = pair
+    node.clock_offset -= 60
+    await asker.ask(node, echo, Parcel({}))
+    assert len(begun) == 1
 
 
 async def test_a_message_that_is_recorded_and_sent_again_does_nothing(pair, monkeypatch):
     asker, node = pair
-    monkeypatch.setattr(calling, "PATIENCE_SECONDS", 1.0)
+    monkeypatch.setattr(calling, "PATIENCE_SECONDS", 2)
     request, sent = asker.broker.request, []
     monkeypatch.setattr(asker.broker, "request", lambda *arguments: sent.append(arguments) or request(*arguments))
     await asker.ask(node, echo, Parcel({}))
     subject, message, _ = sent[0]
     await request(subject, message, 5)
     await until(lambda: time.monotonic() > message.head["until"] + 0.05)
-    assert ((await request(subject, message, 5)).head, heard) == ({}, ["begun"])
+    assert ((await request(subject, message, 5)).head, len(begun)) == ({}, 1)
 
 
 async def test_a_node_takes_only_so_many_calls(pair, monkeypatch):
     asker, node = pair
     monkeypatch.setattr(answering, "MAX_CALLS", 1)
+    monkeypatch.setattr(calling, "WORD_SECONDS", 5)
     await asker.ask(node, echo, Parcel({}))
     with pytest.raises(TooMany):
         await asker.ask(node, echo, Parcel({}))
-    assert heard == ["begun"]
+    assert len(begun) == 1
 
 
 async def test_an_older_node_says_so(pair, monkeypatch):

@@ -55,9 +55,11 @@ class Call:
 
     async def _exchange(self, head: dict[str, Any], body: bytes = b"") -> Parcel:
         began, why = time.monotonic(), "It did not answer in time."
-        deadline = began + PATIENCE_SECONDS
+        deadline, until = began + PATIENCE_SECONDS, None
         while (left := deadline - time.monotonic()) > 0:
-            until = deadline + self._node.clock_offset - _MARGIN_SECONDS
+            # The node forgets the call at `until`. Asked again with a later one, it would do the work a second time.
+            if until is None or not (self._may_have_begun and head["op"] == "ask"):
+                until = deadline + self._node.clock_offset - _MARGIN_SECONDS
             message = Parcel({**head, "id": self._id, "until": until}, body)
             try:
                 reply = await self._broker.request(call_subject(self._node.run), message, min(left, 1.5 * WORD_SECONDS))
