@@ -5,6 +5,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 
@@ -100,6 +101,21 @@ def test_a_writer_at_rest_carries_on_in_the_new_geometry(raw, fifo, geometry, un
         writer.write(unread)
         grabber.stop()
         grabber.start(NARROW)
+        writer.write(b"bbb")
+        assert grabber.take() == [(b"bbb", 0)]
+
+
+def test_a_writer_at_rest_is_not_blamed_when_the_reader_is_held_up(raw, fifo, monkeypatch):
+    from camlinkd.grabbers.raw import fifo as reader
+
+    grabber, lost = raw(fifo, AREA), []
+    with open_writer(fifo) as writer:
+        writer.write(b"xxxx")
+        grabber.stop()
+        with monkeypatch.context() as patch:
+            patch.setattr(reader, "time", SimpleNamespace(monotonic=lambda: sum(lost)))
+            patch.setattr(reader.Pipe, "wait", lambda *_: lost.append(5))
+            grabber.start(NARROW)
         writer.write(b"bbb")
         assert grabber.take() == [(b"bbb", 0)]
 

@@ -110,7 +110,9 @@ def _drain(pipe: Pipe) -> bool:
     """Throw away what the writer sends, and say whether it came to rest between frames."""
     scrap = memoryview(bytearray(1024 * 1024))
     heard_at = began = time.monotonic()
-    while (now := time.monotonic()) < began + DRAIN_SECONDS:
+    # By when it was last heard, so that a delay of our own is not taken for the writer's.
+    while heard_at + QUIET_SECONDS < began + DRAIN_SECONDS:
+        now = time.monotonic()
         try:
             if pipe.read_into(scrap):
                 heard_at = time.monotonic()
@@ -121,5 +123,5 @@ def _drain(pipe: Pipe) -> bool:
         except LostCount:
             return False
         except EndOfStream:
-            continue
+            heard_at = time.monotonic()
     return False
