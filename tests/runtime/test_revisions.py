@@ -4,8 +4,9 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+from camlinkd.errors import StorageFailed
 from camlinkd.runtime import revisions
-from camlinkd.store.database import FILE_NAME
+from camlinkd.store.database import FILE_NAME, Database, connect
 from tests.support.rig import C, ok, problem, serve, sim, with_database
 
 CAMERAS = {"cam": sim("BC040M", frames=False)}
@@ -47,3 +48,20 @@ async def test_a_database_that_cannot_be_written_stops_no_camera(tmp_path, monke
             last = (await rig.change(Gain=1))["revision"]
     async with serve(CAMERAS, tmp_path) as rig:
         assert (await rig.status())["revision"] > last
+
+
+async def test_a_change_during_a_renewal_that_fails_brings_another(tmp_path, monkeypatch):
+    database = Database(connect(tmp_path))
+    counter, write = revisions.Revisions(database), database.write
+
+    async def fail_once(_):
+        monkeypatch.setattr(database, "write", write)
+        counter.note("cam", 2)
+        raise StorageFailed("The disk is full.")
+
+    monkeypatch.setattr(database, "write", fail_once)
+    counter.note("cam", 1)
+    await counter.close()
+    await (after_restart := revisions.Revisions(database)).load()
+    await database.close()
+    assert after_restart.first("cam") > 2

@@ -1,6 +1,8 @@
 """Keeping each camera's revision rising across reloads and restarts, so that an old one never matches."""
 
 import asyncio
+from contextlib import suppress
+from functools import partial
 
 from camlinkd.errors import StorageFailed
 from camlinkd.store import revisions as stored
@@ -16,29 +18,31 @@ class Revisions:
     def __init__(self, database: Database | None = None) -> None:
         self._database = database
         self._latest: dict[str, int] = {}
-        self._start = self._renew_at = 0
+        self._start = self._highest = self._renew_at = 0
         self._renewal: asyncio.Task[None] | None = None
 
     async def load(self) -> None:
         if self._database:
-            self._start = await self._database.read(stored.reserved)
-            await self._reserve(self._database, self._start)
+            self._start = self._highest = await self._database.read(stored.reserved)
+            await self._renew(self._database)
 
     def first(self, camera: str) -> int:
         return self._latest.get(camera, self._start) + 1
 
     def note(self, camera: str, revision: int) -> None:
-        self._latest[camera] = revision
+        self._latest[camera], self._highest = revision, max(revision, self._highest)
         if self._database and revision >= self._renew_at and (self._renewal is None or self._renewal.done()):
-            self._renewal = asyncio.create_task(self._reserve(self._database, revision), name="revisions")
+            self._renewal = asyncio.create_task(self._renew(self._database), name="revisions")
 
     async def close(self) -> None:
         if self._renewal:
             await self._renewal
 
-    async def _reserve(self, database: Database, reached: int) -> None:
-        try:
-            await database.write(lambda db: stored.reserve(db, reached + _RESERVE))
-        except StorageFailed:
-            return  # /healthz tells of it, and the next change tries again.
-        self._renew_at = reached + _RENEW_EVERY
+    async def _renew(self, database: Database) -> None:
+        tried = -1
+        while self._highest > tried and self._highest >= self._renew_at:
+            tried = self._highest
+            # /healthz tells of a failure, and the next change tries again.
+            with suppress(StorageFailed):
+                await database.write(partial(stored.reserve, up_to=tried + _RESERVE))
+                self._renew_at = tried + _RENEW_EVERY
