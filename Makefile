@@ -6,7 +6,7 @@ PORT ?= 8420
 # More workers than cores: most tests wait on a simulated serial line.
 WORKERS := --numprocesses 5 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo demo-cluster test test-lowest soak fuzz bench lint generate
+.PHONY: demo demo-cluster test test-shaken test-lowest soak fuzz bench lint generate
 
 demo: $(VENV)/.product
 	$(BIN)/camlinkd demo --port $(PORT)
@@ -17,6 +17,11 @@ demo-cluster: $(VENV)/.cluster
 test: $(VENV)/.tools
 	@bash .ci/system-packages
 	$(BIN)/pytest --quiet $(WORKERS)
+
+# The same tests with random delays and freezes. TESTS names a part of them.
+test-shaken: $(VENV)/.tools
+	@bash .ci/system-packages
+	$(BIN)/python -m pytest --quiet -p tests.shaking $(WORKERS) $(TESTS)
 
 # The same tests with the lowest versions that pyproject.toml allows. TESTS names a part of them.
 test-lowest: .venv-lowest/.tools
