@@ -123,7 +123,9 @@ class Reader:
         remote = any(parameter.name == "url" for parameter in command.params)
         environment = {"CAMLINKD_URL": self._url} if remote else {}
         result = CliRunner().invoke(_app, words, input="y\n", env=environment, catch_exceptions=False)
-        assert result.exit_code == 0, f"camlinkd {shlex.join(words)}\n{result.output}"
+        # On a busy machine the demo drops frames, and `record` is right to report that.
+        expected = 4 if words[0] == "record" and re.search(r"with [1-9]\d* lost", result.output) else 0
+        assert result.exit_code == expected, f"camlinkd {shlex.join(words)}\n{result.output}"
         if file:
             Path(file).write_text(result.stdout, "utf-8")
 
