@@ -6,7 +6,7 @@ A busy machine slows everything alike, and so seldom changes the order of events
 import asyncio
 import os
 import random
-import signal
+import select
 import subprocess
 import sys
 import time
@@ -64,15 +64,13 @@ def _lag():
 
 @pytest.fixture(scope="session", autouse=True)
 def _freezes():
-    with subprocess.Popen([sys.executable, __file__]) as freezer:
+    with subprocess.Popen([sys.executable, __file__], stdin=subprocess.PIPE):
         yield
-        freezer.terminate()
 
 
 def _freeze_now_and_then(worker):
-    """The test's own process, or one that it has started."""
-    while worker.is_running():
-        time.sleep(random.uniform(0.1, 1.5))
+    """The test's own process, or one that it has started. It ends when its input is closed."""
+    while not select.select([sys.stdin], [], [], random.uniform(0.1, 1.5))[0]:
         with suppress(psutil.Error):
             others = [each for each in worker.children(recursive=True) if each.pid != os.getpid()]
             chosen = random.choice([worker, random.choice(others or [worker])])
@@ -85,6 +83,4 @@ def _freeze_now_and_then(worker):
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
-        _freeze_now_and_then(psutil.Process().parent())
+    _freeze_now_and_then(psutil.Process().parent())
