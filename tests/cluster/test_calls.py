@@ -11,6 +11,7 @@ from camlinkd.cluster.plant import Plant, question
 from camlinkd.cluster.wire import Parcel
 from camlinkd.errors import CameraTimeout, TooMany, Unsupported
 from camlinkd.fleet.trigger import Volley
+from camlinkd.runtime import triggers
 from tests.support.nodes import plant_of, together
 from tests.support.rig import C, ok, sim, until
 
@@ -169,6 +170,47 @@ async def test_what_waited_for_the_camera_does_not_start_once_its_caller_is_told
         assert "will not start now" in (str(await other.done(answer)) if body else answer.text)
     await until(lambda: not camera.changes_under_way)
     assert not owner.simulator().writes
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "body", "wait"),
+    [("PATCH", "features", {"Gain": 6}, "let_frame_land"), ("POST", "trigger", None, "_armed")],
+)
+async def test_nor_does_what_had_the_camera_but_was_still_waiting(cut_off, monkeypatch, method, path, body, wait):
+    """A write waits for a frame on its way, and a trigger for the camera to be ready."""
+    owner, other, cut = cut_off
+    await owner.change(TriggerMode="On", TriggerSource="Software")
+    owner.simulator().writes.clear()
+    camera, told = owner.service.fleet["cam"], asyncio.Event()
+    holder = camera.triggers if body else triggers
+    original = getattr(holder, wait)
+
+    async def until_told(*arguments):
+        cut()
+        await told.wait()
+        return await original(*arguments)
+
+    monkeypatch.setattr(holder, wait, until_told)
+    assert "will not start now" in (await other.http.request(method, f"{C}/{path}", json=body)).text
+    told.set()
+    await camera.connection.use(lambda _: asyncio.sleep(0))
+    assert not owner.simulator().writes
+
+
+async def test_a_camera_that_was_written_is_not_said_to_be_untouched(cut_off, monkeypatch):
+    owner, other, _ = cut_off
+    take, node = apply._Leader._step, plant_of(other).nodes[1]
+
+    async def lost_before_saving(leader, of_node, step):
+        if step == "save":
+            node.absence = "Node a has fallen silent."
+        await take(leader, of_node, step)
+
+    monkeypatch.setattr(apply._Leader, "_step", lost_before_saving)
+    order = {"select": {}, "features": {"Gain": 6}, "save_to_set": 1}
+    result = (await other.done(await other.http.post("/v1/fleet/apply", json=order)))["cameras"]["cam"]
+    assert (result["outcome"], owner.simulator().acted["save"]) == ("changed", 0)
+    assert result["error"]["detail"] == "Node a has fallen silent. That was after the values had been written."
 
 
 async def test_a_job_that_its_caller_has_heard_of_starts_however_late(cut_off):

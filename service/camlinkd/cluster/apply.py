@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from camlinkd.cluster.apply_steps import Opening, Result, Step, count_written, open_share, take_step
-from camlinkd.cluster.directory import Node
+from camlinkd.cluster.directory import NOTHING_DONE, Node
 from camlinkd.cluster.plant import Plant
 from camlinkd.cluster.tasks import Tasks
 from camlinkd.errors import CamlinkError, Cancelled, StorageFailed
@@ -128,6 +128,9 @@ class _Leader:
         if step == "end" and not (has_written and atomic and not self._undone and self._order.save_to_set is None):
             # Only an atomic apply that has not been made final is undone by a node that misses its end.
             return
+        if has_written:
+            detail = error.detail.replace(NOTHING_DONE, "That was after the values had been written.")
+            error = type(error)(detail, **error.extra)
         for camera in self._cameras[node]:
             result = self._results[camera]
             if result.error:

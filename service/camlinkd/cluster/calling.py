@@ -10,7 +10,7 @@ import secrets
 import time
 from typing import TYPE_CHECKING, Any
 
-from camlinkd.cluster.directory import Node
+from camlinkd.cluster.directory import NOTHING_DONE, Node
 from camlinkd.cluster.wire import SUBJECTS, Parcel, error_from, pieces_of
 from camlinkd.errors import CameraOffline, CameraTimeout, CamlinkError, ClusterUnavailable
 
@@ -88,4 +88,4 @@ class Call:
                 node=name,
                 may_have_acted=True,
             )
-        return CameraOffline(f"Node {name} cannot be reached. {why} Nothing was done.", node=name, state="offline")
+        return CameraOffline(f"Node {name} cannot be reached. {why} {NOTHING_DONE}", node=name, state="offline")

@@ -9,6 +9,8 @@ from camlinkd.errors import CameraOffline, WrongState
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.runtime.status import CameraStatus
 
+NOTHING_DONE = "Nothing was done."
+
 
 @dataclass
 class Roster:
@@ -42,7 +44,7 @@ class Node:
 
     def require(self) -> None:
         if self.absence:
-            raise CameraOffline(f"{self.absence} Nothing was done.", node=self.name, state="offline")
+            raise CameraOffline(f"{self.absence} {NOTHING_DONE}", node=self.name, state="offline")
 
 
 class Directory:

@@ -11,7 +11,7 @@ from sqlite3 import Connection
 
 from camlinkd.cameras.feature import quoted
 from camlinkd.cameras.kinds import is_number
-from camlinkd.errors import CamlinkError, Forbidden, StorageFailed
+from camlinkd.errors import CamlinkError, Cancelled, Forbidden, StorageFailed
 from camlinkd.store import audit
 from camlinkd.store.audit import Entry, Scalar
 from camlinkd.store.database import Database
@@ -42,6 +42,11 @@ class Actor:
     def require(self, role: Role) -> None:
         if ROLES.index(self.role) < ROLES.index(role):
             raise Forbidden(f"This needs the role {role}, and you have {self.role}. Use a token of that role.")
+
+    def require_still_waiting(self) -> None:
+        """Call it after the last wait before acting on a camera."""
+        if self.has_given_up and self.has_given_up():
+            raise Cancelled("Its caller's node was lost while this waited for the camera. Nothing was written.")
 
 
 SERVICE = Actor("camlinkd", "admin", "service")

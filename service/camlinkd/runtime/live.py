@@ -9,7 +9,7 @@ from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
-from camlinkd.errors import Busy, CameraOffline, CamlinkError, Cancelled, WrongState
+from camlinkd.errors import Busy, CameraOffline, CamlinkError, WrongState
 from camlinkd.runtime.audit import SERVICE, Moves, acting_as, current_actor
 from camlinkd.runtime.connection import Connection
 from camlinkd.runtime.host import Host
@@ -105,11 +105,11 @@ class LiveCamera:
             nonlocal begun
             begun = True
             try:
-                if (has_given_up := current_actor().has_given_up) and has_given_up():
-                    raise Cancelled("Its caller's node was lost while this waited for the camera. Nothing was written.")
+                current_actor().require_still_waiting()
                 if check:
                     check(driver)
                 await self.triggers.let_frame_land()
+                current_actor().require_still_waiting()
                 result = await self._in_session(driver, work)
             except CamlinkError as error:
                 self._record_failure(deed, error)

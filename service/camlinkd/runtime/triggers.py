@@ -15,6 +15,7 @@ from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.procedures import Trigger
 from camlinkd.errors import CameraTimeout, InvalidValue, Unsupported, WrongState
 from camlinkd.grabbers import Grabber
+from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.connection import Connection
 from camlinkd.runtime.frame import Frame
 from camlinkd.runtime.stream import Stream
@@ -107,6 +108,8 @@ class Triggers:
             await asyncio.sleep(stream.history.drained_at - time.monotonic())
         if when_ready:
             await when_ready()
+        else:
+            current_actor().require_still_waiting()
         fired_at, timestamp_ns = time.monotonic(), time.time_ns()
         latency = seconds + driver.model.timing(driver.state).latency
         sent = asyncio.Event()
