@@ -106,6 +106,22 @@ async def test_wrong_tokens_share_one_look_and_hold_up_nobody_else(start, tmp_pa
     assert fleet.profiles.sharing.catch_up.call_count == 2
 
 
+async def test_a_look_that_was_cut_short_counts_for_nobody_and_only_so_many_wait(start, monkeypatch):
+    monkeypatch.setattr(access, "_LOOK_SECONDS", 20)
+    monkeypatch.setattr(access, "_MAX_WAITING", 3)
+    fleet, answers = (await start()).service.fleet, asyncio.Queue()
+    monkeypatch.setattr(fleet.profiles.sharing, "catch_up", catch_up := AsyncMock(side_effect=answers.get))
+    first, second, third = (asyncio.create_task(fleet.access.look_again()) for _ in range(3))
+    await until(lambda: catch_up.call_count == 1)
+    await asyncio.wait_for(fleet.access.look_again(), 10)
+    answers.put_nowait(None)
+    await until(lambda: catch_up.call_count == 2)
+    second.cancel()
+    answers.put_nowait(None)
+    await asyncio.wait([first, second, third])
+    assert catch_up.call_count == 3
+
+
 async def test_a_look_that_hangs_is_given_up_and_loses_no_token(start, tmp_path, monkeypatch):
     monkeypatch.setattr(access, "WATCH_SECONDS", 1000)
     monkeypatch.setattr(access, "_LOOK_SECONDS", 0.2)

@@ -14,6 +14,7 @@ from camlinkd.store.database import Database
 
 WATCH_SECONDS = 0.2
 _LOOK_SECONDS = 1
+_MAX_WAITING = 64
 RELAY = Actor("camlinkd", "viewer", "relay")
 """Another node that fetches frames. It watches its own clients' tokens."""
 
@@ -24,7 +25,8 @@ class Access:
         """True only until the first token is made. Revoking the last one does not bring it back."""
         self.on_change: Callable[[], None] = lambda: None
         self._database, self._catch_up = database, catch_up
-        self._looking, self._looks = asyncio.Lock(), 0
+        self._looking = asyncio.Lock()
+        self._waiting = self._looks_begun = self._last_whole_look = 0
         self._in_use: dict[str, tokens.Token] = {}
         self._version = -1
         self._changed = asyncio.Event()
@@ -52,15 +54,22 @@ class Access:
     async def look_again(self) -> None:
         """Before a token is refused, as it may have just been made, here or on another node.
 
-        All who wait share the next look, so that a flood of wrong tokens costs one at a time.
+        All who wait share the next look, and only so many may wait, so that a flood of wrong tokens costs little.
         """
-        looks = self._looks
-        with suppress(StorageFailed, TimeoutError):
-            async with asyncio.timeout(_LOOK_SECONDS), self._looking:
-                if self._looks == looks:
-                    self._looks += 1
-                    await self.load()
-                    await self._catch_up()
+        if self._waiting >= _MAX_WAITING:
+            return
+        needed = self._looks_begun + 1
+        self._waiting += 1
+        try:
+            with suppress(StorageFailed, TimeoutError):
+                async with asyncio.timeout(_LOOK_SECONDS), self._looking:
+                    if self._last_whole_look < needed:
+                        self._looks_begun += 1
+                        await self.load()
+                        await self._catch_up()
+                        self._last_whole_look = self._looks_begun
+        finally:
+            self._waiting -= 1
 
     def identify(self, secret: str | None, via: str, address: str | None) -> Actor:
         if self.is_open:
