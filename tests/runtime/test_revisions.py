@@ -7,6 +7,7 @@ from contextlib import closing
 from camlinkd.errors import StorageFailed
 from camlinkd.runtime import revisions
 from camlinkd.store.database import FILE_NAME, Database, connect
+from tests.releases.keep import KEPT
 from tests.support.rig import C, ok, problem, serve, sim, with_database
 
 CAMERAS = {"cam": sim("BC040M", frames=False)}
@@ -22,6 +23,13 @@ async def test_a_change_that_names_a_revision_of_an_earlier_run_is_refused(tmp_p
             earlier += [(await rig.status())["revision"], (await rig.change(Gain=1))["revision"]]
     assert earlier[:2] == [1, 2]
     assert earlier == sorted(set(earlier))
+
+
+async def test_they_jump_ahead_too_when_the_earlier_run_kept_no_count(tmp_path):
+    (tmp_path / "data").mkdir()
+    shutil.copy(KEPT / "database-2" / FILE_NAME, tmp_path / "data")
+    async with serve(CAMERAS, tmp_path) as rig:
+        assert rig.service.fleet["cam"].settings.revision > 10**6
 
 
 async def test_they_rise_on_after_a_kill_however_many_there_were(tmp_path, monkeypatch):

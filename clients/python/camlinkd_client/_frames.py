@@ -27,7 +27,7 @@ class Gap:
     seconds: float
     """From when the break was noticed to the first frame after it."""
     restarted: bool
-    """`seq` and `revision` began again. Nobody counted frames meanwhile, so `lost` is the least that were missed."""
+    """`seq` began again. Nobody counted frames meanwhile, so `lost` is the least that were missed."""
 
 
 @dataclass(slots=True, eq=False, kw_only=True)

@@ -32,6 +32,7 @@ STEPS: tuple[tuple[str, ...], ...] = (
     ),
     (
         "CREATE TABLE revisions (reserved INTEGER NOT NULL)",
-        "INSERT INTO revisions VALUES (0)",
+        # A database that has been in use kept no count, so it starts well above what it is likely to have reached.
+        "INSERT INTO revisions SELECT 10000000 * EXISTS (SELECT 1 FROM audit)",
     ),
 )

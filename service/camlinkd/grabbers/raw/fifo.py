@@ -110,7 +110,7 @@ def _drain(pipe: Pipe) -> bool:
     """Throw away what the writer sends, and say whether it came to rest between frames."""
     scrap = memoryview(bytearray(1024 * 1024))
     heard_at = began = time.monotonic()
-    # By when it was last heard, so that a delay of our own is not taken for the writer's.
+    # By when it was last heard, so that a wait of ours that overruns is not held against the writer.
     while heard_at + QUIET_SECONDS < began + DRAIN_SECONDS:
         now = time.monotonic()
         try:
