@@ -62,17 +62,19 @@ def _lag():
         yield
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _freezes():
-    with subprocess.Popen([sys.executable, __file__], stdin=subprocess.PIPE):
+@pytest.fixture(scope="module", autouse=True)
+def _freezes(request):
+    # It would wake a process that a test has stopped on purpose.
+    whom = "worker" if "SIGSTOP" in request.path.read_text("utf-8") else "all"
+    with subprocess.Popen([sys.executable, __file__, whom], stdin=subprocess.PIPE):
         yield
 
 
-def _freeze_now_and_then(worker):
+def _freeze_now_and_then(worker, *, children_too):
     """The test's own process, or one that it has started. It ends when its input is closed."""
     while not select.select([sys.stdin], [], [], random.uniform(0.1, 1.5))[0]:
         with suppress(psutil.Error):
-            others = [each for each in worker.children(recursive=True) if each.pid != os.getpid()]
+            others = [each for each in worker.children(recursive=True) if children_too and each.pid != os.getpid()]
             chosen = random.choice([worker, random.choice(others or [worker])])
             if chosen.status() != psutil.STATUS_STOPPED:
                 try:
@@ -83,4 +85,4 @@ def _freeze_now_and_then(worker):
 
 
 if __name__ == "__main__":
-    _freeze_now_and_then(psutil.Process().parent())
+    _freeze_now_and_then(psutil.Process().parent(), children_too=sys.argv[1] == "all")
