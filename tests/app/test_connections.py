@@ -10,7 +10,7 @@ from camlinkd.api.sockets import PARTS
 from camlinkd.app import connections
 from camlinkd.app.server import Server
 from tests.support.clients import open_stalled_socket
-from tests.support.rig import until
+from tests.support.rig import serve, until
 
 FRAME_BYTES = 400_000
 
@@ -127,3 +127,25 @@ async def test_an_idle_connection_outlasts_the_clients_own_so_that_none_is_reuse
         (connection,) = server.server_state.connections
         left = connection.timeout_keep_alive_task.when() - asyncio.get_running_loop().time()
         assert left > 2 * httpx.Limits().keepalive_expiry
+
+
+async def test_a_request_that_outstays_a_shutdown_ends_before_the_database_closes(tmp_path, monkeypatch):
+    monkeypatch.setattr("camlinkd.app.server._GRACE_SECONDS", 0)
+    monkeypatch.setattr("camlinkd.app.server._CLEAN_UP_SECONDS", 20)
+    seen = []
+
+    async def hang():
+        try:
+            seen.append("begun")
+            await asyncio.Event().wait()
+        finally:
+            for _ in range(3):
+                seen.append(await rig.service.fleet.database.read(lambda db: db.execute("SELECT 1").fetchone()[0]))
+
+    async with httpx.AsyncClient(trust_env=False) as http:
+        async with serve({}, tmp_path) as rig:
+            monkeypatch.setattr(rig.service.fleet.access, "look_again", hang)
+            asking = asyncio.create_task(http.get(f"{rig.service.url}/v1/session?token=x"))
+            await until(lambda: seen)
+        await asyncio.gather(asking, return_exceptions=True)
+    assert seen == ["begun", 1, 1, 1]

@@ -1,5 +1,6 @@
 """uvicorn, set up for this service."""
 
+import asyncio
 import errno
 import socket
 import ssl
@@ -15,6 +16,10 @@ from camlinkd.api import limits
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.connections import HttpProtocol, SocketProtocol
 from camlinkd.errors import ConfigError
+
+# Longer than a camera gets, so that the caller of its last change is told how that ended.
+_GRACE_SECONDS = 3
+_CLEAN_UP_SECONDS = 1
 
 
 class Server(uvicorn.Server):
@@ -37,10 +42,15 @@ class Server(uvicorn.Server):
                 log_config=None,
                 access_log=False,
                 server_header=False,
-                # Longer than a camera gets, so that the caller of its last change is told how that ended.
-                timeout_graceful_shutdown=3,
+                timeout_graceful_shutdown=_GRACE_SECONDS,
             )
         )
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """uvicorn cancels the requests that outstay it, but does not wait for them, and the database closes next."""
+        await super().shutdown(sockets)
+        if cancelled := self.server_state.tasks:
+            await asyncio.wait(cancelled, timeout=_CLEAN_UP_SECONDS)
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
