@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt
 PORT ?= 8420
 # More workers than cores: most tests wait on a simulated serial line.
-WORKERS := --numprocesses 5 --dist loadfile --no-loadscope-reorder
+WORKERS := --numprocesses 7 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo demo-cluster test test-shaken test-lowest soak fuzz bench lint generate
 
