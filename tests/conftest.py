@@ -96,6 +96,8 @@ async def start(request, tmp_path, asked, monkeypatch):
     """
     # Whether work answers directly must not depend on how busy the machine is. A test that wants a job asks for one.
     monkeypatch.setattr("camlinkd.runtime.jobs.QUICK_SECONDS", 30)
+    # Nor whether a frame is in time: a crowded machine can take seconds to draw a wide one.
+    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 8)
     run = serve if asked == "owner" else partial(serve_through_another, request.getfixturevalue("broker"))
     async with AsyncExitStack() as stack:
 

@@ -16,7 +16,8 @@ from tests.support.rig import C, next_event, next_frame, ok, problem, sim, until
 pytestmark = pytest.mark.any_node
 
 
-async def test_an_open_socket_resumes_after_a_pulled_cable(start):
+async def test_an_open_socket_resumes_after_a_pulled_cable(start, monkeypatch):
+    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 2)
     rig = await start(cam=sim("BC040M"), other=sim("BC040M", frames=False))
     async with rig.socket(f"{C}/frames?max_width=16") as frames:
         await rig.adjust(cable=False)

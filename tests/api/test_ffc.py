@@ -189,7 +189,8 @@ async def test_without_a_grabber_a_table_is_written_but_cannot_be_read(start):
     assert not (await rig.done(await rig.http.patch(f"{C}/ffc/table", json={"gain": {"5": 7}})))["verified"]
 
 
-async def test_what_is_set_aside_to_read_the_table_is_never_exported_and_outlasts_a_pulled_cable(start):
+async def test_what_is_set_aside_to_read_the_table_is_never_exported_and_outlasts_a_pulled_cable(start, monkeypatch):
+    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 2)
     rig = await start(cam=sim(FS))
     await rig.change(Gain=6.02, PixelFormat="Mono10")
     simulator = rig.simulator()
