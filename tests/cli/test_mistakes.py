@@ -114,7 +114,14 @@ def test_a_tokens_name_from_a_terminal_in_another_encoding(camlinkd, command):
 
 @pytest.mark.parametrize(
     ("table", "host"),
-    [("server", "0.0.0.0:8420"), ("server", "http://line3"), ("server", ""), ("opcua", "*"), ("modbus", "[::1]")],
+    [
+        ("server", "0.0.0.0:8420"),
+        ("server", "http://line3"),
+        ("server", "*"),
+        ("server", ""),
+        ("opcua", "*"),
+        ("modbus", "[::1]"),
+    ],
 )
 def test_a_host_is_a_name_or_an_address_alone(table, host, tmp_path):
     (file := tmp_path / "c.toml").write_text(f'[{table}]\nhost = "{host}"')
