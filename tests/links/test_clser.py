@@ -74,7 +74,7 @@ async def test_what_cannot_be_opened_is_offline_with_its_cure(bc, start, tmp_pat
 
 async def test_each_error_code_has_its_own_words(tmp_path):
     library, words = Library(tmp_path), set()
-    codes = [*range(-10009, -10000), -10098, -10099, -42]
+    codes = [*range(-10011, -10000), -10098, -10099, -12301, -42]
     for code in codes:
         library["init_error"] = code
         words.add((await refusal(library.link(0))).split(f"(error {code}): ")[1])

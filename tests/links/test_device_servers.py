@@ -15,6 +15,9 @@ from tests.links.adapters import BC, CSC, FS, Ser2net, camera_on_pty, is_at, pro
 from tests.support.rig import until
 
 RAW_BAUDS = {BC: 115200, CSC: 9600, FS: 115200}
+# From RFC 854, 856 and 2217.
+DO_COM_PORT = b"\xff\xfd\x2c"
+WILL_BINARY, WONT_BINARY, DO_BINARY, DONT_BINARY = (bytes([255, verb, 0]) for verb in range(251, 255))
 
 
 @pytest.fixture
@@ -108,7 +111,7 @@ async def scripted_server(answers):
     asked, ended = [], asyncio.Event()
 
     async def talk(reader, writer):
-        writer.write(b"\xff\xfd\x2c")
+        writer.write(DO_COM_PORT + DO_BINARY + WILL_BINARY)
         with suppress(ConnectionError, asyncio.IncompleteReadError):
             while await reader.readuntil(b"\xff\xfa\x2c\x01"):
                 asked.append(int.from_bytes(await reader.readexactly(4)))
@@ -138,6 +141,47 @@ async def test_a_rate_that_is_never_confirmed_is_a_fault():
         pipe._answer_seconds = 0.05
         with pytest.raises(CameraOffline, match="does not confirm"):
             await pipe.set_baud(9600)
+
+
+@asynccontextmanager
+async def greeting_server(greeting):
+    """Sends this and no more. Yields its link, and the writers of its connections."""
+    writers = []
+
+    def greet(_, writer):
+        writers.append(writer)
+        writer.write(greeting)
+
+    async with await asyncio.start_server(greet, "127.0.0.1", 0) as server:
+        try:
+            yield f"rfc2217://127.0.0.1:{server.sockets[0].getsockname()[1]}", writers
+        finally:
+            for writer in writers:
+                writer.close()
+
+
+@pytest.mark.parametrize(
+    ("answers", "words"),
+    [
+        (DONT_BINARY + WILL_BINARY, "refuses Telnet's binary mode for data to the camera,"),
+        (DO_BINARY + WONT_BINARY, "refuses Telnet's binary mode for data from the camera,"),
+        (DONT_BINARY + WONT_BINARY, "for data from the camera and to the camera,"),
+        (DO_BINARY, "does not confirm Telnet's binary mode"),
+        (b"", "does not confirm Telnet's binary mode"),
+    ],
+)
+async def test_binary_mode_must_be_agreed_in_both_directions(answers, words):
+    async with greeting_server(DO_COM_PORT + answers) as (link, _):
+        with pytest.raises(CameraOffline, match=f"{words}.*use socket://"):
+            await Link.open(opener_for(f"{link}?timeout=1"), Trace())
+
+
+async def test_a_server_that_leaves_binary_mode_loses_the_link():
+    async with greeting_server(DO_COM_PORT + DO_BINARY + WILL_BINARY) as (address, writers):
+        link = await Link.open(opener_for(address), Trace())
+        writers[0].write(WONT_BINARY)
+        assert "refuses Telnet's binary mode" in await until(lambda: link.loss)
+        await link.close()
 
 
 @pytest.mark.parametrize("rest", ["", ":0", "..:1", ":1?baud=9600", ":1?timeout", ":1?timeout=0", ":1?timeout=nan"])

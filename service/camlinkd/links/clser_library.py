@@ -27,8 +27,14 @@ _ERRORS = {
     -10007: "the library has no text for its own error. See the frame grabber's log",
     -10008: "the port does not offer this baud rate. Set `baud` to one that it does",
     -10009: "the library is out of memory. Free some, or restart the host",
+    -10010: f"the registry key that lists the Camera Link serial libraries is missing. {_REINSTALL}, or give the "
+    "manufacturer's own clser file as `library`",
+    -10011: "the library was given an invalid pointer. Check that `library` is the frame grabber's own, current file; "
+    "if it is, please report this with its name and version",
     -10098: f"the manufacturer's library cannot be loaded. {_REINSTALL}",
     _NO_SUCH_FUNCTION: "the manufacturer's library lacks the function. Update the frame grabber's software",
+    -12301: "on an EDT board, this means that the board is not initialised. Run EDT's initcam with the camera's "
+    "configuration file, after each start of the host",
 }
 _OTHER_ERROR = "the code is the manufacturer's own. Look it up in the frame grabber's manual"
 

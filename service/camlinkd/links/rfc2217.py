@@ -27,6 +27,7 @@ _OPTIONS = (BINARY, SUPPRESS_GO_AHEAD, COM_PORT)
 _OFFERS = [Negotiation(WILL, option) for option in _OPTIONS] + [Negotiation(DO, option) for option in _OPTIONS[:2]]
 _CONSENT = {DO: WILL, WILL: DO}
 _REFUSAL = {DO: WONT, WILL: DONT}
+_DIRECTIONS = {DO: "to the camera", DONT: "to the camera", WILL: "from the camera", WONT: "from the camera"}
 
 
 class Rfc2217Pipe(TcpPipe):
@@ -38,6 +39,9 @@ class Rfc2217Pipe(TcpPipe):
         self._parser = telnet.Parser()
         self._said: set[Negotiation] = set()
         self._controls_port: bool | None = None
+        self._binary: dict[str, bool] = {}
+        """For each direction that the server has answered for, whether it agrees to binary mode."""
+        self._negotiated = False
         self._owed_answers = 0
         self._answered_baud = 0
         self._good_baud: int | None = None
@@ -53,8 +57,26 @@ class Rfc2217Pipe(TcpPipe):
         await self._until(lambda: self._controls_port is not None, not_spoken)
         if not self._controls_port:
             raise CameraOffline(not_spoken)
+        await self._until(lambda: len(self._binary) == 2 or self._refuses_binary, self._not_binary("does not confirm"))
+        if self._refuses_binary:
+            raise CameraOffline(self._refusal_of_binary())
+        self._negotiated = True
         for command, value in _LINE_SETUP.items():
             self._command(command, bytes([value]))
+
+    @property
+    def _refuses_binary(self) -> bool:
+        return not all(self._binary.values())
+
+    def _refusal_of_binary(self) -> str:
+        refused = " and ".join(sorted(direction for direction, agreed in self._binary.items() if not agreed))
+        return self._not_binary("refuses", f" for data {refused}")
+
+    def _not_binary(self, verb: str, where: str = "") -> str:
+        return (
+            f"{self._name} {verb} Telnet's binary mode{where}, without which it may alter bytes. Switch binary mode "
+            "on at the device server, or put it in raw mode and use socket://."
+        )
 
     def data_received(self, data: bytes) -> None:
         for item in self._parser.feed(data):
@@ -105,6 +127,10 @@ class Rfc2217Pipe(TcpPipe):
     def _answer(self, heard: Negotiation) -> None:
         if heard.option == COM_PORT and heard.verb in (DO, DONT):
             self._controls_port = heard.verb == DO
+        if heard.option == BINARY:
+            self._binary[_DIRECTIONS[heard.verb]] = heard.verb in _CONSENT
+            if self._negotiated and self._refuses_binary:
+                self._listener.lost(self._refusal_of_binary())
         if heard.verb in _CONSENT:
             self._say_once(Negotiation((_CONSENT if heard.option in _OPTIONS else _REFUSAL)[heard.verb], heard.option))
 
