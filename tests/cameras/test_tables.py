@@ -123,7 +123,7 @@ async def test_fs_output_modes(model):
         for mode, (taps, megahertz, kilohertz, printed) in FS_MODES[FS[model]].items():
             settings = (await camera.change({"OutputMode": mode})).after
             values = settings.values
-            assert values["DeviceTapGeometry"] == f"Geometry_1X{taps}_1Y"
+            assert values["DeviceTapGeometry"] == f"Geometry_1X{taps}"
             assert values["DeviceClockFrequency"] == megahertz * 1e6
             assert (settings.geometry.taps, settings.geometry.width) == (taps, FS[model])
             assert settings.describe("Width").available == (mode >= 23)

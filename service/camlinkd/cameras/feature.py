@@ -52,6 +52,8 @@ class Feature(ABC):
     """What else to try, when a value cannot be had."""
     twin: str | None = None
     """An earlier feature that is the same quantity, put another way."""
+    former_names: tuple[tuple[str, str], ...] = ()
+    """For a read-only feature: names that an earlier release gave its values, each with the present name."""
 
     @property
     @abstractmethod
@@ -97,6 +99,11 @@ class Feature(ABC):
     def read(self, state: State) -> Value | None:
         count = self.count(state)
         return None if count is None else self.to_value(count, state)
+
+    def reads_as(self, value: object, state: State) -> bool:
+        """Whether this is the standing value, under its present name or a former one."""
+        standing = self.read(state)
+        return value == standing or (value, standing) in self.former_names
 
     def block(self, state: State) -> Block | None:
         return next((block for block in self.blocks if block.holds(state)), None)

@@ -22,7 +22,7 @@ def split_lacking(model: Model, state: State, values: Mapping[str, object]) -> t
         feature = model.by_name.get(name)
         if feature and feature.writable and feature.registers:
             usable[name] = value
-        elif not feature or value != (feature.read(state) if feature.registers or not feature.writable else ""):
+        elif not feature or not (value == "" if feature.writable else feature.reads_as(value, state)):
             lacking.append(name)
     return usable, lacking
 

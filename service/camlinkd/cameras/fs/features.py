@@ -53,7 +53,9 @@ def _image(sensor: Sensor) -> tuple[Feature, ...]:
         "Transport",
         Choice("OutputMode", at=at.OUTPUT_MODE, options={number: number for number in sensor.modes},
                doc="The manual's number for a combination of taps, clock and AOI. Mode 11 is the fast 9-bit one."),
-        Derived("DeviceTapGeometry", type="enumeration", compute=lambda s: f"Geometry_1X{sensor.mode(s).taps}_1Y",
+        # The taps are assumed to be neighbouring pixels.
+        Derived("DeviceTapGeometry", type="enumeration", compute=lambda s: f"Geometry_1X{sensor.mode(s).taps}",
+                former_names=tuple((f"Geometry_1X{taps}_1Y", f"Geometry_1X{taps}") for taps in (2, 4, 8)),
                 doc="Pixels sent with each clock. OutputMode sets it."),
         Derived("DeviceClockFrequency", type="float", unit="Hz", compute=lambda s: sensor.mode(s).megahertz * 1e6,
                 doc="The Camera Link clock. OutputMode sets it."),
