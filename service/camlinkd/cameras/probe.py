@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from camlinkd.cameras.catalog import MODEL_NAMES, Listing, look_up, name_of_sentech_type
+from camlinkd.cameras.no_camera import Attempt, end_a_line, explain, hear_out, recording
 from camlinkd.errors import CameraOffline, Unsupported
 from camlinkd.links import gencp_bus
 from camlinkd.links.bus import Bus
@@ -28,8 +29,13 @@ async def probe(link: Link, hints: Hints) -> tuple[Listing, Bus]:
     expected = look_up(hints.model) if hints.model else None
     first = hints.protocol or (expected.protocols[0] if expected else None)
     buses = sorted(_buses(link, hints), key=lambda bus: bus.protocol != first)
+    attempts: list[Attempt] = []
     for bus in buses:
-        if await _answers(bus):
+        with recording(link, bus.baud, attempts) as attempt:
+            found = await _answers(bus)
+            if attempt.received and not found:
+                await hear_out(link)
+        if found:
             listing = await _identify(bus)
             if bus.protocol != listing.protocols[0] and not hints.protocol:
                 # One lost packet should not leave a camera on its slower protocol.
@@ -37,6 +43,8 @@ async def probe(link: Link, hints: Hints) -> tuple[Listing, Bus]:
                     if await _answers(better):
                         return await _identify(better), better
             return listing, bus
+    if not hints.protocol and not any(attempt.received for attempt in attempts):
+        await end_a_line(link, attempts)
     advice = "Check its power and its cable"
     if not link.sets_baud:
         advice += ", and the device server's baud rate"
@@ -44,7 +52,7 @@ async def probe(link: Link, hints: Hints) -> tuple[Listing, Bus]:
         advice += ". A BC camera also ignores the legacy protocol while another program has fixed its baud rate"
     if expected and expected.driver.can_rouse({"TriggerMode": "Off"}):
         advice += ". In external sync it is also silent without pulses on CC1: setting TriggerMode to Off wakes it"
-    raise CameraOffline(f"No camera answers. {advice}.")
+    raise explain(attempts, advice, knows_baud=link.sets_baud)
 
 
 def _buses(link: Link, hints: Hints) -> list[Bus]:

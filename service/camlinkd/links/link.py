@@ -25,6 +25,8 @@ class Link:
         """Why the pipe is gone, once it is."""
         self.unanswered_since: float | None = None
         """The loop's time at the first failure since the last proper answer."""
+        self.tap: Callable[[bytes], None] | None = None
+        """Is given all bytes that arrive, asked for or not."""
         self._pipe: Pipe
         self._baud = 0
         self._inbox = bytearray()
@@ -54,6 +56,8 @@ class Link:
 
     def received(self, data: bytes) -> None:
         self.trace.bytes_received += len(data)
+        if self.tap:
+            self.tap(data)
         self._inbox += data
         del self._inbox[:-_INBOX_LIMIT]
         self._wake()
