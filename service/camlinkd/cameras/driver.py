@@ -1,7 +1,7 @@
 """What all families do alike: making a change whole or not at all, and raw access."""
 
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractContextManager, asynccontextmanager, nullcontext, suppress
 
 from camlinkd.cameras.fitting import leave_out_refused
 from camlinkd.cameras.memory import Memory
@@ -83,6 +83,10 @@ class Driver:
 
     async def load(self) -> None:
         await self.mirror.load()
+
+    def procedure(self) -> AbstractContextManager[None]:
+        """Wraps the `session` of every job, for a family whose cameras may be busy for long during one."""
+        return nullcontext()
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[None]:

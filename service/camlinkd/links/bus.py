@@ -27,6 +27,11 @@ class Bus(ABC):
         self.link = link
         self.baud = baud
 
+    @property
+    def failing_seconds(self) -> float:
+        """How long the camera has gone without answering, unless it is allowed to at present."""
+        return self.link.failing_seconds
+
     @abstractmethod
     async def answers(self) -> bool:
         """Whether a camera speaks this protocol at this rate. Quick, and harmless to the other families."""

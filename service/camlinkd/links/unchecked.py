@@ -45,6 +45,8 @@ class UncheckedBus(Bus):
     def __init__(self, link: Link, baud: int, step: Step | None = None) -> None:
         super().__init__(link, baud)
         self.step = step or Step()
+        self.refused: Exchange | None = None
+        """The latest exchange, if the camera refused it."""
 
     @abstractmethod
     def _request(self, address: int, value: int | None, *, landmark: bool = False) -> bytes: ...
@@ -83,8 +85,8 @@ class UncheckedBus(Bus):
                 await self._pause_for_busy_camera()
             raise no_answer("write", address)
 
-    async def _believable_read(self, address: int, expect: int | None) -> Exchange:
-        give_up = self.link.now() + PATIENCE_SECONDS
+    async def _believable_read(self, address: int, expect: int | None, seconds: float = PATIENCE_SECONDS) -> Exchange:
+        give_up = self.link.now() + seconds
         previous: Exchange | None = None
         while await self._in_step(give_up):
             exchange = await self._exchange(address, None, RESPONSE_SECONDS)
@@ -164,6 +166,7 @@ class UncheckedBus(Bus):
                     if len(replies) == 1 and not parser.buffered:
                         self._interpret(replies[0], exchange)
                     break
+        self.refused = exchange if exchange.outcome in ("refused", "busy") else None
         if exchange.outcome == "timeout":
             self.step.owed_replies += 1
             self.step.wary_until = self.link.now() + _WARY_SECONDS

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from camlinkd.protocols.scanner import Scanner
 
 BAUD = 115200
-SUCCESS, BUSY = 0x01, 0x07
+SUCCESS, BUSY, EEPROM_FAILED = 0x01, 0x07, 0x17
 
 _START, _END = 0x02, 0x03
 # Only a control byte of 00 appears in the manual's example; these two bits follow its printed field order.

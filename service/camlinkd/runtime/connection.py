@@ -11,6 +11,7 @@ from typing import Literal, Protocol, TypeVar
 
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.mirror import OtherCamera
+from camlinkd.cameras.no_camera import NoCamera, SteadyReason
 from camlinkd.errors import CameraError, CameraOffline, CameraTimeout, TooMany, WrongState
 from camlinkd.links.bus import PATIENCE_SECONDS
 from camlinkd.links.link import Link
@@ -61,6 +62,7 @@ class Connection:
         self._wake = asyncio.Event()
         self._attempted = asyncio.Event()
         self._rouse = False
+        self._steady = SteadyReason()
         self._task: asyncio.Task[None] | None = None
         self._operation: asyncio.Task[object] | None = None
 
@@ -143,7 +145,7 @@ class Connection:
             detail = "The camera was shut down before this could end, so it may be part done. Read its settings."
             raise CameraOffline(detail, undone=False) from None
         except CameraError as error:
-            if isinstance(error, CameraOffline) or driver.bus.link.failing_seconds >= PATIENCE_SECONDS:
+            if isinstance(error, CameraOffline) or driver.bus.failing_seconds >= PATIENCE_SECONDS:
                 self._lose(driver, error)
             raise
         finally:
@@ -190,6 +192,8 @@ class Connection:
 
     def _report(self, error: Exception) -> None:
         reason = error.detail if isinstance(error, CameraError) else f"The driver failed ({error!r}). Please report it."
+        if isinstance(error, NoCamera):
+            reason = self._steady.after(error, self.reason)
         if not isinstance(error, CameraError) and reason != self.reason:
             _log.error("driver failed", exc_info=error, extra={"camera": self._spec.id})
         if self._task:
@@ -214,14 +218,14 @@ class Connection:
 
     async def _watch(self, driver: Driver) -> None:
         """Read every register again and again, one at a time, so that an operator never waits for more than one."""
-        link, sweep = driver.bus.link, _sweep(driver)
+        bus, link, sweep = driver.bus, driver.bus.link, _sweep(driver)
         per_tick = math.ceil((1 + len(driver.mirror.changeable)) / _TICKS_PER_SWEEP)
         while self.usable:
             await self._pause(_TICK_SECONDS)
             for _ in range(per_tick):
                 if link.loss:
                     self._lose(driver, CameraOffline(link.loss))
-                elif self._turn.locked() and link.failing_seconds > PATIENCE_SECONDS and not driver.may_fall_silent:
+                elif self._turn.locked() and bus.failing_seconds > PATIENCE_SECONDS and not driver.may_fall_silent:
                     self._lose(
                         driver, CameraOffline("The camera has stopped answering. Check its power and its cable.")
                     )

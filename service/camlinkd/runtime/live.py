@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -110,7 +111,8 @@ class LiveCamera:
                     check(driver)
                 await self.triggers.let_frame_land()
                 current_actor().require_still_waiting()
-                result = await self._in_session(driver, work)
+                with driver.procedure() if as_job else nullcontext():
+                    result = await self._in_session(driver, work)
             except CamlinkError as error:
                 self._record_failure(deed, error)
                 raise

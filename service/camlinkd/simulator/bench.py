@@ -46,7 +46,10 @@ class Bench:
     def act(self, command: str, flash_seconds: float = 0.0) -> None:
         self.acted[command] += 1
         if self.wire_time:
-            self._flash_seconds += flash_seconds
+            self.hold_reply(flash_seconds)
+
+    def hold_reply(self, seconds: float) -> None:
+        self._flash_seconds += seconds
 
     def take_flash_seconds(self) -> float:
         """The time spent on flash since the last call, by which the reply is held up."""

@@ -40,6 +40,14 @@ class Faults(BaseModel):
     doubled_bytes: Count = Field(default=0, description="Replies with one byte repeated.")
     late_seconds: StrictFloat = Field(default=2.0, ge=0, le=600, description="How late a late reply is.")
     refuse_write: Count = Field(default=0, description="The nth register write from now is refused, once. 0 is off.")
+    busy_seconds: StrictFloat = Field(
+        default=0.0, ge=0, le=600, description="How long an FS camera is busy after each command or calibration."
+    )
+    while_busy: Literal["refuses", "refuses_writes", "silent", "late_ack"] = Field(
+        default="refuses",
+        description="What it does for `busy_seconds`. `late_ack` is silence that holds up the acknowledgement too.",
+    )
+    busy_code: StrictInt = Field(default=7, ge=2, le=255, description="The code with which it refuses meanwhile.")
     babble: StrictBool = Field(default=False, description="The camera sends noise without end.")
     power_up_noise: StrictBool = Field(default=False, description="The camera sends a burst of noise as it starts.")
     random_rate: StrictFloat = Field(

@@ -4,9 +4,8 @@ In external sync with no pulses, the camera may stop answering. It is assumed st
 brings speech back and stops the video. So an operation that could meet that silence borrows CBh, and gives it back.
 """
 
-import asyncio
-from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager, suppress
 
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.fs import addresses as at
@@ -22,12 +21,12 @@ from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Trigger
 from camlinkd.cameras.registers import Register
 from camlinkd.errors import CameraOffline, CameraRefused, CameraTimeout, WrongState
-from camlinkd.links.bus import BUSY_PAUSE_SECONDS, Bus
+from camlinkd.links.bus import Bus
 from camlinkd.links.link import Link
-from camlinkd.links.sentech_bus import SentechBus
+from camlinkd.links.sentech_bus import BUSY_SECONDS, SentechBus
 
 _SPEAK = at.SPEAK_WITHOUT_SYNC
-_BUSY_SECONDS = 20
+_COMMANDS = (at.CLEAR_COMMAND, at.FFC_COMMAND, at.SETTINGS_COMMAND)
 _SHORTEST_PULSE_US = 3
 
 
@@ -38,6 +37,7 @@ class FSDriver(Driver):
         super().__init__(model, bus, memory)
         if _SPEAK in memory.owed:
             self._mask_speech()
+        self._timeouts_checked = 0
         self.user_sets = FSUserSets(self)
         self.flat_field = FSFlatField(self)
         self.tables = {"ffc": WorkingTable(self)}
@@ -76,13 +76,47 @@ class FSDriver(Driver):
                 "and keep CommunicationMode at Normal."
             )
 
+    @contextmanager
+    def procedure(self) -> Iterator[None]:
+        self._timeouts_checked = self.bus.link.trace.timeouts
+        with self.bus.waiting_while_busy():
+            yield
+
+    async def command(self, address: int, value: int, what: str, seconds: float = BUSY_SECONDS) -> None:
+        # A busy camera might ignore it, and it could not be sent again.
+        await self.wait_until_idle()
+        await super().command(address, value, what, seconds)
+
+    async def repeatable_command(self, address: int, value: int, seconds: float = BUSY_SECONDS) -> None:
+        """`seconds` is how long the first acknowledgement may take before it counts as lost."""
+        await self._check_after_silence()
+        try:
+            await self.bus.write(address, value, seconds)
+        except CameraTimeout:
+            if not self.bus.waits_while_busy:
+                raise
+            await self.wait_until_idle()
+            await self.bus.write(address, value, BUSY_SECONDS)
+
     async def wait_until_idle(self) -> None:
-        """An automatic calibration is assumed to be over when BUSY reads 0."""
-        give_up = self.bus.link.now() + _BUSY_SECONDS + self.model.timing(self.state).latency
-        while await self.bus.read(at.BUSY):
-            if self.bus.link.now() > give_up:
-                raise CameraTimeout("The camera stays busy. Check that it gets lines, or power-cycle it.")
-            await asyncio.sleep(BUSY_PAUSE_SECONDS)
+        """A command or an automatic calibration is assumed to be over when BUSY reads 0."""
+        await self.bus.until_idle(self.bus.link.now(), longer=self.model.timing(self.state).latency)
+        await self._check_after_silence()
+
+    async def _check_after_silence(self) -> None:
+        """A power cut or a change of cables is as silent as a busy camera, and must not pass for one."""
+        if self._timeouts_checked == self.bus.link.trace.timeouts:
+            return
+        seen = self.mirror.copy()
+        await seen.refresh_all()
+        self._timeouts_checked = self.bus.link.trace.timeouts
+        if any(seen.state[register.address] != self.state[register.address] for register in self.model.settable):
+            self.mirror.doubt_all()
+            self.lost_its_settings()
+            raise WrongState(
+                "The camera fell silent and came back with other settings, as after a power cut, so the work was "
+                "not finished. Check its settings and its FFC table, and do it again."
+            )
 
     @property
     def may_fall_silent(self) -> bool:
@@ -139,7 +173,9 @@ class FSDriver(Driver):
         return not self.silent and await self.bus.answers()
 
     async def regain_speech(self) -> None:
-        if not await self.bus.answers():
+        if self.bus.waits_while_busy:
+            await self.bus.until_idle(self.bus.link.now(), when_silent=self._borrow_speech)
+        elif not await self.bus.answers():
             self._mask_speech()
             if not await _tell_to_speak(self.bus):
                 self.silent = False
@@ -148,6 +184,11 @@ class FSDriver(Driver):
             # Anything may have happened while we could not look.
             self.silent = False
             await self.mirror.refresh_all()
+
+    async def _borrow_speech(self) -> None:
+        """Nothing tells a busy camera's silence from that for want of pulses, and a busy one ignores this."""
+        self._mask_speech()
+        await self.bus.write_unproved(_SPEAK, 1)
 
     async def repay(self) -> None:
         """Speech is given back last, as nothing can be read afterwards."""
@@ -164,10 +205,15 @@ class FSDriver(Driver):
         if not space and address in (at.SYNC, _SPEAK):
             self.raw_bus(address, space, value)
             await self._set(self.model.registers[address], value)
+        elif not space and address in _COMMANDS:
+            with self.procedure():
+                await super().write_raw(address, value, space)
+                if address == at.SETTINGS_COMMAND:
+                    await self.regain_speech()
+                else:
+                    await self.bus.until_idle(self.bus.link.now())
         else:
             await super().write_raw(address, value, space)
-            if not space and address == at.SETTINGS_COMMAND:
-                await self.regain_speech()
 
     def raw_bus(self, address: int, space: str, value: int = 0) -> Bus:
         bus = super().raw_bus(address, space, value)

@@ -1,11 +1,12 @@
 """The saved settings of an FS camera."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from camlinkd.cameras.fs import addresses as at
 from camlinkd.cameras.procedures import Supervisor, UserSet, UserSets
-from camlinkd.errors import Unsupported
+from camlinkd.errors import CameraError, Unsupported
 
 if TYPE_CHECKING:
     from camlinkd.cameras.fs.driver import FSDriver
@@ -47,10 +48,12 @@ class FSUserSets(UserSets):
         driver.mirror.doubt_all()
         try:
             await driver.command(at.SETTINGS_COMMAND, _LOAD if number else _LOAD_FACTORY, "load")
-        finally:
-            # The loaded settings may have external sync.
-            await driver.regain_speech()
-        await driver.wait_until_idle()
+        except CameraError:
+            with suppress(CameraError):
+                await driver.regain_speech()
+            raise
+        # The loaded settings may have external sync. This also waits until the camera is idle.
+        await driver.regain_speech()
         await driver.mirror.settle()
         driver.notes.loaded(None, driver.state)
 

@@ -15,6 +15,7 @@ from camlinkd.cameras.procedures import Coefficients, Supervisor, Table
 from camlinkd.cameras.words import undone_by
 from camlinkd.errors import CameraOffline, CameraRefused, InvalidValue, WrongState
 from camlinkd.formats.tables import Column, Row, Shape
+from camlinkd.links.bus import RESPONSE_SECONDS
 
 if TYPE_CHECKING:
     from camlinkd.cameras.fs.driver import FSDriver
@@ -97,6 +98,8 @@ class WorkingTable(Table):
                 known[pixel] = None
                 await self._set(part, pixel, value)
                 known[pixel] = value
+            if differing:
+                await self._driver.wait_until_idle()
 
     async def _set(self, part: str, pixel: int | None, value: int) -> None:
         driver = self._driver
@@ -107,9 +110,12 @@ class WorkingTable(Table):
             await driver.borrow(at.split(at.FFC_PIXEL, pixel))
         await driver.borrow(at.split(at.FFC_DATA, value))
         driver.notes.edited()
-        await driver.repeatable_command(at.FFC_COMMAND, _SET)
         if pixel is None:
+            await driver.repeatable_command(at.FFC_COMMAND, _SET)
             await driver.wait_until_idle()
+        else:
+            # There are thousands of these, so a lost acknowledgement must cost little.
+            await driver.repeatable_command(at.FFC_COMMAND, _SET, RESPONSE_SECONDS)
 
     async def _photograph(self, parts: Iterable[str], supervisor: Supervisor) -> dict[str, list[int]]:
         supervisor.hide_frames()

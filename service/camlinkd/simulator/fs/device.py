@@ -3,6 +3,7 @@
 import math
 
 from camlinkd.simulator.bench import Bench
+from camlinkd.simulator.controls import Faults
 from camlinkd.simulator.device import Device
 from camlinkd.simulator.fs.ffc import Ffc
 from camlinkd.simulator.fs.picture import LinePicture, mean_levels
@@ -56,11 +57,11 @@ class FsDevice(Device):
         return str(self._settings["user_id"])
 
     def power_up(self) -> None:
-        self._sentech = Sentech(self, self._has_sync)
+        self._sentech = Sentech(self, self._has_sync, self._busy_fault)
         self._settings = dict(self._eeprom)
         self._ffc.load(self._settings)
         self._ffc.status = 0
-        self._pulsed_at = self._busy_until = -math.inf
+        self._pulsed_at = self._busy_until = self._fault_until = -math.inf
 
     # Commands
 
@@ -73,6 +74,17 @@ class FsDevice(Device):
         if self._settings["sync"] == INTERNAL or self._settings["communication_only"] or self.bench.controls.cc1_hz:
             return True
         return 0 <= self.bench.clock() - self._pulsed_at < _SYNC_LASTS
+
+    def _busy_fault(self) -> Faults | None:
+        return self.bench.controls.faults if self.bench.clock() < self._fault_until else None
+
+    def _stay_busy(self) -> None:
+        """The manual says that a busy camera rejects commands, but neither how nor for how long."""
+        faults = self.bench.controls.faults
+        if faults.busy_seconds:
+            self._busy_until = self._fault_until = self.bench.clock() + faults.busy_seconds
+            if faults.while_busy == "late_ack":
+                self.bench.hold_reply(faults.busy_seconds)
 
     def _page(self, space: str | None) -> Settings:
         require(space in (None, "eeprom"), Reason.RESERVED)
@@ -144,6 +156,7 @@ class FsDevice(Device):
                 self._settings = defaults(self._table)
                 ffc.load_factory(self._settings)
         self.bench.act(action, _FLASH_SECONDS.get(action, 0))
+        self._stay_busy()
 
     def _calibrate(self) -> None:
         settings, controls = self._settings, self.bench.controls
@@ -161,6 +174,7 @@ class FsDevice(Device):
             self._ffc.calibrate_gain(levels, settings["gain_target"], settings["offset_target"], automatic=automatic)
             self.bench.act("ffc_calibrate_gain")
         self._busy_until = self.bench.clock() + _CALIBRATION_SECONDS[self.bench.wire_time]
+        self._stay_busy()
 
     # Video
 

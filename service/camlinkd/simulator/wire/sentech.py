@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from camlinkd.simulator.controls import Faults
 from camlinkd.simulator.registers import Reason, Refusal
 from camlinkd.simulator.wire.dialect import Dialect, Registers, Request
 
@@ -25,7 +26,11 @@ def _is_ours(frame: bytes) -> bool:
 class Sentech(Dialect):
     baud = 115_200
 
-    def __init__(self, registers: Registers, has_sync: Callable[[], bool]) -> None:
+    def __init__(
+        self, registers: Registers, has_sync: Callable[[], bool], busy_fault: Callable[[], Faults | None]
+    ) -> None:
+        """`busy_fault` gives the faults while `busy_seconds` lasts, and otherwise None."""
+        self._busy_fault = busy_fault
         self._registers = registers
         self._has_sync = has_sync
         self._held = b""
@@ -49,6 +54,8 @@ class Sentech(Dialect):
         self._held = b""
 
     def heeds(self, frame: bytes) -> bool:
+        if (fault := self._busy_fault()) and fault.while_busy in ("silent", "late_ack"):
+            return False
         return self._has_sync() or frame.startswith(_WRITE_COMMUNICATION_MODE)
 
     def answer(self, frame: bytes, *, busy: bool) -> bytes:
@@ -58,10 +65,11 @@ class Sentech(Dialect):
             return _code(_BAD_FRAME)
         _, control, command, _, value, _ = frame
         space = "eeprom" if control & _EEPROM_BIT else None
-        if busy:
+        fault = self._busy_fault()
+        if busy or (fault and (control & _WRITE_BIT or fault.while_busy == "refuses")):
             if control & _WRITE_BIT:
                 self._registers.turn_away(command, value, space)
-            return _code(_BUSY)
+            return _code(fault.busy_code if fault else _BUSY)
         try:
             if not control & _WRITE_BIT:
                 return bytes([_SOF, 1, self._registers.read(command, space), _EOF])
