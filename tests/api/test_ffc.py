@@ -190,6 +190,7 @@ async def test_without_a_grabber_a_table_is_written_but_cannot_be_read(start):
 
 
 async def test_what_is_set_aside_to_read_the_table_is_never_exported_and_outlasts_a_pulled_cable(start, monkeypatch):
+    monkeypatch.setattr("camlinkd.links.sentech_bus.BUSY_SECONDS", 1)
     monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 2)
     rig = await start(cam=sim(FS))
     await rig.change(Gain=6.02, PixelFormat="Mono10")

@@ -244,3 +244,15 @@ async def test_an_idle_cameras_refusal_is_final_at_once():
         with pytest.raises(CameraRefused, match="0x10"):
             await done(run.save_user_set(camera, 1))
         assert (now() - began < 1, simulator.acted) == (True, {})
+
+
+@every_manner
+@in_virtual_time
+async def test_a_shutdown_does_not_wait_for_a_busy_camera(manner):
+    async with live_camera(FS) as (camera, simulator):
+        adjust(simulator, faults={"busy_seconds": 19, **manner})
+        job = await run.save_bank(camera, "3")
+        await until(lambda: simulator.acted)
+        began = now()
+        await camera.close(hurry=True)
+        assert (now() - began < 3, job.status.state) == (True, "failed")

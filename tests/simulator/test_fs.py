@@ -108,6 +108,24 @@ async def test_a_calibration_keeps_the_camera_busy(connect):
     assert (await fs.fs_read(0xAC), await fs.fs_write(0x81, 7)) == (0, 1)
 
 
+@pytest.mark.parametrize(
+    ("while_busy", "to_read", "to_write"),
+    [("refuses", "02001003", "02001003"), ("refuses_writes", "02010103", "02001003"), ("silent", "", "")],
+)
+def test_the_busy_fault_lasts_its_time_after_a_save(while_busy, to_read, to_write):
+    camera = create_camera("FS-B2KU7CLU")
+    camera.adjust(ControlsChange(faults={"busy_seconds": 4, "while_busy": while_busy, "busy_code": 0x10}))
+
+    def reply(at, request):
+        camera.bench.clock = lambda: at
+        ((dialect, frame),) = camera.device.hear(bytes.fromhex(request), None, after_silence=True)
+        return dialect.answer(frame, busy=False).hex() if dialect.heeds(frame) else ""
+
+    assert reply(0, "0202e2010103") == "02000103"
+    assert (reply(3.9, "0200ac010003"), reply(3.9, "020231010503"), camera.peek(0x31)) == (to_read, to_write, 0)
+    assert (reply(4, "0200ac010003"), reply(4, "020231010503")) == ("02010003", "02000103")
+
+
 @pytest.mark.parametrize(("mode", "target"), [(5, 200), (8, 20)])
 @pytest.mark.parametrize(("model", "geometry"), [("2KU7", LINES_2K), ("16KU35", Geometry(16384, 512, 8, 8, True))])
 def test_the_manuals_calibration_flattens_the_picture(view, model, geometry, mode, target):
