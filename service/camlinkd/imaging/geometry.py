@@ -27,6 +27,11 @@ class Geometry:
         return f"Mono{self.bits}"
 
     @property
+    def tap_geometry(self) -> str:
+        """SFNC's name for taps that are neighbouring pixels of one line."""
+        return f"Geometry_1X{self.taps if self.taps > 1 else ''}{'' if self.line_scan else '_1Y'}"
+
+    @property
     def clocks_per_line(self) -> int:
         """A width that the taps do not divide leaves the last clock part filled."""
         return -(-self.width // self.taps)
