@@ -71,6 +71,7 @@ class StreamStatus(TypedDict):
     reason: str | None
     frames: int
     lost: int
+    rejected: int
     withheld: int
     dropped: int
     encodings: int

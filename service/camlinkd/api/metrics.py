@@ -33,6 +33,7 @@ _COUNTERS: dict[str, tuple[str, Reading]] = {
     "link_garbled": ("Answers that were damaged.", lambda s: s.link.garbled),
     "frames": ("Frames from the grabber.", lambda s: s.stream.frames if s.stream else None),
     "frames_lost": ("Frames that the grabber missed.", lambda s: s.stream.lost if s.stream else None),
+    "buffers_rejected": ("Buffers that held no fitting frame.", lambda s: s.stream.rejected if s.stream else None),
     "frames_dropped": ("Frames pushed out of a client's queue.", lambda s: s.stream.dropped if s.stream else None),
     "triggers": ("Triggers sent.", lambda s: s.triggers.sent),
     "triggers_missed": ("Triggers whose frame never came.", lambda s: s.triggers.missed),

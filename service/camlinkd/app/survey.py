@@ -11,14 +11,17 @@ from camlinkd.cameras.inspection import Verdict, inspect_camera
 from camlinkd.cameras.memory import Memory
 from camlinkd.cameras.probe import Hints, probe
 from camlinkd.errors import CameraError, ConfigError
-from camlinkd.grabbers.gentl import list_devices
+from camlinkd.grabbers.gentl import list_devices, list_features
+from camlinkd.links.bus import printable
 from camlinkd.links.link import Link, Opener
 from camlinkd.links.trace import Trace
 
 
-async def survey(links: Sequence[str]) -> tuple[str, list[str]]:
+async def survey(links: Sequence[str], *, features: bool = False) -> tuple[str, list[str]]:
     """The TOML, and why each link that had no camera had none."""
     producers = [link for link in links if link.lower().endswith(".cti")]
+    if features and not producers:
+        raise ConfigError("--features lists the features of a GenTL producer. Name its .cti file.")
     openers = {link: link_parts(link)[0] for link in links if link not in producers}
     found = await asyncio.gather(*map(_entry, openers.values()), return_exceptions=True)
     blocks, faults, names = [], [], set[str]()
@@ -34,7 +37,10 @@ async def survey(links: Sequence[str]) -> tuple[str, list[str]]:
             name = next(name for n in range(1, len(links) + 1) if (name := f"{stem}-{n}") not in names)
             names.add(name)
             blocks.append("\n".join([f"[cameras.{name}]", f"link = {_string(link)}", *lines]))
-    blocks += [await asyncio.to_thread(_grabber_tables, Path(producer)) for producer in producers]
+    for producer in map(Path, producers):
+        blocks.append(await asyncio.to_thread(_grabber_tables, producer))
+        if features:
+            blocks.append(await asyncio.to_thread(_feature_steps, producer))
     return "\n\n".join(blocks), faults
 
 
@@ -50,6 +56,18 @@ def _grabber_tables(producer: Path) -> str:
         table = ["[cameras.ID.grabber]", 'type = "gentl"', f"producer = {_string(str(producer.absolute()))}"]
         lines += [f"# {line}" for line in (f"For the camera on {about}:", *table, f"device = {_string(device.id)}", "")]
     return "\n".join(lines[:-1]) or f"# {producer} has no devices."
+
+
+def _feature_steps(producer: Path) -> str:
+    """Each writable feature as a step that writes its present value, in comments."""
+    lines = []
+    for listed in list_features(producer):
+        lines.append(f"The {listed.module} module{f' of {listed.owner}' * bool(listed.owner)}:")
+        for feature in listed.features:
+            step = [listed.module, feature.name, *([] if feature.value is None else [feature.value])]
+            lines.append(f"  {json.dumps(step, ensure_ascii=False)},  # {feature.choices}")
+        lines += [] if listed.features else [f"  {listed.error or 'It has no writable features.'}"]
+    return "\n".join(f"# {printable(line.encode(errors='replace'))}" for line in lines)
 
 
 async def inspect_link(link_text: str, hints: Hints) -> AsyncIterator[Verdict]:

@@ -82,7 +82,12 @@ def simulate(
 
 
 @commands.command()
-def probe(links: Annotated[list[str], typer.Argument(metavar="LINK...")]) -> None:
+def probe(
+    links: Annotated[list[str], typer.Argument(metavar="LINK...")],
+    features: Annotated[
+        bool, typer.Option("--features", help="List a producer's writable features too, as steps with their choices.")
+    ] = False,
+) -> None:
     """Find what is on these links, with reads alone, and print a configuration to paste.
 
     For a GenTL producer (FILE.cti), it lists the devices.
@@ -90,7 +95,7 @@ def probe(links: Annotated[list[str], typer.Argument(metavar="LINK...")]) -> Non
     from camlinkd.app import process
     from camlinkd.app.survey import survey
 
-    text, faults = process.run(survey(links))
+    text, faults = process.run(survey(links, features=features))
     print(text)
     # The output usually goes into a file, where nobody would see them.
     if not sys.stdout.isatty():

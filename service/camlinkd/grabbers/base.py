@@ -5,10 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from camlinkd.clock import wall_ns
 from camlinkd.errors import Unsupported
 from camlinkd.imaging.geometry import Geometry, Layout
 
@@ -22,10 +24,25 @@ class Capture:
     layout: Layout = "pixels"
     lost: int = 0
     """Frames that the grabber missed between the last capture and this one."""
-    timestamp_ns: int = field(default_factory=time.time_ns)
-    """When the frame was complete, since the Unix epoch."""
+    timestamp_ns: int = field(default_factory=wall_ns)
+    """When the frame was complete, since the Unix epoch. Give it if the frame can have waited in a queue."""
     exposed_at: float | None = None
     """`time.monotonic()` at the start of the exposure, if the grabber knows it."""
+    earliest_ns: int | None = None
+    """Where `timestamp_ns` is an estimate: a moment, since the Unix epoch, before which the frame was not complete."""
+
+
+class BufferRejected(Exception):
+    """Raised by `grab` for buffers that hold no frame of the geometry. The service counts them, and grabs again."""
+
+    def __init__(
+        self, arrived: str, cure: str = "Set the grabber to the camera's size and format.", count: int = 1
+    ) -> None:
+        """`arrived` describes what came, as in "640 × 480 Mono8"."""
+        super().__init__(arrived)
+        self.arrived = arrived
+        self.cure = cure
+        self.count = count
 
 
 class Grabber(ABC):
@@ -38,11 +55,17 @@ class Grabber(ABC):
     can_pulse: bool = False
     """Whether `pulse` works."""
 
+    follows_taps: bool = True
+    """False if the hardware does not get the taps that `start` is given. The stream's status then warns of a change."""
+
     unpaced: bool = False
     """Whether `grab` has a frame at once whenever it is asked, as a file that is replayed has."""
 
     frame_rate: float | None = None
     """Frames a second that the camera sends by itself, or None while it waits for triggers. The service sets it."""
+
+    polarity: Literal["RisingEdge", "FallingEdge"] = "RisingEdge"
+    """The edge with which the camera expects a pulse on CC1 to begin. The service sets it before each trigger."""
 
     @abstractmethod
     def __init__(self, options: Mapping[str, object], folder: Path) -> None:

@@ -8,10 +8,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from camlinkd.errors import CamlinkError
-from camlinkd.grabbers import Capture, Grabber
+from camlinkd.grabbers import BufferRejected, Capture, Grabber
 from camlinkd.imaging.geometry import Geometry, Pixels
 from camlinkd.imaging.ports import decode
+from camlinkd.runtime.dating import Completion, Dating, Moment
 from camlinkd.runtime.demand import OnDemand
 
 _log = logging.getLogger(__name__)
@@ -37,14 +40,23 @@ class Arrival:
     capture: Capture
     pixels: Pixels
     at: float
+    complete: Completion
+    lost: int
+    """Frames before it that the grabber missed, or whose captures were rejected here."""
 
 
 class CaptureThread:
     def __init__(
-        self, name: str, grabber: Grabber, on_frame: Callable[[Arrival], None], on_trouble: Callable[[str | None], None]
+        self,
+        name: str,
+        grabber: Grabber,
+        on_frame: Callable[[Arrival], None],
+        on_rejection: Callable[[Run, BufferRejected], None],
+        on_trouble: Callable[[str | None], None],
     ) -> None:
         self._grabber = grabber
         self._on_frame = on_frame
+        self._on_rejection = on_rejection
         self._on_trouble = on_trouble
         self._loop = asyncio.get_running_loop()
         self._wanted: Run | None = None
@@ -91,19 +103,40 @@ class CaptureThread:
         self._grabber.start(run.geometry)
         self._tell(self._on_trouble, None)
         self._tell(run.tried.set)
+        grabber, dating, lost = self._grabber, Dating(Moment.now(), _GRAB_SECONDS), 0
         while self._wanted is run:
-            if capture := self._grabber.grab(_GRAB_SECONDS):
-                at = time.monotonic()
-                arrival = Arrival(run, capture, decode(capture.data, run.geometry, capture.layout), at)
-                while self._wanted is run:
-                    if self._room.acquire(timeout=_GRAB_SECONDS):
-                        self._tell(self.on_demand.offer if self._grabber.unpaced else self._deliver, arrival)
-                        break
+            asked = Moment.now()
+            try:
+                capture, now = grabber.grab(_GRAB_SECONDS), Moment.now()
+                if capture is None:
+                    dating.found_nothing(asked, now, grabber.frame_rate)
+                    continue
+                at, lost = now.monotonic, lost + capture.lost + 1
+                # An unpaced source makes each frame as it is asked.
+                complete = (
+                    Completion(at, at) if grabber.unpaced else dating.date(capture, asked, now, grabber.frame_rate)
+                )
+                arrival, lost = Arrival(run, capture, _pixels_of(capture, run.geometry), at, complete, lost - 1), 0
+            except BufferRejected as rejection:
+                self._hand_over(run, self._reject, run, rejection.with_traceback(None))
+            else:
+                self._hand_over(run, self.on_demand.offer if grabber.unpaced else self._deliver, arrival)
         self._grabber.stop()
+
+    def _hand_over(self, run: Run, callback: Callable[..., object], *arguments: object) -> None:
+        """Wait for room on the event loop, which the callback gives back."""
+        while self._wanted is run:
+            if self._room.acquire(timeout=_GRAB_SECONDS):
+                self._tell(callback, *arguments)
+                return
 
     def _deliver(self, arrival: Arrival) -> None:
         self._room.release()
         self._on_frame(arrival)
+
+    def _reject(self, run: Run, rejection: BufferRejected) -> None:
+        self._room.release()
+        self._on_rejection(run, rejection)
 
     def _report(self, run: Run, error: Exception, *, first: bool) -> None:
         if first and not isinstance(error, CamlinkError):
@@ -123,3 +156,18 @@ class CaptureThread:
         # The loop is gone only if this thread outlived the deadline of `close`.
         with suppress(RuntimeError):
             self._loop.call_soon_threadsafe(callback, *arguments)
+
+
+def _pixels_of(capture: Capture, geometry: Geometry) -> Pixels:
+    """Raises `BufferRejected` unless the capture is one frame of this geometry, whichever grabber made it."""
+    data, line_bytes = capture.data, geometry.line_bytes(capture.layout)
+    if data.dtype != np.uint8:
+        raise BufferRejected(f"arrays of {data.dtype}", "Have it deliver bytes, as array.view(numpy.uint8) gives them.")
+    lines, spare = divmod(data.size, line_bytes)
+    if spare or not (1 if geometry.line_scan else geometry.height) <= lines <= geometry.height:
+        raise BufferRejected(
+            f"{data.size} bytes",
+            f"In the '{capture.layout}' layout that is {geometry.height} lines of {line_bytes} bytes, or "
+            f"{geometry.height * line_bytes} in all. Set the grabber to the camera's size and format.",
+        )
+    return decode(data, geometry, capture.layout)

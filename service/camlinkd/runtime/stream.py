@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from camlinkd.errors import CameraTimeout
-from camlinkd.grabbers import Grabber
+from camlinkd.grabbers import BufferRejected, Grabber
 from camlinkd.imaging.geometry import Geometry
 from camlinkd.runtime.capture import Arrival, CaptureThread, Run
 from camlinkd.runtime.frame import Frame
@@ -22,6 +22,9 @@ _log = logging.getLogger(__name__)
 
 _START_SECONDS = 3
 _SLACK_SECONDS = 2
+_REJECTED_IN_A_ROW = 3
+"""Fewer, between good frames of a camera that runs freely, are counted but are no reason to say that none fits."""
+_CLOCK_SECONDS = 0.001 + 2 * time.get_clock_info("monotonic").resolution
 
 StreamState = Literal["streaming", "waiting_for_trigger", "stopped", "no_frames", "failed"]
 
@@ -33,6 +36,8 @@ class StreamStatus:
     frames: int
     lost: int
     """Missed by the grabber."""
+    rejected: int
+    """Buffers that held no whole frame of the camera's size and format."""
     withheld: int
     """Kept from clients, being taken during a change of geometry or for a procedure."""
     dropped: int
@@ -53,15 +58,19 @@ class Stream:
         self.triggered_at = -math.inf
         """When we last fired a trigger whose frame is still to come."""
         self._camera = camera
-        self._thread = CaptureThread(camera, grabber, self._arrive, self._note_trouble)
+        self._thread = CaptureThread(camera, grabber, self._arrive, self._reject, self._note_trouble)
         self._run: Run | None = None
         self._held = self._must_restart = False
         self._public_from = -math.inf
         self._trouble: str | None = None
+        self._misfit: str | None = None
+        """Why the latest buffers were rejected, until one fits."""
+        self._rejected_in_a_row = 0
+        self._first_taps: int | None = None
         self._viewers: set[Viewer[Frame]] = set()
         self._waiting: dict[asyncio.Future[Frame], float] = {}
-        self._frames = self._lost = self._withheld = self._dropped = self._encodings = 0
-        self._last_sign_of_life = self._rate_since = time.monotonic()
+        self._frames = self._lost = self._rejected = self._withheld = self._dropped = self._encodings = 0
+        self._last_sign_of_life = self._last_frame_at = self._rate_since = time.monotonic()
         self._rate_frames, self._fps = 0, 0.0
 
     async def close(self) -> None:
@@ -83,7 +92,7 @@ class Stream:
         elif self._public_from == math.inf:
             self._public_from = time.monotonic()
         if settings.timing != self.history.timing:
-            self._last_sign_of_life = time.monotonic() + self.history.timing.latency
+            self._last_sign_of_life = self._last_frame_at = time.monotonic() + self.history.timing.latency
         self.history.settle(settings.revision, settings.timing)
         self.grabber.frame_rate = settings.timing.frame_rate
         self.reshape(settings.geometry)
@@ -120,6 +129,13 @@ class Stream:
         draining = max(self.history.drained_at - time.monotonic(), 0)
         return draining + 2 * timing.latency + 2 / (timing.frame_rate or math.inf) + _SLACK_SECONDS
 
+    @property
+    def misfit(self) -> str | None:
+        """While buffers come and none fits: what arrives, what is expected, and the cure."""
+        if self.history.timing.frame_rate and time.monotonic() - self._last_sign_of_life > self.patience:
+            return None
+        return self._misfit
+
     async def frame_after(self, moment: float, seconds: float | None = None, *, private: bool = False) -> Frame:
         """The first frame whose exposure began at `moment` or later."""
         with self.expect(moment, private=private) as coming:
@@ -138,7 +154,9 @@ class Stream:
         try:
             return await asyncio.wait_for(coming, seconds)
         except TimeoutError:
-            why = self._trouble or (_NO_FRAMES if self.history.timing.frame_rate else _NO_TRIGGERED_FRAME)
+            why = (
+                self._trouble or self.misfit or (_NO_FRAMES if self.history.timing.frame_rate else _NO_TRIGGERED_FRAME)
+            )
             raise CameraTimeout(f"No frame came within {seconds:.1f} s. {why}") from None
 
     def status(self) -> StreamStatus:
@@ -150,6 +168,7 @@ class Stream:
             reason,
             self._frames,
             self._lost,
+            self._rejected,
             self._withheld,
             self._dropped,
             self._encodings,
@@ -162,14 +181,31 @@ class Stream:
             return "stopped", None
         if self._trouble:
             return "failed", self._trouble
-        quiet = time.monotonic() - self._last_sign_of_life
+        if misfit := self.misfit:
+            return "no_frames", misfit
+        quiet, warning = time.monotonic() - self._last_sign_of_life, self._taps_warning(self._run.geometry)
         if self.history.timing.frame_rate is None:
-            return "streaming" if self._fps and quiet < _SLACK_SECONDS else "waiting_for_trigger", None
-        return ("no_frames", _NO_FRAMES) if quiet > self.patience else ("streaming", None)
+            return "streaming" if self._fps and quiet < _SLACK_SECONDS else "waiting_for_trigger", warning
+        if quiet > self.patience:
+            return "no_frames", f"{warning} {_NO_FRAMES}" if warning else _NO_FRAMES
+        return "streaming", warning
+
+    def _taps_warning(self, geometry: Geometry) -> str | None:
+        if self.grabber.follows_taps or geometry.taps == self._first_taps:
+            return None
+        return (
+            f"The camera's taps have changed from {self._first_taps} to {geometry.taps}, and nothing tells the "
+            "grabber, so the picture may be scrambled. Add a step with {taps} or {tap_geometry} to the grabber's "
+            "'setup', or change the taps back."
+        )
 
     def _begin(self, run: Run | None) -> None:
         self._run = run
-        self._last_sign_of_life = time.monotonic()
+        self._last_sign_of_life = self._last_frame_at = time.monotonic()
+        # With no good frame yet, one rejection is reason enough.
+        self._misfit, self._rejected_in_a_row = None, _REJECTED_IN_A_ROW
+        if run and self._first_taps is None:
+            self._first_taps = run.geometry.taps
         self._thread.want(run)
 
     def _note_trouble(self, trouble: str | None) -> None:
@@ -177,24 +213,44 @@ class Stream:
             _log.warning("grabber failed", extra={"camera": self._camera, "reason": trouble})
         self._trouble = trouble
 
+    def _reject(self, run: Run, rejection: BufferRejected) -> None:
+        if self._held or run is not self._run:
+            self._withheld += rejection.count
+            return
+        self._rejected += rejection.count
+        self._rejected_in_a_row += rejection.count
+        self._last_sign_of_life = time.monotonic()
+        if self._rejected_in_a_row >= _REJECTED_IN_A_ROW or self.history.timing.frame_rate is None:
+            geometry, is_news = run.geometry, self._misfit is None
+            size = f"lines of {geometry.width}" if geometry.line_scan else f"{geometry.width} × {geometry.height}"
+            self._misfit = (
+                f"The grabber delivers {rejection.arrived}, but the camera sends {size} {geometry.pixel_format}. "
+                f"{rejection.cure}"
+            )
+            if is_news:
+                _log.warning("buffers rejected", extra={"camera": self._camera, "reason": self._misfit})
+
     def _arrive(self, arrival: Arrival) -> None:
-        capture, previous_arrival = arrival.capture, self._last_sign_of_life
-        self._count(capture.lost, arrival.at)
+        capture, geometry, (earliest, latest) = arrival.capture, arrival.run.geometry, arrival.complete
+        frame_before, self._last_frame_at = self._last_frame_at, earliest
+        self._count(arrival.lost, arrival.at)
         if not self._viewers:
             self._thread.on_demand.ask()
         if self._held or arrival.run is not self._run:
             self._withheld += 1
             return
+        self._misfit, self._rejected_in_a_row = None, 0
         exposed_at = capture.exposed_at
         if exposed_at is None:
-            exposed_at = self.history.earliest_exposure(arrival.at)
-            if arrival.run.geometry.line_scan and self.history.timing.frame_rate is None:
+            exposed_at = self.history.earliest_exposure(earliest)
+            if geometry.line_scan and self.history.timing.frame_rate is None:
                 # Pulses may come at any pace, so its first line may be as old as the frame before.
-                exposed_at = min(exposed_at, previous_arrival)
-            if self.triggered_at <= arrival.at:
+                exposed_at = min(exposed_at, frame_before)
+            if self.triggered_at <= min(latest + _CLOCK_SECONDS, arrival.at):
                 exposed_at, self.triggered_at = max(exposed_at, self.triggered_at), -math.inf
-        revision, settled = self.history.label(exposed_at)
-        seq, geometry = self._frames + self._lost, arrival.run.geometry
+        # A board may stamp a line-scan buffer at its first line.
+        revision, settled = self.history.label(exposed_at, arrival.at if geometry.line_scan else latest)
+        seq = self._frames + self._lost
         frame = Frame(
             self._camera,
             seq,

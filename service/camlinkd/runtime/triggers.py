@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.procedures import Trigger
+from camlinkd.clock import wall_ns
 from camlinkd.errors import CameraTimeout, InvalidValue, Unsupported, WrongState
 from camlinkd.grabbers import Grabber
 from camlinkd.runtime.audit import current_actor
@@ -102,6 +103,8 @@ class Triggers:
             seconds = 0.0
         else:
             grabber = self._pulsing_grabber(driver)
+            edge = driver.model.by_name.get("TriggerActivation")
+            grabber.polarity = "FallingEdge" if edge and edge.read(driver.state) == "FallingEdge" else "RisingEdge"
             width, count, period = _shape(trigger, pulses)
             seconds = (width + (count - 1) * period) / 1e6
         if stream:
@@ -110,7 +113,7 @@ class Triggers:
             await when_ready()
         else:
             current_actor().require_still_waiting()
-        fired_at, timestamp_ns = time.monotonic(), time.time_ns()
+        fired_at, timestamp_ns = time.monotonic(), wall_ns()
         latency = seconds + driver.model.timing(driver.state).latency
         sent = asyncio.Event()
         self._landing = landing = asyncio.create_task(self._land(stream, fired_at, latency, sent))

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from camlinkd.errors import ConfigError
-from camlinkd.grabbers.base import Capture, Grabber
+from camlinkd.grabbers.base import BufferRejected, Capture, Grabber
 from camlinkd.imaging.geometry import Geometry, Layout
 from camlinkd.simulator.camera import SimulatedCamera
 from camlinkd.simulator.video.buffer import Buffer
@@ -19,6 +19,7 @@ from camlinkd.simulator.video.picture import Picture, Strip
 
 _STRIP_BYTES = 24_000_000
 """Strips are kept up to this size, for the sequential shutter to come back to. The newest always stays."""
+_CLOCK_STEP_NS = 1e5 + 2e9 * time.get_clock_info("monotonic").resolution
 
 
 class _Options(BaseModel):
@@ -47,6 +48,7 @@ class SimGrabber(Grabber):
         self._buffer: Buffer | None = None
         self._strips: dict[Picture, Strip] = {}
         self._numbers = itertools.count()
+        self._epoch_ns = 0
 
     def start(self, geometry: Geometry) -> None:
         self.stop()
@@ -62,11 +64,21 @@ class SimGrabber(Grabber):
         if buffer is None:
             time.sleep(timeout)
             return None
+        with self._shutter.lock:
+            (count, sent), buffer.rejected = buffer.rejected, (0, buffer.geometry)
+        if count:
+            arrived = f"{sent.width} × {sent.height} {sent.pixel_format} in {sent.tap_geometry}"
+            raise BufferRejected(
+                arrived, "Read the camera's features afresh, as another program may have set it.", count
+            )
         taken = self._shutter.take(buffer, timeout)
         if taken is None:
             return None
         shot, lost = taken
-        timestamp_ns = time.time_ns() - int((time.monotonic() - shot.done) * 1e9)
+        # Held steady, since on Windows both clocks move in steps that would put frames out of order.
+        if abs((epoch_ns := time.time_ns() - time.monotonic_ns()) - self._epoch_ns) > _CLOCK_STEP_NS:
+            self._epoch_ns = epoch_ns
+        timestamp_ns = self._epoch_ns + int(shot.done * 1e9)
         return Capture(self._draw(shot, buffer.geometry.height), self._options.layout, lost, timestamp_ns, shot.start)
 
     def stop(self) -> None:

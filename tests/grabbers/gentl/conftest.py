@@ -7,7 +7,9 @@ from camlinkd.grabbers.registry import create_grabber
 from tests.grabbers.gentl.viky import children, options, rings, wait_for
 
 # These look at processes through /proc.
-collect_ignore = [] if sys.platform == "linux" else ["test_grabber.py", "test_processes.py", "test_service.py"]
+collect_ignore = (
+    [] if sys.platform == "linux" else ["test_board.py", "test_grabber.py", "test_processes.py", "test_service.py"]
+)
 
 
 @pytest.fixture

@@ -3,7 +3,9 @@ import sys
 import pytest
 
 from camlinkd.errors import ConfigError, Unsupported
+from camlinkd.grabbers import Geometry
 from camlinkd.grabbers.gentl import GenTLGrabber, list_devices
+from camlinkd.grabbers.gentl.steps import Step, placeholders_of
 from tests.grabbers.gentl.viky import VIKY
 
 
@@ -13,6 +15,11 @@ from tests.grabbers.gentl.viky import VIKY
         ({"setup": [["camera", "Width", 1]]}, "setup.0.*'remote', 'device', 'interface', 'system' or 'stream'"),
         ({"pulse": [["remote"]]}, "pulse.0"),
         ({"setup": [["remote", "Width", "{width_us}"]]}, "only in 'pulse'"),
+        ({"setup": [["remote", "Edge", "On{polarity}"]]}, "only in 'pulse'"),
+        ({"setup": [["remote", "Width", "{Widht}"]]}, "did you mean {width}"),
+        ({"setup": [["remote", "Taps", 2, {"2": "Two"}]]}, "needs a placeholder"),
+        ({"before_open": [["device", "Taps", 2]]}, "only the system and interface modules"),
+        ({"access": "shared"}, '"exclusive", "control", or the number'),
         ({"buffers": 1}, "'buffers' cannot be 1"),
         ({"devise": "0"}, "no option 'devise'"),
     ],
@@ -20,6 +27,25 @@ from tests.grabbers.gentl.viky import VIKY
 def test_bad_options_are_named(tmp_path, options, message):
     with pytest.raises(ConfigError, match=message):
         GenTLGrabber({"producer": "a.cti", **options}, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("value", "words", "geometry", "written"),
+    [
+        ("{width}", None, Geometry(720, 540, 10, 2), 720),
+        ("{height}x{pixel_format}", None, Geometry(720, 540, 10, 2), "540xMono10"),
+        ("{tap_geometry}", None, Geometry(720, 540, 8), "Geometry_1X_1Y"),
+        ("{tap_geometry}", None, Geometry(720, 540, 8, 3), "Geometry_1X3_1Y"),
+        ("{tap_geometry}", None, Geometry(8192, 1, 8, 8, line_scan=True), "Geometry_1X8"),
+        ("{taps}T{bits}", {"2T10": "BASE_2T10", "1T8": 0}, Geometry(720, 540, 10, 2), "BASE_2T10"),
+        ("{taps}", {"1": False}, Geometry(720, 540, 8), False),
+        ("{camera} {}", None, Geometry(720, 540, 8), "{camera} {}"),
+    ],
+)
+def test_a_step_follows_the_geometry(value, words, geometry, written):
+    step = Step("device", "Any", value, words)
+    step.check("setup")
+    assert step.filled(placeholders_of(geometry)) == written
 
 
 def test_it_can_pulse_only_when_told_how(tmp_path):

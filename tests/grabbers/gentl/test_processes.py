@@ -27,7 +27,7 @@ for line in sys.stdin:
 """
 
 BARE = f"""
-import time
+import contextlib
 from camlinkd.grabbers import Geometry
 from camlinkd.grabbers.gentl.child import device, features, producer
 from camlinkd.grabbers.gentl.options import GenTLOptions
@@ -36,14 +36,14 @@ find = features.Features.find
 hidden = ("AcquisitionStart", "AcquisitionStop", "AcquisitionMode", "TLParamsLocked")
 features.Features.find = lambda self, module, name: find(self, module, "Absent" if name in hidden else name)
 library = producer.Producer({str(VIKY)!r})
-library._found = dict(list(library._found.items())[:1])
-board = device.OpenDevice(library, GenTLOptions(producer="-"))
-board.start({SMALL!r})
-find(board._features, "remote", "AcquisitionStart").execute()  # the camera, which runs by itself
-while (buffer := board.next_buffer()) is None:
-    time.sleep(0.001)
-print(buffer.width)
-find(board._features, "remote", "AcquisitionStop").execute()
+(interface,) = library.interfaces
+interface.devices = dict(list(interface.devices.items())[:1])
+board = device.OpenDevice(library, GenTLOptions(producer="-"), {{}})
+with contextlib.ExitStack() as running:
+    board.start({SMALL!r}, running)
+    find(board.features, "remote", "AcquisitionStart").execute()  # the camera, which runs by itself
+    print(board.stream.take(20_000).width)
+    find(board.features, "remote", "AcquisitionStop").execute()
 board.close()
 library.close()
 """

@@ -19,7 +19,7 @@ def recording(tmp_path):
 
 @pytest.fixture
 def clock(monkeypatch):
-    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now, perf_counter=lambda: clock.now)
     clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
     monkeypatch.setattr(file, "time", clock)
     return clock
@@ -89,3 +89,12 @@ def test_a_replaced_file_is_followed_and_a_deleted_one_reported(raw, recording, 
     clock.sleep(1)
     with pytest.raises(GrabberError, match="does not exist"):
         grabber.grab(0)
+
+
+def test_a_frame_that_is_fetched_late_is_dated_when_it_fell_due(raw, recording, clock, monkeypatch):
+    monkeypatch.setattr(file, "wall_ns", lambda: round(clock.now * 1e9))
+    grabber = raw(recording, TWO_BYTES)
+    grabber.frame_rate = 16
+    grabber.grab(1)
+    clock.now += 0.25
+    assert [grabber.grab(1).timestamp_ns for _ in range(2)] == [125_000_000, 187_500_000]

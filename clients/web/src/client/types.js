@@ -11,6 +11,7 @@
  * @property {string | null} reason
  * @property {number} frames
  * @property {number} lost
+ * @property {number} rejected
  * @property {number} withheld
  * @property {number} dropped
  * @property {number} fps

@@ -102,7 +102,7 @@ export class LivePicture extends View {
     const camera = fleet.cameras.get(this.camera);
     if (fleet.connection !== "connected") return "No connection to the service";
     if (camera && !camera.stream) return "This camera has no grabber";
-    const { text, tone } = conditionOf(camera);
-    return tone === "good" ? "Waiting for a frame" : text;
+    const isStreaming = camera?.state === "online" && camera.stream?.state === "streaming";
+    return isStreaming ? "Waiting for a frame" : conditionOf(camera).text;
   }
 }

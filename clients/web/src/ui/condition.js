@@ -15,8 +15,9 @@ export function conditionOf(camera) {
   if (!camera || fleet.connection !== "connected") return { text: "Unknown", tone: "", reason: "" };
   const stream = camera.state === "online" && camera.stream?.state !== "streaming" ? camera.stream : null;
   const { state, reason } = stream ?? camera;
-  const tone = state === "online" ? "good" : (TONES[state] ?? "");
-  return { text: words(state), tone, reason: reason ?? "" };
+  const warning = state === "online" ? camera.stream?.reason : null;
+  const tone = state === "online" ? (warning ? "warn" : "good") : (TONES[state] ?? "");
+  return { text: words(state), tone, reason: reason ?? warning ?? "" };
 }
 
 /** @param {HTMLElement} badge @param {Camera | undefined} camera */

@@ -2,6 +2,6 @@
 
 from camlinkd.grabbers.gentl.grabber import GenTLGrabber
 from camlinkd.grabbers.gentl.messages import Device
-from camlinkd.grabbers.gentl.pool import list_devices
+from camlinkd.grabbers.gentl.pool import list_devices, list_features
 
-__all__ = ["Device", "GenTLGrabber", "list_devices"]
+__all__ = ["Device", "GenTLGrabber", "list_devices", "list_features"]

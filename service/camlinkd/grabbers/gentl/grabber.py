@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
 
+from camlinkd.clock import wall_ns
 from camlinkd.errors import GrabberError, Unsupported
-from camlinkd.grabbers.base import Capture, Grabber
+from camlinkd.grabbers.base import BufferRejected, Capture, Grabber
 from camlinkd.grabbers.gentl.extra import require_extra
 from camlinkd.grabbers.gentl.inbox import Inbox
-from camlinkd.grabbers.gentl.messages import Close, Pulse, Request, Start, Stop
+from camlinkd.grabbers.gentl.messages import Close, PartialAfter, Pulse, Rejection, Request, SlotFreed, Start, Stop
 from camlinkd.grabbers.gentl.options import GenTLOptions
 from camlinkd.grabbers.gentl.pool import borrow
 from camlinkd.grabbers.gentl.process import ProducerProcess
@@ -37,16 +38,19 @@ class GenTLGrabber(Grabber):
         self._options = parse_options(GenTLOptions, options)
         require_extra()
         self.can_pulse = bool(self._options.pulse)
+        self.follows_taps = self._options.tells_taps
         self._producer = folder / self._options.producer
         self._cleanup = ExitStack()
         self._channel: _Channel | None = None
         self._ring: Ring | None = None
         self._lost_earlier = 0
+        self._told: PartialAfter | None = None
 
     def start(self, geometry: Geometry) -> None:
         if self._channel and self._channel.process.end_reason:
             self.close()
         self.stop()
+        self._told = None
         channel = self._channel = self._channel or self._connect()
         try:
             self._ring = channel.process.courier.create(self._options.buffers, geometry.frame_bytes("pixels"))
@@ -61,15 +65,21 @@ class GenTLGrabber(Grabber):
         channel, ring = self._channel, self._ring
         if channel is None or ring is None:
             raise GrabberError("The grabber has not been started.")
+        partial_after = PartialAfter(channel.number, None if self.frame_rate else self._options.partial_after)
+        if partial_after != self._told:
+            self._told = partial_after
+            channel.process.tell(partial_after)
         deadline = time.monotonic() + timeout
         while (frame := channel.inbox.take(min(deadline - time.monotonic(), _WATCH_SECONDS))) is None:
             channel.process.watch(channel.inbox.heard_at)
             if time.monotonic() >= deadline:
                 return None
+        if isinstance(frame, Rejection):
+            raise BufferRejected(frame.arrived, frame.cure, frame.count)
         data = ring.read(frame.slot, frame.size)
-        channel.process.free_slot(channel.number, frame.slot)
+        channel.process.tell(SlotFreed(channel.number, frame.slot))
         lost, self._lost_earlier = self._lost_earlier + frame.lost, 0
-        return Capture(data, lost=lost, timestamp_ns=frame.timestamp_ns)
+        return Capture(data, lost=lost, timestamp_ns=wall_ns(frame.taken_ns), earliest_ns=wall_ns(frame.earliest_ns))
 
     def stop(self) -> None:
         channel, ring, self._ring = self._channel, self._ring, None
@@ -87,7 +97,7 @@ class GenTLGrabber(Grabber):
             raise Unsupported("This grabber cannot pulse CC1 until its option 'pulse' says how.")
         if (channel := self._channel) is None:
             raise GrabberError("The grabber is not open, so it cannot pulse CC1. Start the acquisition.")
-        channel.call(Pulse(width_us))
+        channel.call(Pulse(width_us, self.polarity))
 
     def close(self) -> None:
         with self._cleanup:

@@ -3,30 +3,33 @@
 import threading
 import time
 from collections import deque
+from dataclasses import replace
 
 from camlinkd.errors import GrabberError
-from camlinkd.grabbers.gentl.messages import Fault, Report, SlotFilled
+from camlinkd.grabbers.gentl.messages import Fault, Rejection, Report, SlotFilled
 
 
 class Inbox:
-    """Bounded, since each frame in it holds a slot of the ring."""
+    """Bounded, since each frame in it holds a slot of the ring, and rejections in a row are merged."""
 
     def __init__(self) -> None:
         self.heard_at = time.monotonic()
-        self._frames: deque[SlotFilled] = deque()
+        self._frames: deque[SlotFilled | Rejection] = deque()
         self._fault: str | None = None
         self._changed = threading.Condition()
 
     def put(self, report: Report) -> None:
         with self._changed:
             self.heard_at = time.monotonic()
-            if isinstance(report, SlotFilled):
+            if isinstance(report, Rejection) and self._frames and isinstance(last := self._frames[-1], Rejection):
+                self._frames[-1] = replace(report, count=last.count + report.count)
+            elif isinstance(report, SlotFilled | Rejection):
                 self._frames.append(report)
             elif isinstance(report, Fault):
                 self._fault = report.reason
             self._changed.notify()
 
-    def take(self, timeout: float) -> SlotFilled | None:
+    def take(self, timeout: float) -> SlotFilled | Rejection | None:
         with self._changed:
             self._changed.wait_for(lambda: self._frames or self._fault, timeout)
             if self._frames:
@@ -38,7 +41,7 @@ class Inbox:
     def clear(self) -> int:
         """Returns the losses that the discarded frames would have told of."""
         with self._changed:
-            lost = sum(frame.lost for frame in self._frames)
+            lost = sum(frame.lost for frame in self._frames if isinstance(frame, SlotFilled))
             self._frames.clear()
             self._fault = None
             return lost

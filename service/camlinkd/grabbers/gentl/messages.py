@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from camlinkd.grabbers.gentl.options import GenTLOptions
+from camlinkd.grabbers.gentl.steps import Module, Value
 from camlinkd.imaging.geometry import Geometry
 
 
@@ -17,6 +18,23 @@ class Device:
     vendor: str
     model: str
     serial: str
+
+
+@dataclass(frozen=True)
+class WritableFeature:
+    name: str
+    value: Value
+    """None for a command, and for a feature that cannot be read."""
+    choices: str
+
+
+@dataclass(frozen=True)
+class FeatureList:
+    module: Module
+    owner: str
+    """The id of the module's interface or device."""
+    features: list[WritableFeature]
+    error: str | None = None
 
 
 # From the service.
@@ -30,6 +48,13 @@ class Load:
 
 
 @dataclass(frozen=True)
+class ListFeatures:
+    """Answered with a `FeatureList` for each module of that device, or for the system and each interface."""
+
+    device: str | None
+
+
+@dataclass(frozen=True)
 class Start:
     options: GenTLOptions
     geometry: Geometry
@@ -39,6 +64,7 @@ class Start:
 @dataclass(frozen=True)
 class Pulse:
     width_us: float
+    polarity: str
 
 
 @dataclass(frozen=True)
@@ -51,7 +77,7 @@ class Close:
     pass
 
 
-Request = Load | Start | Pulse | Stop | Close
+Request = Load | ListFeatures | Start | Pulse | Stop | Close
 
 
 @dataclass(frozen=True)
@@ -65,6 +91,17 @@ class Call:
 class SlotFreed:
     channel: int
     slot: int
+
+
+@dataclass(frozen=True)
+class PartialAfter:
+    """After how long a silence an unfinished line-scan frame is sent. None while the camera sends lines by itself."""
+
+    channel: int
+    seconds: float | None
+
+
+Notice = SlotFreed | PartialAfter
 
 
 # From the producer's process.
@@ -83,7 +120,17 @@ class SlotFilled:
     slot: int
     size: int
     lost: int
-    timestamp_ns: int
+    taken_ns: int
+    """This and the next are by `time.perf_counter_ns`, which all processes share."""
+    earliest_ns: int
+
+
+@dataclass(frozen=True)
+class Rejection:
+    channel: int
+    arrived: str
+    cure: str
+    count: int
 
 
 @dataclass(frozen=True)
@@ -97,7 +144,7 @@ class Fault:
     reason: str
 
 
-Report = SlotFilled | Heartbeat | Fault
+Report = SlotFilled | Rejection | Heartbeat | Fault
 
 
 class Sender:
@@ -107,7 +154,7 @@ class Sender:
         self._pipe = pipe
         self._lock = threading.Lock()
 
-    def send(self, message: Call | SlotFreed | Reply | Report) -> None:
+    def send(self, message: Call | Notice | Reply | Report) -> None:
         data = pickle.dumps(message)
         with self._lock, suppress(OSError, ValueError):
             self._pipe.write(data)

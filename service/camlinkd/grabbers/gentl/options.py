@@ -1,31 +1,46 @@
 """The grabber's table of the configuration."""
 
-from typing import Literal, NamedTuple, Self
+from typing import Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, field_validator, model_validator
 
-PULSE_WIDTH = "{width_us}"
+from camlinkd.grabbers.gentl.steps import Step
 
-Module = Literal["remote", "device", "interface", "system", "stream"]
-Value = bool | int | float | str | None
+Alignment = Literal["auto", "lsb", "msb"]
 
-
-class Step(NamedTuple):
-    module: Module
-    feature: str
-    value: Value = None
-    """A command needs none."""
+_ACCESS_FLAGS = {"control": 3, "exclusive": 4}
 
 
 class GenTLOptions(BaseModel):
     producer: str = Field(min_length=1)
     device: str | None = None
+    access: str | int = "exclusive"
+    before_open: tuple[Step, ...] = ()
     setup: tuple[Step, ...] = ()
     pulse: tuple[Step, ...] = ()
+    fit: bool = True
+    bit_alignment: Alignment = "auto"
     buffers: int = Field(default=16, ge=2, le=256)
+    partial_after: float = Field(default=0.5, gt=0, allow_inf_nan=False)
+
+    @property
+    def tells_taps(self) -> bool:
+        return any({"taps", "tap_geometry"} & set(step.placeholders) for step in self.before_open + self.setup)
+
+    @property
+    def access_flag(self) -> int:
+        return _ACCESS_FLAGS[self.access.lower()] if isinstance(self.access, str) else self.access
+
+    @field_validator("access")
+    @classmethod
+    def _is_a_flag(cls, access: str | int) -> str | int:
+        if not (access.lower() in _ACCESS_FLAGS if isinstance(access, str) else 3 <= access < 2**31):
+            raise ValueError('it is "exclusive", "control", or the number of a flag of the vendor\'s own')
+        return access
 
     @model_validator(mode="after")
-    def _only_a_pulse_has_a_width(self) -> Self:
-        if any(step.value == PULSE_WIDTH for step in self.setup):
-            raise ValueError(f"{PULSE_WIDTH} has a meaning only in 'pulse', not in 'setup'")
+    def _steps_can_work(self) -> Self:
+        for option in ("before_open", "setup", "pulse"):
+            for step in getattr(self, option):
+                step.check(option)
         return self

@@ -10,7 +10,7 @@ from typing import cast
 
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.gentl.extra import require_extra
-from camlinkd.grabbers.gentl.messages import Device, Load
+from camlinkd.grabbers.gentl.messages import Device, FeatureList, ListFeatures, Load
 from camlinkd.grabbers.gentl.process import ProducerProcess
 
 
@@ -37,6 +37,14 @@ def list_devices(producer: Path) -> list[Device]:
     require_extra()
     with borrow(producer) as loaded:
         return list(loaded.devices)
+
+
+def list_features(producer: Path) -> list[FeatureList]:
+    """The writable features of all its modules. Blocks and raises as `list_devices` does, and opens each device."""
+    require_extra()
+    with borrow(producer) as loaded:
+        answers = (loaded.process.call(ListFeatures(id_)) for id_ in (None, *(each.id for each in loaded.devices)))
+        return [listed for answer in answers for listed in cast(list[FeatureList], answer)]
 
 
 @contextmanager

@@ -12,7 +12,18 @@ from pathlib import Path
 
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.gentl.inbox import Inbox
-from camlinkd.grabbers.gentl.messages import Call, Fault, Load, Reply, Report, Request, Sender, SlotFreed, Start
+from camlinkd.grabbers.gentl.messages import (
+    Call,
+    Fault,
+    ListFeatures,
+    Load,
+    Notice,
+    Reply,
+    Report,
+    Request,
+    Sender,
+    Start,
+)
 from camlinkd.grabbers.gentl.ring import Courier
 from camlinkd.grabbers.gentl.spawning import spawn
 
@@ -54,7 +65,7 @@ class ProducerProcess:
             del self._inboxes[channel]
 
     def call(self, request: Request, channel: int = 0) -> object:
-        opening = isinstance(request, Load | Start)
+        opening = isinstance(request, Load | ListFeatures | Start)
         coming: Future[Reply] = Future()
         with self._lock:
             if self.end_reason:
@@ -73,8 +84,8 @@ class ProducerProcess:
             raise GrabberError(reply.error)
         return reply.result
 
-    def free_slot(self, channel: int, slot: int) -> None:
-        self._sender.send(SlotFreed(channel, slot))
+    def tell(self, notice: Notice) -> None:
+        self._sender.send(notice)
 
     def watch(self, silent_since: float) -> None:
         """Kill the process if it has been silent for too long. Every caller and inbox then gets the reason."""

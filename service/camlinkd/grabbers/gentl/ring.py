@@ -11,15 +11,20 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from camlinkd.imaging.geometry import Geometry, Pixels
+
 
 class Ring:
     def __init__(self, name: str, memory: mmap.mmap, slots: int) -> None:
         self.name = name
+        self.slots = slots
         self._memory = memory
         self._slot_bytes = len(memory) // slots
 
-    def write(self, slot: int, rows: NDArray[np.uint8]) -> None:
-        self._view(slot, rows.size).reshape(rows.shape)[:] = rows
+    def lines(self, slot: int, geometry: Geometry) -> Pixels:
+        """The slot as a frame's rows of counts, to be written."""
+        rows = self._view(slot, geometry.frame_bytes("pixels")).reshape(geometry.height, -1)
+        return rows if geometry.bits == 8 else rows.view("<u2")
 
     def read(self, slot: int, size: int) -> NDArray[np.uint8]:
         return self._view(slot, size).copy()

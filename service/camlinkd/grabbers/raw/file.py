@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from camlinkd.clock import wall_ns
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.base import Capture
 from camlinkd.grabbers.raw.pacing import Pacer
@@ -48,7 +49,9 @@ class FileFrames:
             return None
         if self._has_changed():
             self._open()
-        return Capture(self._read(skip=lost), self._layout, lost)
+        waited = max(time.perf_counter() - self._pacer.last_due, 0) if self._pacer else 0
+        timestamp_ns = wall_ns() - int(waited * 1e9)
+        return Capture(self._read(skip=lost), self._layout, lost, timestamp_ns)
 
     def stop(self) -> None:
         if self._is_open:
@@ -61,7 +64,7 @@ class FileFrames:
 
     def _await_turn(self, timeout: float, rate: float | None) -> int | None:
         """How many frames were lost before the next, or None if it is not due in time."""
-        now = time.monotonic()
+        now = time.perf_counter()
         if not rate:
             self._pacer = None
         elif self._pacer is None or self._pacer.rate != rate:
@@ -71,7 +74,7 @@ class FileFrames:
             return None
         if self._pacer.next_due > now:
             time.sleep(self._pacer.next_due - now)
-        return self._pacer.take(time.monotonic())
+        return self._pacer.take(time.perf_counter())
 
     def _open(self) -> None:
         self.stop()

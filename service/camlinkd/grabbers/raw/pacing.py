@@ -16,6 +16,11 @@ class Pacer:
         """Counted from the beginning, so that a late frame does not delay the rest."""
         return self._began + (self._passed + 1) / self.rate
 
+    @property
+    def last_due(self) -> float:
+        """Of the frame that was taken last."""
+        return self._began + self._passed / self.rate
+
     def take(self, now: float) -> int:
         """Take the oldest frame still held, and say how many before it were lost."""
         waiting = int((now - self._began) * self.rate) - self._passed

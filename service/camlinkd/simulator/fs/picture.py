@@ -55,9 +55,11 @@ class LinePicture(Picture):
     digital_gain: float
     pattern: int
 
+    def geometry(self, lines: int) -> Geometry:
+        return Geometry(self.width, lines, self.bits, self.taps, line_scan=True)
+
     def fits(self, geometry: Geometry) -> bool:
-        whole_clocks = self.width % self.taps == 0
-        return whole_clocks and geometry == Geometry(self.width, geometry.height, self.bits, self.taps, line_scan=True)
+        return self.width % self.taps == 0 and super().fits(geometry)
 
     @property
     def _is_synthetic(self) -> bool:

@@ -76,8 +76,8 @@ class AreaPicture(Picture):
     pattern: Pattern | None = None
     hot_pixels: frozenset[tuple[int, int]] = frozenset()
 
-    def fits(self, geometry: Geometry) -> bool:
-        return geometry == Geometry(self.x.size, self.y.size, self.bits, self.taps)
+    def geometry(self, lines: int) -> Geometry:
+        return Geometry(self.x.size, self.y.size, self.bits, self.taps)
 
     @property
     def _moves(self) -> bool:

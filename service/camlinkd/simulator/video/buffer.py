@@ -17,11 +17,16 @@ class Buffer:
         self.paced = paced
         self.gatherer = Gatherer(geometry.height, partial_after)
         self.shots: deque[Shot] = deque()
+        self.rejected = 0, geometry
+        """How many frames of another shape have come and were not yet reported, and the shape of the last."""
         self._lost = 0
 
     def add(self, shots: Iterable[Shot]) -> None:
-        """A frame of another shape is dropped without a word, as a grabber drops it."""
-        self.shots.extend(shot for shot in shots if all(picture.fits(self.geometry) for picture, _ in shot.runs))
+        for shot in shots:
+            if misfits := [picture for picture, _ in shot.runs if not picture.fits(self.geometry)]:
+                self.rejected = self.rejected[0] + 1, misfits[0].geometry(self.geometry.height)
+            else:
+                self.shots.append(shot)
 
     def skip(self, behind: float, period: float, *, fitting: bool) -> int:
         """How many frames of a steady stream, which began `behind` seconds ago, cannot be in memory any more."""

@@ -25,7 +25,11 @@ class Picture(ABC):
     """An endless ribbon of lines that repeats. It is a hashable value, cheap to make: only `lines` draws."""
 
     @abstractmethod
-    def fits(self, geometry: Geometry) -> bool: ...
+    def geometry(self, lines: int) -> Geometry:
+        """Of its frames. A line-scan frame is gathered from `lines` lines."""
+
+    def fits(self, geometry: Geometry) -> bool:
+        return geometry == self.geometry(geometry.height)
 
     @property
     @abstractmethod

@@ -25,7 +25,12 @@ export function linkTab(camera, signal) {
   });
   track(fleet, signal, () => {
     const { link, stream } = camera.status ?? {};
-    const frames = stream && { frames: stream.frames, frames_lost: stream.lost, viewers: stream.viewers };
+    const frames = stream && {
+      frames: stream.frames,
+      frames_lost: stream.lost,
+      buffers_rejected: stream.rejected,
+      viewers: stream.viewers,
+    };
     count({ ...link, ...frames });
     setText(handover, isReleased() ? "Reclaim the link" : "Release the link");
   });

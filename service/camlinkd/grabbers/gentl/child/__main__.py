@@ -8,7 +8,7 @@ from typing import IO
 
 from camlinkd.grabbers.gentl.child.faults import explain
 from camlinkd.grabbers.gentl.extra import INSTALL
-from camlinkd.grabbers.gentl.messages import Call, Close, Load, Reply, Sender, Start
+from camlinkd.grabbers.gentl.messages import Call, Close, ListFeatures, Load, Reply, Sender, Start
 from camlinkd.grabbers.gentl.ring import Courier
 from camlinkd.grabbers.gentl.spawning import join_parent
 
@@ -35,6 +35,7 @@ def _serve(calls: IO[bytes], sender: Sender, courier: Courier) -> None:
     first: Call = pickle.load(calls)
     assert isinstance(first.request, Load)
     try:
+        from camlinkd.grabbers.gentl.child.listing import list_features
         from camlinkd.grabbers.gentl.child.producer import Producer
         from camlinkd.grabbers.gentl.child.worker import Worker
     except Exception as error:
@@ -58,7 +59,9 @@ def _serve(calls: IO[bytes], sender: Sender, courier: Courier) -> None:
             request = message.request if isinstance(message, Call) else None
             if isinstance(request, Start) and message.channel not in workers:
                 workers[message.channel] = Worker(message.channel, producer, courier, sender)
-            if worker := workers.get(message.channel):
+            if isinstance(request, ListFeatures):
+                sender.send(Reply(message.number, list_features(producer, request.device)))
+            elif worker := workers.get(message.channel):
                 worker.post(message)
             elif request:
                 closed = None if isinstance(request, Close) else "The grabber is not open. Start the acquisition."

@@ -1,74 +1,111 @@
-"""From a producer's buffers to the slots of a ring, counting what goes missing on the way."""
+"""From a producer's buffers to frames in the slots of a ring, counting what goes missing on the way."""
 
-import time
-from typing import Any
+import queue
+from collections.abc import Callable
 
-import numpy as np
-from numpy.typing import NDArray
-
-from camlinkd.grabbers.gentl.child.faults import ask
-from camlinkd.grabbers.gentl.messages import SlotFilled
+from camlinkd.grabbers.base import BufferRejected
+from camlinkd.grabbers.gentl.child.data_stream import Buffer
+from camlinkd.grabbers.gentl.child.pixels import PixelReader
+from camlinkd.grabbers.gentl.child.timestamps import Dated
+from camlinkd.grabbers.gentl.messages import Rejection, Report, SlotFilled
 from camlinkd.grabbers.gentl.ring import Ring
-from camlinkd.imaging.geometry import Geometry
+from camlinkd.imaging.geometry import Geometry, Pixels
 
-# GigE Vision's and the 32-bit PFNC namespace, which agree on these codes.
-_STANDARD_NAMESPACES = (1, 4)
-_UNPACKED_MONO = {8: 0x0108_0001, 10: 0x0110_0003, 12: 0x0110_0005}
+_SLOT_SECONDS = 0.1
+_REJECTION_NS = 50_000_000
+"""Rejections are reported in batches this far apart, as a board may deliver a buffer for each line."""
 
 
 class Delivery:
-    def __init__(self, channel: int, geometry: Geometry, ring: Ring, slots: int) -> None:
-        self.ring = ring
-        self.free_slots = list(range(slots))
-        """Used as a stack, so that a service that keeps up touches few pages."""
-        self.dropped = 0
-        """Buffers since the last frame that were unusable or found the ring full."""
+    """Serves one acquisition, on its fetching thread. A line-scan frame is assembled from buffers of any height."""
+
+    def __init__(
+        self, channel: int, geometry: Geometry, reader: PixelReader, ring: Ring, send: Callable[[Report], None]
+    ) -> None:
+        self.free_slots: queue.LifoQueue[int] = queue.LifoQueue()
+        """A stack, so that a service that keeps up touches few pages."""
+        for slot in range(ring.slots):
+            self.free_slots.put(slot)
         self._channel = channel
         self._geometry = geometry
+        self._reader = reader
+        self._ring = ring
+        self._send = send
+        self._slot: int | None = None
+        self._lines = 0
+        """Of the frame that is being assembled in `_slot`."""
+        self._lost_lines = 0
         self._last_id: int | None = None
+        self._last_date: Dated | None = None
+        self._rejection: Rejection | None = None
+        self._rejected_ns = 0
 
-    def take(self, buffer: Any) -> SlotFilled | None:
-        timestamp_ns = time.time_ns()
-        rows = rows_of(buffer, self._geometry) if self.free_slots else None
-        if rows is None:
-            self.dropped += 1
-            return None
-        slot = self.free_slots.pop()
-        self.ring.write(slot, rows)
-        frame_id = ask(buffer, "frame_id")
-        gap = 0 if frame_id is None or self._last_id is None else frame_id - self._last_id - 1
-        # The gap includes what was dropped here, unless the ids wrapped, stand still or are missing.
-        lost = max(gap, self.dropped)
-        self._last_id, self.dropped = frame_id, 0
-        return SlotFilled(self._channel, slot, rows.size, lost, timestamp_ns)
+    @property
+    def lost(self) -> int:
+        """Frames since the last one sent that the producer missed, were unusable, or found the ring full."""
+        return -(-self._lost_lines // self._geometry.height)
 
+    def take(self, buffer: Buffer, date: Dated) -> None:
+        try:
+            rows = self._reader.rows(buffer)
+        except BufferRejected as error:
+            self._lose(self._missed_before(buffer) + 1, buffer.delivered_height or buffer.height)
+            earlier = self._rejection.count if self._rejection else 0
+            self._rejection = Rejection(self._channel, error.arrived, error.cure, earlier + 1)
+            if date.taken_ns - self._rejected_ns > _REJECTION_NS:
+                self._rejected_ns = date.taken_ns
+                self.report_rejections()
+        else:
+            self.report_rejections()
+            self._lose(self._missed_before(buffer), max(len(rows), buffer.height or 0))
+            self._assemble(rows, date)
+            if len(rows) < (buffer.height or 0):
+                # The board has ended the scan early.
+                self._finish(date)
+        self._last_date = date
 
-def rows_of(buffer: Any, geometry: Geometry) -> NDArray[np.uint8] | None:
-    """A view of the lines without their padding, or None unless the buffer holds a frame of this geometry."""
-    if not _is_complete(buffer) or (ask(buffer, "width") or geometry.width) != geometry.width:
-        return None
-    standard = ask(buffer, "pixel_format_name_space") in _STANDARD_NAMESPACES
-    code = _UNPACKED_MONO.get(geometry.bits)
-    if standard and code and (ask(buffer, "pixel_format") or code) != code:
-        return None
-    data = buffer.raw_buffer
-    line_bytes, padding = geometry.line_bytes("pixels"), ask(buffer, "padding_x") or 0
-    offset, pitch = ask(buffer, "image_offset") or 0, line_bytes + padding
-    filled = ask(buffer, "size_filled")
-    # The last line may come without its padding.
-    lines_filled = (min(len(data), filled or len(data)) - offset + padding) // pitch
-    delivered = ask(buffer, "delivered_image_height")
-    if delivered == 0 and filled == 0:
-        return None
-    lines = delivered or min(ask(buffer, "height") or geometry.height, lines_filled)
-    fewest = 1 if geometry.line_scan else geometry.height
-    if not fewest <= lines <= min(geometry.height, lines_filled):
-        return None
-    return np.ndarray((lines, line_bytes), np.uint8, data, offset, (pitch, 1))
+    def report_rejections(self) -> None:
+        if self._rejection:
+            self._send(self._rejection)
+            self._rejection = None
 
+    def finish_if_quiet_since(self, moment_ns: int) -> None:
+        """Send the lines of an unfinished frame as a shorter one."""
+        if self._last_date and self._last_date.taken_ns <= moment_ns:
+            self._finish(self._last_date)
 
-def _is_complete(buffer: Any) -> bool:
-    try:
-        return bool(buffer.is_complete())
-    except Exception:
-        return False
+    def _missed_before(self, buffer: Buffer) -> int:
+        last_id, self._last_id = self._last_id, buffer.frame_id
+        # Ids may wrap, stand still or be missing.
+        return 0 if buffer.frame_id is None or last_id is None else max(buffer.frame_id - last_id - 1, 0)
+
+    def _lose(self, buffers: int, height: int | None) -> None:
+        if buffers:
+            lines = (height if self._geometry.line_scan else None) or self._geometry.height
+            # The lines before a gap are given up too, since a frame must not hide one.
+            self._lost_lines += self._lines + buffers * lines
+            self._lines = 0
+
+    def _assemble(self, rows: Pixels, date: Dated) -> None:
+        done, before = 0, self._last_date or Dated(date.earliest_ns, date.earliest_ns)
+        while done < len(rows):
+            if self._slot is None:
+                try:
+                    # A tall buffer may hold more frames than the ring, so the service gets time to take them.
+                    self._slot = self.free_slots.get(block=done > 0, timeout=_SLOT_SECONDS)
+                except queue.Empty:
+                    self._lost_lines += len(rows) - done
+                    return
+            part = rows[done : done + self._geometry.height - self._lines]
+            self._ring.lines(self._slot, self._geometry)[self._lines : self._lines + len(part)] = part
+            self._lines, done = self._lines + len(part), done + len(part)
+            if self._lines == self._geometry.height:
+                # A frame that ends within a buffer was complete some time after the buffer before.
+                within = before.taken_ns + (date.taken_ns - before.taken_ns) * done // len(rows)
+                self._finish(date if done == len(rows) else Dated(within, before.earliest_ns))
+
+    def _finish(self, date: Dated) -> None:
+        if self._lines and self._slot is not None:
+            size = self._lines * self._geometry.line_bytes("pixels")
+            self._send(SlotFilled(self._channel, self._slot, size, self.lost, *date))
+            self._slot, self._lines, self._lost_lines = None, 0, 0

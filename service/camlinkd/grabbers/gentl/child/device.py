@@ -1,112 +1,98 @@
-"""An open device and its stream of buffers.
+"""An open device: telling it the camera's format, starting its stream, and pulsing CC1.
 
 Not harvesters' `ImageAcquirer`, which insists on AcquisitionStart and holds the GIL while it waits for a buffer.
 """
 
-import time
 from contextlib import ExitStack, suppress
-from typing import Any
 
 from genicam import gentl
 
 from camlinkd.errors import GrabberError
+from camlinkd.grabbers.gentl.child.data_stream import DataStream
 from camlinkd.grabbers.gentl.child.faults import ask, explain
 from camlinkd.grabbers.gentl.child.features import Features
-from camlinkd.grabbers.gentl.child.node_maps import node_map, optional_node_map
+from camlinkd.grabbers.gentl.child.node_maps import optional_node_map
+from camlinkd.grabbers.gentl.child.pixels import PixelReader
 from camlinkd.grabbers.gentl.child.producer import Producer
-from camlinkd.grabbers.gentl.options import GenTLOptions
+from camlinkd.grabbers.gentl.options import Alignment, GenTLOptions
+from camlinkd.grabbers.gentl.steps import Placeholders, placeholders_of
 from camlinkd.imaging.geometry import Geometry
 
-_ENDLESS = -1
-_YIELD_SECONDS = 0.002
+_MOST_BUFFERS = 1024
+_UNPACKING_MODES: dict[object, Alignment] = {"Lsb": "lsb", "Msb": "msb"}
 
 
 class OpenDevice:
-    def __init__(self, producer: Producer, options: GenTLOptions) -> None:
+    def __init__(self, producer: Producer, options: GenTLOptions, values: Placeholders) -> None:
         self._options = options
-        self._stopper = producer.stopper
-        self._running = ExitStack()
+        self._opened_with = self._values = values
         with ExitStack() as cleanup:
-            interface_features, info = cleanup.enter_context(producer.claim(options.device))
+            interface, info = cleanup.enter_context(producer.claim(options.device, options.before_open, values))
             handle = info.create_device()
             try:
-                handle.open(gentl.DEVICE_ACCESS_FLAGS_LIST.DEVICE_ACCESS_EXCLUSIVE)
+                handle.open(options.access_flag)
             except gentl.GenericException as error:
                 raise GrabberError(
                     f"The device {info.id_} cannot be opened: {explain(error)}. Close any other program that uses it."
                 ) from error
             cleanup.callback(handle.close)
-            self._stream = handle.create_data_stream()
-            self._stream.open(handle.data_stream_ids[0])
-            cleanup.callback(self._stream.close)
-            self._filled = gentl.EventManagerNewBuffer(
-                self._stream.register_event(gentl.EVENT_TYPE_LIST.EVENT_NEW_BUFFER)
-            )
-            cleanup.callback(self._filled.unregister_event)
-            self._features = Features(
+            self._module = module = handle.create_data_stream()
+            module.open(handle.data_stream_ids[0])
+            cleanup.callback(module.close)
+            # In GenTL a module's handle is also its port's.
+            self.stream = DataStream(producer.functions, int(module.port.handle), ask(handle, "timestamp_frequency"))
+            cleanup.callback(self.stream.close)
+            self.features = Features(
                 {
-                    "remote": node_map(handle.remote_port),
-                    "device": optional_node_map(handle.local_port),
-                    "stream": optional_node_map(self._stream.port),
-                    "interface": interface_features,
                     "system": producer.system_features,
+                    "interface": interface.features,
+                    "device": optional_node_map(handle.local_port),
+                    "stream": optional_node_map(module.port),
+                    "remote": optional_node_map(ask(handle, "remote_port")),
                 },
                 producer.shared_modules,
             )
             self._cleanup = cleanup.pop_all()
 
-    def start(self, geometry: Geometry) -> None:
-        features, stream = self._features, self._stream
+    def was_opened_for(self, geometry: Geometry) -> bool:
+        """False if 'before_open' would write something else for this geometry, so that it must be opened anew."""
+        values = placeholders_of(geometry)
+        try:
+            return all(step.filled(values) == step.filled(self._opened_with) for step in self._options.before_open)
+        except GrabberError:
+            return False
+
+    def start(self, geometry: Geometry, undo: ExitStack) -> PixelReader:
+        """Set the board up and start it. Closing `undo` stops it, also after a failure here."""
+        features, options = self.features, self._options
+        self._values = placeholders_of(geometry)
         # Before the set-up, which may know better.
         with suppress(Exception):
             features.write_if_present("AcquisitionMode", "Continuous")
-        features.run("setup", self._options.setup)
-        features.check("pulse", self._options.pulse)
-        features.fit(geometry)
-        with ExitStack() as undo:
-            features.write_if_present("TLParamsLocked", 1)
-            undo.callback(features.write_if_present, "TLParamsLocked", 0)
-            self._announce_buffers(geometry, undo)
-            stream.start_acquisition(gentl.ACQ_START_FLAGS_LIST.ACQ_START_FLAGS_DEFAULT, _ENDLESS)
-            undo.callback(self._stopper.stop, stream)
-            features.write_if_present("AcquisitionStart")
-            undo.callback(features.write_if_present, "AcquisitionStop")
-            self._running = undo.pop_all()
+        features.run("setup", options.setup, self._values)
+        features.check("pulse", options.pulse)
+        pixel_format = features.fit(geometry) if options.fit else geometry.pixel_format
+        features.write_if_present("TLParamsLocked", 1)
+        undo.callback(features.write_if_present, "TLParamsLocked", 0)
+        self._start_stream(geometry, undo)
+        features.write_if_present("AcquisitionStart")
+        undo.callback(features.write_if_present, "AcquisitionStop")
+        alignment = options.bit_alignment
+        if alignment == "auto":
+            alignment = _UNPACKING_MODES.get(features.value("stream", "UnpackingMode"), alignment)
+        return PixelReader(geometry, pixel_format, alignment)
 
-    def next_buffer(self) -> Any:
-        """A filled buffer, for `give_back`, or None. It never waits, since that would hold the GIL."""
-        try:
-            self._filled.update_event_data(0)
-        except gentl.TimeoutException:
-            return None
-        return self._filled.buffer
-
-    def give_back(self, buffer: Any) -> None:
-        self._stream.queue_buffer(buffer)
-
-    def pulse(self, width_us: float) -> None:
-        self._features.run("pulse", self._options.pulse, width_us)
-
-    def stop(self) -> None:
-        self._running.close()
+    def pulse(self, width_us: float, polarity: str) -> None:
+        self.features.run("pulse", self._options.pulse, {**self._values, "width_us": width_us, "polarity": polarity})
 
     def close(self) -> None:
-        with self._cleanup:
-            self.stop()
+        self._cleanup.close()
 
-    def _announce_buffers(self, geometry: Geometry, undo: ExitStack) -> None:
-        stream = self._stream
-        if stream.defines_payload_size():
-            size = stream.payload_size
-        else:
-            size = ask(self._features.find("remote", "PayloadSize"), "value") or geometry.frame_bytes("pixels")
-        buffers = []
-        for number in range(max(self._options.buffers, ask(stream, "buffer_announce_min") or 0)):
-            buffers.append(stream.announce_buffer(gentl.BufferToken(bytes(size), number)))
-            undo.callback(stream.revoke_buffer, buffers[-1])
-        undo.callback(self._filled.flush_event_queue)
-        undo.callback(stream.flush_buffer_queue, gentl.ACQ_QUEUE_TYPE_LIST.ACQ_QUEUE_ALL_DISCARD)
-        for buffer in buffers:
-            stream.queue_buffer(buffer)
-            # A buffer's first queueing can take long, GIL in hand, so let the other cameras fetch in between.
-            time.sleep(_YIELD_SECONDS)
+    def _start_stream(self, geometry: Geometry, undo: ExitStack) -> None:
+        module, frame_bytes = self._module, geometry.frame_bytes("pixels")
+        size = module.payload_size if module.defines_payload_size() else self.features.value("remote", "PayloadSize")
+        size = size or frame_bytes
+        fewest = max(self._options.buffers, ask(module, "buffer_announce_min") or 0)
+        # Where a buffer holds only some lines, more of them are needed to hold as many frames.
+        wanted = min(self._options.buffers * frame_bytes // size, _MOST_BUFFERS) if geometry.line_scan else 0
+        self.stream.start(size, ask(module, "buffer_alignment") or 1, fewest, max(fewest, wanted), undo)

@@ -9,65 +9,81 @@ from genicam import genapi
 
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.gentl.child.faults import ask, explain
-from camlinkd.grabbers.gentl.options import PULSE_WIDTH, Module, Step, Value
+from camlinkd.grabbers.gentl.child.pixels import formats_for
+from camlinkd.grabbers.gentl.steps import Module, Placeholders, Step, Value
 from camlinkd.imaging.geometry import Geometry
+
+_WITHOUT_FIT = "If the board keeps its size elsewhere, set fit = false, and give it the size in 'setup'."
 
 
 class Features:
     def __init__(self, node_maps: Mapping[Module, Any], shared_modules: threading.Lock) -> None:
-        self._node_maps = node_maps
+        self.node_maps = node_maps
         self._shared_modules = shared_modules
 
     def find(self, module: Module, feature: str) -> Any:
         """The node, or None."""
-        node_map = self._node_maps[module]
+        node_map = self.node_maps[module]
         try:
             node = None if node_map is None else node_map.get_node(feature)
         except genapi.GenericException:
             return None
         return node if node is not None and genapi.is_implemented(node) else None
 
+    def value(self, module: Module, feature: str) -> Any:
+        return ask(self.find(module, feature), "value")
+
     def check(self, option: str, steps: Sequence[Step]) -> None:
         with self._turn(steps):
             for number, step in enumerate(steps, 1):
                 self._require(option, number, step)
 
-    def run(self, option: str, steps: Sequence[Step], width_us: float = 0) -> None:
+    def run(self, option: str, steps: Sequence[Step], values: Placeholders, *, skip_standing: bool = False) -> None:
+        """With `skip_standing`, a value that stands is not written: a board may refuse that while a device is open."""
         with self._turn(steps):
             for number, step in enumerate(steps, 1):
                 node = self._require(option, number, step)
-                value = step.value
-                if value == PULSE_WIDTH:
-                    value = round(width_us) if isinstance(node, genapi.IInteger) else width_us
                 try:
-                    _write(node, value)
+                    value = step.filled(values)
+                    if step.value == "{width_us}" and isinstance(node, genapi.IInteger) and isinstance(value, float):
+                        value = round(value)
+                    if not (skip_standing and value is not None and ask(node, "value") == value):
+                        _write(node, value)
                 except Exception as error:
                     raise GrabberError(
                         f"Step {number} of '{option}' ({step.module} {step.feature}) failed: {explain(error)}. "
                         f"{_limits(step.feature, node)} Correct that step."
                     ) from error
 
-    def fit(self, geometry: Geometry) -> None:
+    def fit(self, geometry: Geometry) -> str:
+        """Set the remote device to the camera's format and size. Returns the pixel format that it took."""
         # The format goes first, since the limits of the width may depend on it.
-        wanted: dict[str, Value] = {
-            "PixelFormat": geometry.pixel_format,
-            "Width": geometry.width,
-            "Height": geometry.height,
+        wanted: dict[str, Sequence[Value]] = {
+            "PixelFormat": formats_for(geometry),
+            "Width": [geometry.width],
+            "Height": [geometry.height],
         }
         nodes = {name: self.find("remote", name) for name in wanted}
         for name, node in nodes.items():
-            if node is None:
-                raise GrabberError(f"The device has no remote feature {name}. Choose a frame grabber's device.")
-            if ask(node, "value") != wanted[name]:
-                # Reading back tells of a refusal and of silent rounding alike.
-                with suppress(Exception):
-                    _write(node, wanted[name])
+            for value in wanted[name] if node is not None else ():
+                if ask(node, "value") != value:
+                    # Reading back tells of a refusal and of silent rounding alike.
+                    with suppress(Exception):
+                        _write(node, value)
+                if ask(node, "value") == value:
+                    break
+        if geometry.line_scan:
+            # Frames are assembled from buffers of whatever height it has.
+            del nodes["Height"]
         for name, node in nodes.items():
-            if (actual := ask(node, "value")) != wanted[name]:
+            if node is None:
+                raise GrabberError(f"The device has no remote feature {name}. {_WITHOUT_FIT}")
+            if (actual := ask(node, "value")) not in wanted[name]:
                 raise GrabberError(
-                    f"The camera's {name} is {wanted[name]}, but the grabber's stays at {actual}. "
-                    f"{_limits(name, node)} Change the camera's {name}, or the grabber's 'setup'."
+                    f"The camera's {name} is {wanted[name][0]}, but the grabber's stays at {actual}. "
+                    f"{_limits(name, node)} Change the camera's {name}. {_WITHOUT_FIT}"
                 )
+        return str(ask(nodes["PixelFormat"], "value"))
 
     def write_if_present(self, feature: str, value: Value = None) -> None:
         """For what a camera has but a bare grabber may lack."""
@@ -78,7 +94,7 @@ class Features:
         if (node := self.find(step.module, step.feature)) is None:
             raise GrabberError(
                 f"Step {number} of '{option}': the {step.module} module has no feature {step.feature}. "
-                "Look up its name and module in the vendor's tool."
+                "`camlinkd probe FILE.cti --features` lists those that it has."
             )
         return node
 
@@ -101,13 +117,18 @@ def _write(node: Any, value: Value) -> None:
         node.from_string(str(int(value) if whole else value))
 
 
-def _limits(name: str, node: Any) -> str:
-    if not genapi.is_writable(node):
-        return f"{name} cannot be written at present."
+def choices_of(node: Any) -> str:
+    """What a feature takes, in words."""
     if isinstance(node, genapi.IEnumeration):
-        return f"{name} can be: {', '.join(node.symbolics)}."
+        return f"can be: {', '.join(ask(node, 'symbolics') or ())}"
     if isinstance(node, genapi.IInteger):
-        return f"{name} goes from {ask(node, 'min')} to {ask(node, 'max')} in steps of {ask(node, 'inc')}."
+        return f"goes from {ask(node, 'min')} to {ask(node, 'max')} in steps of {ask(node, 'inc')}"
     if isinstance(node, genapi.IFloat):
-        return f"{name} goes from {ask(node, 'min')} to {ask(node, 'max')}."
-    return f"{name} is of the type {type(node).__name__.removeprefix('I')}."
+        return f"goes from {ask(node, 'min')} to {ask(node, 'max')}"
+    if isinstance(node, genapi.IBoolean):
+        return "can be: true, false"
+    return f"is a {type(node).__name__.removeprefix('I').lower()}"
+
+
+def _limits(name: str, node: Any) -> str:
+    return f"{name} {choices_of(node)}." if genapi.is_writable(node) else f"{name} cannot be written at present."

@@ -21,7 +21,7 @@ def node_map(port: Any) -> Any:
 
 
 def optional_node_map(port: Any) -> Any:
-    """Frames need only the remote device's, so another that does not load is missed only by a step that names it."""
+    """One that does not load is missed only by a step that names it, or by fitting the remote device."""
     try:
         return node_map(port)
     except Exception:

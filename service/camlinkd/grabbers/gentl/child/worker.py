@@ -1,20 +1,23 @@
-"""One camera's thread in the producer's process, so that another's start or stop is no reason to stop fetching."""
+"""One camera's threads in the producer's process: one obeys the service, and one fetches while it acquires."""
 
 import queue
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from camlinkd.errors import GrabberError
+from camlinkd.grabbers.gentl.child.data_stream import DataStream
 from camlinkd.grabbers.gentl.child.delivery import Delivery
 from camlinkd.grabbers.gentl.child.device import OpenDevice
-from camlinkd.grabbers.gentl.child.faults import explain
+from camlinkd.grabbers.gentl.child.faults import reason_of
 from camlinkd.grabbers.gentl.child.producer import Producer
+from camlinkd.grabbers.gentl.child.timestamps import Timestamps
 from camlinkd.grabbers.gentl.messages import (
     Call,
     Close,
     Fault,
     Heartbeat,
+    Notice,
     Pulse,
     Reply,
     Request,
@@ -24,9 +27,11 @@ from camlinkd.grabbers.gentl.messages import (
     Stop,
 )
 from camlinkd.grabbers.gentl.ring import Courier
+from camlinkd.grabbers.gentl.steps import placeholders_of
 
-_POLL_SECONDS = 0.001
-_HEARTBEAT_SECONDS = 0.1
+_WAIT_MS = 20
+"""A buffer ends the wait at once. Its length only sets how closely a buffer with no timestamp can be dated."""
+_HEARTBEAT_NS = 100_000_000
 _collecting = threading.Lock()
 
 
@@ -36,92 +41,96 @@ class Worker:
         self._producer = producer
         self._courier = courier
         self._sender = sender
-        self._messages: queue.SimpleQueue[Call | SlotFreed] = queue.SimpleQueue()
+        self._calls: queue.SimpleQueue[Call] = queue.SimpleQueue()
         self._device: OpenDevice | None = None
         self._delivery: Delivery | None = None
-        self._grabbing = False
-        self._reported_at = 0.0
+        self._running = ExitStack()
+        self._partial_after: float | None = None
         threading.Thread(target=self._main, daemon=True).start()
 
-    def post(self, message: Call | SlotFreed) -> None:
-        self._messages.put(message)
+    def post(self, message: Call | Notice) -> None:
+        """Called by the thread that reads the service's messages."""
+        if isinstance(message, Call):
+            self._calls.put(message)
+        elif not isinstance(message, SlotFreed):
+            self._partial_after = message.seconds
+        elif delivery := self._delivery:
+            delivery.free_slots.put(message.slot)
 
     def _main(self) -> None:
         while True:
-            # Messages go first: a pulse should not wait, and a freed slot may save a frame.
-            busy = self._messages.empty() and self._grabbing and self._fetch()
+            call = self._calls.get()
             try:
-                message = self._messages.get(not busy, _POLL_SECONDS if self._grabbing else None)
-            except queue.Empty:
-                continue
-            if isinstance(message, SlotFreed):
-                if self._delivery:
-                    self._delivery.free_slots.append(message.slot)
-                continue
-            try:
-                reply = Reply(message.number, self._obey(message.request))
+                reply = Reply(call.number, self._obey(call.request))
             except Exception as error:
-                reply = Reply(message.number, error=_reason(error))
+                reply = Reply(call.number, error=reason_of(error))
             self._sender.send(reply)
-            if isinstance(message.request, Close):
+            if isinstance(call.request, Close):
                 return
 
     def _obey(self, request: Request) -> object:
         match request:
             case Start():
                 self._start(request)
-            case Pulse(width_us):
+            case Pulse(width_us, polarity):
                 if self._device is None:
                     raise GrabberError("The grabber is not open, so it cannot pulse CC1. See the stream's status.")
-                self._device.pulse(width_us)
+                self._device.pulse(width_us, polarity)
             case Stop():
                 return self._stop()
             case Close():
                 with suppress(Exception):
                     self._stop()
-                device, self._device = self._device, None
-                if device:
-                    device.close()
+                self._close_device()
         return None
 
     def _start(self, start: Start) -> None:
-        slots = start.options.buffers
+        options, geometry = start.options, start.geometry
         with _collecting:
-            ring = self._courier.collect(start.ring, slots, start.geometry.frame_bytes("pixels"))
-        self._delivery = Delivery(self._channel, start.geometry, ring, slots)
-        self._device = self._device or OpenDevice(self._producer, start.options)
-        self._device.start(start.geometry)
-        self._grabbing = True
+            ring = self._courier.collect(start.ring, options.buffers, geometry.frame_bytes("pixels"))
+        self._running.callback(ring.close)
+        if self._device and not self._device.was_opened_for(geometry):
+            self._close_device()
+        self._device = device = self._device or OpenDevice(self._producer, options, placeholders_of(geometry))
+        timestamps = Timestamps(time.perf_counter_ns())
+        reader = device.start(geometry, self._running)
+        self._delivery = delivery = Delivery(self._channel, geometry, reader, ring, self._sender.send)
+        stopping = threading.Event()
+        fetching = threading.Thread(
+            target=self._fetch, args=[device.stream, delivery, timestamps, stopping], daemon=True
+        )
         self._sender.send(Heartbeat(self._channel))
+        fetching.start()
+        self._running.callback(fetching.join)
+        self._running.callback(stopping.set)
 
     def _stop(self) -> int:
-        delivery, self._delivery, self._grabbing = self._delivery, None, False
-        if delivery:
-            delivery.ring.close()
-        if self._device:
-            self._device.stop()
-        return delivery.dropped if delivery else 0
+        delivery, self._delivery = self._delivery, None
+        self._running.close()
+        return delivery.lost if delivery else 0
 
-    def _fetch(self) -> bool:
-        """Whether there was a buffer."""
-        assert self._device
-        assert self._delivery
-        frame = None
+    def _close_device(self) -> None:
+        device, self._device = self._device, None
+        if device:
+            device.close()
+
+    def _fetch(self, stream: DataStream, delivery: Delivery, timestamps: Timestamps, stopping: threading.Event) -> None:
+        reported_ns = 0
         try:
-            if (buffer := self._device.next_buffer()) is not None:
-                frame = self._delivery.take(buffer)
-                self._device.give_back(buffer)
+            while not stopping.is_set():
+                looked_ns = time.perf_counter_ns()
+                if (buffer := stream.take(0)) is None:
+                    timestamps.queue_was_empty(looked_ns)
+                    buffer = stream.take(_WAIT_MS)
+                if buffer:
+                    delivery.take(buffer, timestamps.date(buffer.timestamp_ns, time.perf_counter_ns()))
+                    stream.give_back(buffer)
+                else:
+                    delivery.report_rejections()
+                    if seconds := self._partial_after:
+                        delivery.finish_if_quiet_since(looked_ns - int(seconds * 1e9))
+                if looked_ns - reported_ns > _HEARTBEAT_NS:
+                    reported_ns = looked_ns
+                    self._sender.send(Heartbeat(self._channel))
         except Exception as error:
-            self._grabbing = False
-            self._sender.send(Fault(self._channel, _reason(error)))
-            return False
-        if frame or time.monotonic() - self._reported_at > _HEARTBEAT_SECONDS:
-            self._reported_at = time.monotonic()
-            self._sender.send(frame or Heartbeat(self._channel))
-        return buffer is not None
-
-
-def _reason(error: Exception) -> str:
-    if isinstance(error, GrabberError):
-        return error.detail
-    return f"The producer failed: {explain(error)}. Check the grabber and its driver with the vendor's own tool."
+            self._sender.send(Fault(self._channel, reason_of(error)))

@@ -1,0 +1,131 @@
+"""What the service makes of a third party's captures: those that do not fit, and those that have waited."""
+
+import queue
+import time
+
+import numpy as np
+import pytest
+
+from camlinkd.grabbers import BufferRejected, Capture, Grabber, registry
+from tests.support.rig import C, next_frame, problem, sim, until
+
+
+class Queued(Grabber):
+    """Like an SDK with a queue of buffers. It makes each `Capture` only as it leaves that queue."""
+
+    instances = queue.SimpleQueue()
+
+    def __init__(self, options, folder):
+        self.waiting = queue.SimpleQueue()
+        self.instances.put(self)
+
+    def start(self, geometry):
+        pass
+
+    def grab(self, timeout):
+        try:
+            return self.waiting.get(timeout=timeout)()
+        except queue.Empty:
+            return None
+
+    def stop(self):
+        pass
+
+    def put(self, size=64 * 64, dtype="u1", **known):
+        self.waiting.put(lambda: Capture(np.zeros(size, dtype), **known))
+
+
+@pytest.fixture
+async def rig(start, monkeypatch):
+    monkeypatch.setitem(registry._BUILT_IN, "queued", "tests.grabbers.test_plug_ins:Queued")
+    rig = await start(cam=sim("BC040M", grabber={"type": "queued"}))
+    rig.grabber = Queued.instances.get_nowait()
+    await rig.change(Width=64, Height=64, AcquisitionFrameRateEnable=True, AcquisitionFrameRate=100)
+    return rig
+
+
+async def stream_with(rig, **counts):
+    async def look():
+        stream = (await rig.status())["stream"]
+        return stream if counts.items() <= stream.items() else None
+
+    return await until(look)
+
+
+@pytest.mark.parametrize(
+    ("capture", "words"),
+    [
+        ({"size": 4000}, "delivers 4000 bytes, but the camera sends 64 × 64 Mono8. In the 'pixels' layout that is 64"),
+        ({"size": 64 * 32}, "delivers 2048 bytes"),
+        ({"size": 64 * 65}, "delivers 4160 bytes"),
+        ({"size": 0}, "delivers 0 bytes"),
+        ({"dtype": "u2"}, "arrays of uint16"),
+    ],
+)
+async def test_a_capture_that_does_not_fit_is_counted_and_described(rig, capture, words):
+    rig.grabber.put(**capture)
+    stream = await stream_with(rig, rejected=1)
+    assert (stream["state"], stream["frames"], words in stream["reason"]) == ("no_frames", 0, True)
+    rig.grabber.put()
+    stream = await stream_with(rig, frames=1)
+    assert (stream["state"], stream["reason"], stream["lost"]) == ("streaming", None, 1)
+    rig.grabber.put(**capture)
+    assert (await stream_with(rig, rejected=2))["reason"] is None
+
+
+async def test_a_grabber_s_own_rejection_explains_a_missing_snapshot(rig, monkeypatch):
+    def reject():
+        rig.grabber.waiting.put(reject)
+        time.sleep(0.01)
+        raise BufferRejected("640 × 480 Mono8", "Load another camera file.", count=2)
+
+    monkeypatch.setattr("camlinkd.runtime.stream.Stream.patience", 1)
+    rig.grabber.waiting.put(reject)
+    detail = problem(await rig.http.get(f"{C}/snapshot.png"), 504, "camera_timeout")
+    assert detail.endswith("640 × 480 Mono8, but the camera sends 64 × 64 Mono8. Load another camera file.")
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+async def test_a_backlog_of_32_frames_does_not_take_the_revision_of_a_later_change(rig, stamped):
+    async def pass_time(seconds):
+        began = time.monotonic()
+        await until(lambda: time.monotonic() > began + seconds)
+
+    old = (await rig.status())["revision"]
+    async with rig.socket(f"{C}/frames?mode=all") as socket:
+        while True:
+            rig.grabber.put()
+            if (header := (await next_frame(socket))[0])["revision"] == old and header["settled"]:
+                break
+            await pass_time(0.01)
+        stamps = [time.time_ns() + number * 10**7 for number in range(1, 33)]
+        await pass_time(0.4)
+        new = (await rig.change(Gain=3))["revision"]
+        await pass_time(0.1)
+        for stamp in stamps:
+            rig.grabber.put(**({"timestamp_ns": stamp} if stamped else {}))
+        headers = [(await next_frame(socket))[0] for _ in stamps]
+        assert {header["revision"] for header in headers} == {old}
+        if stamped:
+            assert [(header["timestamp_ns"], header["settled"]) for header in headers] == [(t, True) for t in stamps]
+        else:
+            assert not any(header["settled"] for header in headers)
+
+        async def caught_up():
+            rig.grabber.put()
+            header, _ = await next_frame(socket)
+            return (header["revision"], header["settled"]) == (new, True)
+
+        await until(caught_up)
+
+
+async def test_a_timestamp_by_some_other_clock_does_not_make_every_frame_old(rig):
+    new = (await rig.change(Gain=3))["revision"]
+    async with rig.socket(f"{C}/frames?mode=all") as socket:
+
+        async def is_new():
+            rig.grabber.put(timestamp_ns=12345)
+            header, _ = await next_frame(socket)
+            return (header["revision"], header["settled"]) == (new, True)
+
+        await until(is_new)
