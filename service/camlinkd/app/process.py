@@ -5,27 +5,40 @@ import gc
 import signal
 import sys
 from collections.abc import Coroutine
-from contextlib import suppress
 from typing import TypeVar
 
 T = TypeVar("T")
 
 
-def run(main: Coroutine[None, None, T]) -> T:
-    if sys.platform == "win32":
-        return asyncio.run(main)
+if sys.platform == "win32":
+    import ctypes
+
+    from camlinkd.app.windows_loop import WindowsLoop
+
+    def _new_loop() -> asyncio.AbstractEventLoop:
+        # Timed waits, that for the GIL among them, otherwise end only on a 15.6 ms tick. It lasts until the exit.
+        ctypes.WinDLL("winmm").timeBeginPeriod(1)
+        return WindowsLoop()
+
+else:
     import resource
+    from contextlib import suppress
 
     import uvloop
 
-    # A port takes five descriptors and a client one, so the usual soft limit of 1024 is soon reached.
-    with suppress(ValueError, OSError):
-        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    def _new_loop() -> asyncio.AbstractEventLoop:
+        # A port takes five descriptors and a client one, so the usual soft limit of 1024 is soon reached.
+        with suppress(ValueError, OSError):
+            hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+            resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+        return uvloop.new_event_loop()
+
+
+def run(main: Coroutine[None, None, T]) -> T:
     # What the imports made lives for ever. Looking through it again would stop the loop for tens of milliseconds.
     gc.freeze()
     gc.set_threshold(10_000)
-    with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
         return runner.run(main)
 
 
