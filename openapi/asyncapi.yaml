@@ -131,6 +131,7 @@ components:
           camera: { type: string }
           link: { $ref: "openapi.json#/components/schemas/LinkStatus" }
           stream: { $ref: "openapi.json#/components/schemas/CameraStatus/properties/stream" }
+          warnings: { $ref: "openapi.json#/components/schemas/CameraStatus/properties/warnings" }
     job:
       contentType: application/json
       description: When a job begins and ends, and up to five times a second between. Its result is at /v1/jobs/{id}.

@@ -40,3 +40,14 @@ async def test_an_open_page_outlives_a_restart(browser, page, tmp_path):
         await expect(feature(page, "Gain")).to_have_value("0")
         await expect(page.get_by_role("alert")).to_be_hidden()
         await page.close()
+
+
+async def test_a_warning_comes_and_goes_on_an_open_page(page, start, monkeypatch):
+    rig = await start(cam=sim("BC040M"))
+    await visit(page, rig, "cameras/cam")
+    await picture_is(page, "live")
+    warning = "Replies on <b>COM5</b> come late."
+    monkeypatch.setattr("camlinkd.links.link.Link.warning", warning)
+    await expect(page.get_by_text(warning)).to_be_visible()
+    monkeypatch.setattr("camlinkd.links.link.Link.warning", None)
+    await expect(page.get_by_text(warning)).to_be_hidden()

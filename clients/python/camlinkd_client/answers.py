@@ -105,6 +105,7 @@ class CameraStatus(TypedDict):
     stream: StreamStatus | None
     triggers: TriggerCounts
     job: str | None
+    warnings: list[str]
 
 
 class Difference(TypedDict):

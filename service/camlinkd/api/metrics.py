@@ -43,6 +43,7 @@ _GAUGES: dict[str, tuple[str, Reading]] = {
     "frames_per_second": ("The rate from the grabber.", lambda s: s.stream.fps if s.stream else None),
     "viewers": ("Clients of the stream.", lambda s: s.stream.viewers if s.stream else None),
     "drifted_features": ("Features that differ from the assigned profile.", lambda s: len(s.drift)),
+    "camera_warnings": ("Warnings in the camera's status.", lambda s: len(s.warnings)),
 }
 # fmt: on
 

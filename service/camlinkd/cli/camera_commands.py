@@ -31,6 +31,8 @@ def list_cameras(session: Session) -> None:
     for camera in cameras:
         if reason := camera["reason"] or (camera["stream"] and camera["stream"]["reason"]):
             session.say(f"{camera['id']}: {reason}")
+        for warning in camera.get("warnings", ()):
+            session.say(f"{camera['id']}: warning: {warning}")
 
 
 @commands.command(rich_help_panel=CAMERAS)

@@ -135,4 +135,4 @@ class Directory:
 
 def as_unreachable(status: CameraStatus, reason: str) -> CameraStatus:
     stream = status.stream and replace(status.stream, state="stopped", reason=reason, fps=0)
-    return replace(status, state="offline", reason=reason, stale=True, job=None, stream=stream)
+    return replace(status, state="offline", reason=reason, stale=True, job=None, stream=stream, warnings=[])

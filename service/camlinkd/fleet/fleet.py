@@ -14,7 +14,7 @@ from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.host import Host
 from camlinkd.runtime.revisions import Revisions
 from camlinkd.runtime.spec import CameraSpec
-from camlinkd.runtime.status import CameraStatus, camera_status, link_status
+from camlinkd.runtime.status import CameraStatus, camera_status, camera_warnings, link_status
 from camlinkd.store.database import Database
 
 _STATS_SECONDS = 1
@@ -98,4 +98,5 @@ class Fleet:
             await asyncio.sleep(_STATS_SECONDS)
             for camera in self if self.host.events.has_listeners else ():
                 stream = asdict(camera.stream.status()) if camera.stream else None
-                self.host.events.publish("stats", camera=camera.id, link=asdict(link_status(camera)), stream=stream)
+                link, warnings = asdict(link_status(camera)), camera_warnings(camera)
+                self.host.events.publish("stats", camera=camera.id, link=link, stream=stream, warnings=warnings)

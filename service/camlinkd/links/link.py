@@ -1,11 +1,13 @@
 """One serial line, taken in turns."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from typing import Self
 
 from camlinkd.errors import CameraOffline, Unsupported
+from camlinkd.links.lateness import Lateness
 from camlinkd.links.pipe import Listener, Pipe
 from camlinkd.links.trace import Exchange, Trace
 
@@ -29,6 +31,7 @@ class Link:
         """Is given all bytes that arrive, asked for or not."""
         self._pipe: Pipe
         self._baud = 0
+        self._lateness = Lateness()
         self._inbox = bytearray()
         self._waiter: asyncio.Future[None] | None = None
         self._turn = asyncio.Lock()
@@ -47,6 +50,12 @@ class Link:
     @property
     def sets_baud(self) -> bool:
         return self._pipe.sets_baud
+
+    @property
+    def warning(self) -> str | None:
+        """Why the line is slower than it should be, and the cure, once its round trips show that."""
+        warning = self._pipe.slow_warning
+        return warning if warning and self._lateness.is_late() else None
 
     def now(self) -> float:
         return self._loop.time()
@@ -82,14 +91,18 @@ class Link:
     def exchange(self, exchange: Exchange) -> Iterator[None]:
         """Send the request, and trace what the block makes of the reply."""
         self._require_pipe()
-        began = self.now()
+        # Not the loop's clock, which may step by 1 ms or by 15.6.
+        began = time.perf_counter()
         self.trace.bytes_sent += len(exchange.sent)
         self._pipe.write(exchange.sent)
         try:
             yield
         finally:
-            exchange.seconds = self.now() - began
+            exchange.seconds = time.perf_counter() - began
             self.trace.add(exchange)
+            # Only reads, since a camera may take its time over a write.
+            if self._pipe.slow_warning and exchange.action == "read" and exchange.outcome == "ok":
+                self._lateness.add(exchange.seconds - self.wire_seconds(len(exchange.sent) + len(exchange.received)))
             if exchange.outcome in ("timeout", "garbled"):
                 self.note_failure()
 

@@ -18,6 +18,8 @@ class Pipe(ABC):
 
     sets_baud: bool = True
     """False where the rate is set at the far end, as in a serial device server's raw mode."""
+    slow_warning: str | None = None
+    """What to tell the user if replies come late, where something on this kind of pipe is known to cause that."""
 
     @abstractmethod
     def write(self, data: bytes) -> None:

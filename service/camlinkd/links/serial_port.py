@@ -1,4 +1,4 @@
-"""A serial port of this host, through pyserial-asyncio."""
+"""A serial port of this host, through pyserial."""
 
 import asyncio
 import errno
@@ -8,42 +8,64 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import serial
-import serial_asyncio
 
 from camlinkd.errors import CameraOffline
+from camlinkd.links.latency_timer import lower_latency_timer
 from camlinkd.links.pipe import Listener, Pipe
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 
-class _QuietPort(serial.Serial):
-    """The transport does two things on the event loop that could wait for the driver, or fail."""
-
-    def flush(self) -> None:
-        """It would wait for the line as it closes."""
-
-    def __setattr__(self, name: str, value: object) -> None:
-        # It sets these to what they are already, for which pyserial sets the whole port up again.
-        if not (name in ("timeout", "write_timeout") and self.is_open and getattr(self, name) == value):
-            super().__setattr__(name, value)
-
-
 if sys.platform == "win32":
+    from camlinkd.links.threaded_serial import ThreadedTransport
+
     _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
 
-    class _Port(_QuietPort):
+    class _Port(serial.Serial):
+        def __init__(self, device: str) -> None:
+            super().__init__(device, exclusive=True)
+
+        async def connect(self, protocol: asyncio.Protocol) -> asyncio.Transport:
+            return ThreadedTransport(self, protocol)
+
+        def discard_output(self) -> None:
+            """The transport does this itself, on a thread."""
+
         def fell_back(self) -> bool:
             return False
 
 else:
     import termios
 
+    import serial_asyncio
+
     _PORT_ERRORS = (OSError, ValueError, termios.error)
     _SPEED_CODES = {baud: getattr(termios, f"B{baud}", None) for baud in serial.Serial.BAUDRATES}
 
-    class _Port(_QuietPort):
-        """pyserial reads through select(), which fails above descriptor 1023, and spins on a full output queue."""
+    class _Port(serial.Serial):
+        """A port for pyserial-asyncio's transport, whose calls must neither wait nor fail on the event loop.
+
+        pyserial reads through select(), which fails above descriptor 1023, and spins on a full output queue.
+        """
+
+        def __init__(self, device: str) -> None:
+            super().__init__(device, exclusive=True, timeout=0, write_timeout=0)
+
+        async def connect(self, protocol: asyncio.Protocol) -> asyncio.Transport:
+            transport: asyncio.Transport
+            transport, _ = await serial_asyncio.connection_for_serial(
+                asyncio.get_running_loop(), lambda: protocol, self
+            )
+            return transport
+
+        def flush(self) -> None:
+            """The transport would wait for the line as it closes."""
+
+        def __setattr__(self, name: str, value: object) -> None:
+            # The transport sets these to what they are already, for which pyserial sets the whole port up again.
+            if not (name in ("timeout", "write_timeout") and self.is_open and getattr(self, name) == value):
+                super().__setattr__(name, value)
 
         def write(self, data: "ReadableBuffer", /) -> int:
             try:
@@ -64,6 +86,11 @@ else:
             if not data:
                 raise serial.SerialException("end of file")
             return data
+
+        def discard_output(self) -> None:
+            """Bytes that are still queued would make the kernel's close wait for them."""
+            with suppress(*_PORT_ERRORS):
+                self.reset_output_buffer()
 
         def fell_back(self) -> bool:
             """A driver that cannot reach a rate takes another and reports success, which pyserial believes."""
@@ -110,26 +137,29 @@ class SerialPipe(Pipe, asyncio.Protocol):
 
     async def close(self) -> None:
         if not self._transport.is_closing():
-            with suppress(*_PORT_ERRORS):
-                # Bytes that are still queued would make the kernel's close wait for them.
-                self._port.reset_output_buffer()
+            self._port.discard_output()
             self._transport.abort()
         await self._closed.wait()
 
 
 async def open_serial(device: str, listener: Listener) -> Pipe:
-    loop = asyncio.get_running_loop()
-    opening = loop.run_in_executor(None, lambda: _Port(device, exclusive=True, timeout=0, write_timeout=0))
+    opening = asyncio.get_running_loop().run_in_executor(None, _open, device)
     try:
-        port = await asyncio.shield(opening)
+        port, slow_warning = await asyncio.shield(opening)
     except asyncio.CancelledError:
-        opening.add_done_callback(lambda done: None if done.exception() else done.result().close())
+        opening.add_done_callback(lambda done: None if done.exception() else done.result()[0].close())
         raise
     except _PORT_ERRORS as error:
         raise CameraOffline(_why_not(device, error)) from error
     pipe = SerialPipe(listener, port)
-    pipe._transport, _ = await serial_asyncio.connection_for_serial(loop, lambda: pipe, port)
+    pipe.slow_warning = slow_warning
+    pipe._transport = await port.connect(pipe)
     return pipe
+
+
+def _open(device: str) -> tuple[_Port, str | None]:
+    port = _Port(device)
+    return port, lower_latency_timer(port)
 
 
 def _why_not(device: str, error: Exception) -> str:

@@ -1,6 +1,6 @@
 """A camera's condition, as the API and the events report it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.connection import CameraState
@@ -49,6 +49,9 @@ class CameraStatus:
     triggers: TriggerCounts
     job: str | None
     """The id of the job that is using the camera."""
+    # With a default, since other nodes' statuses are stored, and those of an older version lack it.
+    warnings: list[str] = field(default_factory=list)
+    """What is wrong though the camera works, each as a sentence with its cure."""
 
 
 def link_status(camera: Camera) -> LinkStatus:
@@ -65,6 +68,12 @@ def link_status(camera: Camera) -> LinkStatus:
         bytes_received=trace.bytes_received,
         round_trip_ms=round(trace.round_trip_seconds * 1000, 3),
     )
+
+
+def camera_warnings(camera: Camera) -> list[str]:
+    driver = camera.connection.driver
+    found = [driver.bus.link.warning if driver else None]
+    return [warning for warning in found if warning]
 
 
 def camera_status(camera: Camera, node: str | None, profile: str | None, drift: list[str]) -> CameraStatus:
@@ -91,4 +100,5 @@ def camera_status(camera: Camera, node: str | None, profile: str | None, drift: 
         stream=camera.stream.status() if camera.stream else None,
         triggers=replace(camera.triggers.counts),
         job=camera.job.status.id if camera.job and camera.job.running and camera.job.listed else None,
+        warnings=camera_warnings(camera),
     )

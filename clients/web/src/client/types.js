@@ -36,6 +36,7 @@
  * @property {Record<string, number | string | null>} link
  * @property {Stream | null} stream
  * @property {{sent: number, frames: number, missed: number}} triggers
+ * @property {string[]} warnings What is wrong though the camera works, each with its cure.
  */
 
 /**
@@ -89,7 +90,7 @@
  * @typedef {{type: "snapshot", cameras: Camera[]}
  *   | {type: "state", camera: string, state: Camera["state"], reason: string | null}
  *   | {type: "features", camera: string, revision: number, values: Record<string, Value | null>}
- *   | {type: "stats", camera: string, link: Camera["link"], stream: Stream | null}
+ *   | {type: "stats", camera: string, link: Camera["link"], stream: Stream | null, warnings: string[]}
  *   | {type: "drift", camera: string, features: Record<string, {expected: Value, actual: Value}>}
  *   | ({type: "job"} & Job)} ServiceEvent
  */

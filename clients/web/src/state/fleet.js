@@ -60,7 +60,9 @@ class Fleet extends EventTarget {
     } else {
       const camera = this.cameras.get(event.camera);
       if (!camera) return;
-      if (event.type === "stats") Object.assign(camera, { link: event.link, stream: event.stream });
+      if (event.type === "stats") {
+        Object.assign(camera, { link: event.link, stream: event.stream, warnings: event.warnings ?? [] });
+      }
       if (event.type === "state") Object.assign(camera, { state: event.state, reason: event.reason });
       if (event.type === "drift") camera.drift = Object.keys(event.features);
       if (event.type === "state" || event.type === "drift") this.refresh();

@@ -88,8 +88,13 @@ function layout(camera, signal) {
     const { reason } = conditionOf(camera.status);
     setText(trouble, camera.status?.state === "online" ? reason : reason && `${reason} The values are the last known.`);
   });
+  const warnings = h("p", "banner warn lines");
+  track(fleet, signal, () => {
+    setText(warnings, fleet.connection === "connected" ? (camera.status?.warnings ?? []).join("\n") : "");
+  });
   const jobs = runningJobs(signal, (job) => job.camera === camera.id);
-  const watch = h("div", "watch card", pictureTools(camera, signal), trouble, camera.stage, jobs, measures(camera));
+  const tools = pictureTools(camera, signal);
+  const watch = h("div", "watch card", tools, trouble, warnings, camera.stage, jobs, measures(camera));
   return [heading(camera, signal), tabs, h("div", "workbench", watch, side)];
 }
 
