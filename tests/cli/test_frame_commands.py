@@ -110,3 +110,14 @@ def test_trigger(camlinkd, fleet):
     for line in ("trigger cam -o part-cam.npy", "trigger --all -o one.png", "trigger"):
         camlinkd(line, 2)
     assert fleet["cam"].status()["triggers"]["sent"] == sent
+
+
+def test_check_frames_tells_a_wrong_picture_by_its_exit_code(camlinkd, fleet):
+    assert camlinkd("check-frames CAM").startswith("cam: The picture is correct.")
+    fleet["cam"].change_simulator(faults={"stuck_bit": 2})
+    try:
+        assert "Bit 2 is stuck low" in camlinkd("check-frames cam", 4)
+        assert camlinkd("check-frames cam --json", 4)["findings"][0]["kind"] == "stuck_bit"
+    finally:
+        fleet["cam"].change_simulator(faults={"stuck_bit": None})
+    assert "no grabber" in camlinkd("check-frames slow", 1)

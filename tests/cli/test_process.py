@@ -63,6 +63,21 @@ def test_ctrl_c_cancels_a_job(url, fleet, tmp_path):
     assert fleet.jobs()[-1]["state"] == "cancelled"
 
 
+@posix
+def test_ctrl_c_cancels_a_check_of_frames(url, fleet):
+    def has_begun():
+        return fleet["cam"].status()["job"]
+
+    fleet["cam"].set(TriggerMode="On")
+    # With no frames the check waits, so that it cannot be over before the signal comes.
+    fleet["cam"].change_simulator(video=False)
+    try:
+        assert interrupt(["check-frames", "cam", "--url", url], has_begun) == 130
+    finally:
+        fleet["cam"].change_simulator(video=True)
+    assert (fleet.jobs()[-1]["state"], fleet["cam"].get("TriggerMode", fresh=True)) == ("cancelled", "On")
+
+
 def test_a_token_comes_from_the_option_or_the_environment(camlinkd, tmp_path, monkeypatch):
     (tmp_path / "camlinkd.toml").write_text('[server]\ndata_dir = "data"\n')
     token = camlinkd("token create ann --role viewer --config camlinkd.toml").strip()

@@ -36,6 +36,7 @@ def tour_pictures(fleet, camera):
     assert camera.snapshot(fresh=True).pixels.shape == (256, 256)
     for image_format, start in (("png", b"\x89PNG"), ("tiff", b"II"), ("jpg", b"\xff\xd8")):
         assert camera.snapshot_file(image_format).startswith(start)
+    assert camera.check_frames()["verdict"] == "correct"
     camera.set(TriggerMode="On", TriggerSource="Software")
     assert camera.capture().seq + 1 == camera.capture().seq
     assert camera.capture_file("png").startswith(b"\x89PNG")

@@ -25,6 +25,8 @@ __all__ = [
     "Fired",
     "FlatFieldState",
     "FleetFired",
+    "FrameCheck",
+    "FrameFinding",
     "Health",
     "JobReport",
     "LeftOut",
@@ -179,6 +181,29 @@ class FleetFired(TypedDict):
     ok: bool
     spread_us: float | None
     cameras: dict[str, CameraFired]
+
+
+class FrameFinding(TypedDict):
+    kind: str
+    meaning: str
+    cure: str
+
+
+class FrameCheck(TypedDict):
+    ok: bool
+    verdict: Literal["correct", "size_and_rate_only", "inconclusive", "wrong"]
+    summary: str
+    findings: list[FrameFinding]
+    unchecked: list[str]
+    patterns: list[str]
+    width: int
+    height: int
+    pixel_format: str
+    taps: int
+    expected_fps: float | None
+    measured_fps: float | None
+    lost: int
+    revision: int
 
 
 class UserSet(TypedDict):

@@ -15,6 +15,7 @@ from camlinkd.api import (
     cluster,
     features,
     ffc,
+    frame_check,
     health,
     jobs,
     metrics,
@@ -54,7 +55,8 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         redoc_url=None,
         redirect_slashes=False,
     )
-    of_a_camera = (features, cameras, snapshots, mjpeg, sockets, triggers, user_sets, ffc, tables, registers, trace)
+    of_frames = (snapshots, mjpeg, sockets, frame_check)
+    of_a_camera = (features, cameras, *of_frames, triggers, user_sets, ffc, tables, registers, trace)
     of_the_service = (profiles, apply, backups, audit, jobs, cluster, session, health, metrics)
     for router in (*(module.router for module in of_a_camera + of_the_service), *more_routers):
         # The routes are whole as they are. include_router would analyse each again, and add a step to every request.

@@ -13,6 +13,7 @@ _OPERATOR = {
     "stop_acquisition",
     "trigger",
     "trigger_fleet",
+    "check_frames",
     "load_user_set",
     "load_ffc",
     "calibrate_dark",

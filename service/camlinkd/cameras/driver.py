@@ -41,6 +41,7 @@ class Driver:
         self.memory = memory
         self.mirror = Mirror(model, bus, memory.kept)
         self._failures_before = 0
+        self._overriding = False
         self.user_sets: UserSets | None = None
         self.flat_field: FlatField | None = None
         self.tables: Mapping[str, Table] = {}
@@ -115,7 +116,7 @@ class Driver:
                     raise
             del self.memory.owed[address]
         await self.mirror.settle()
-        if usual := self.memory.set_aside:
+        if not self._overriding and (usual := self.memory.set_aside):
             self.memory.set_aside = {}
             try:
                 await self.apply(
@@ -126,10 +127,17 @@ class Driver:
                 raise
 
     async def set_aside(self, values: Mapping[str, object]) -> None:
-        """Change these features until the operation ends."""
-        for name in values:
+        """Change these features, and the settings that move with them, until the operation ends."""
+        plan = plan_change(self.model, self.state, values)
+        settings = (feature for feature in self.model.features if feature.writable and feature.setting)
+        for name in (*values, *(each.name for each in settings if each.read(plan.target) != each.read(self.state))):
             self.memory.set_aside.setdefault(name, self.model.by_name[name].read(self.state))
-        await self.apply(plan_change(self.model, self.state, values))
+        # Families repay at the end of a change, which must not take this one back.
+        self._overriding = True
+        try:
+            await self.apply(plan)
+        finally:
+            self._overriding = False
 
     async def _give_back(self, address: int, value: int) -> None:
         try:

@@ -9,6 +9,7 @@ from camlinkd.cameras.feature import Feature, Value, quoted
 from camlinkd.cameras.registers import Entry, Register, State
 from camlinkd.errors import UnknownFeature, Unsupported
 from camlinkd.imaging.geometry import Geometry
+from camlinkd.imaging.patterns import Shape
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,18 @@ class Timing:
     """Frames a second, or None while the camera waits for triggers."""
     latency: float
     """Seconds from a trigger, or the start of an exposure, to the end of its frame."""
+
+
+@dataclass(frozen=True)
+class FrameCheckSetup:
+    """What the check of a camera's frames may ask of it. None of it may change the size, the depth or the taps."""
+
+    settings: Mapping[str, Value] = field(default_factory=dict)
+    """Under these the camera runs freely, shows the scene, and would alter no pattern."""
+    patterns: Mapping[str, Shape] = field(default_factory=dict)
+    """The choices of TestPattern to look at, each with the structure that it is assumed to have."""
+    faster: Mapping[str, Value] = field(default_factory=dict)
+    """For a camera whose frames come too slowly to wait for."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,6 +57,7 @@ class Model:
     """False while the camera sends data of its own in place of pictures."""
     for_tables: Mapping[str, Value] = field(default_factory=dict)
     """Settings under which its tables can always be written and verified."""
+    frame_check: FrameCheckSetup = field(default_factory=FrameCheckSetup)
     capabilities: frozenset[str] = frozenset()
     generic: bool = False
     """True where only the family is known, so that only its common features are offered."""

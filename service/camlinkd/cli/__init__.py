@@ -15,6 +15,7 @@ from camlinkd.cli import (
     camera_commands,
     cluster_commands,
     ffc_commands,
+    frame_check_commands,
     frame_commands,
     modbus_commands,
     profile_commands,
@@ -32,7 +33,7 @@ _app = typer.Typer(help="Camera Link cameras on the network.", no_args_is_help=T
 _app.add_typer(service_commands.commands)
 _app.add_typer(modbus_commands.commands)
 _app.add_typer(token_commands.commands, name="token")
-for _module in (camera_commands, frame_commands, watch_commands, register_commands):
+for _module in (camera_commands, frame_commands, frame_check_commands, watch_commands, register_commands):
     _app.add_typer(_module.commands)
 _app.add_typer(user_set_commands.commands, name="user-set", rich_help_panel=CAMERAS)
 _app.add_typer(ffc_commands.commands, name="ffc", rich_help_panel=CAMERAS)

@@ -36,7 +36,7 @@ class Exit(enum.IntEnum):
     BAD_USAGE = 2
     UNREACHABLE = 3
     FINDING = 4
-    """The command worked, and found drift or lost frames."""
+    """The command worked, and found drift, lost frames or a wrong picture."""
     INTERRUPTED = 130
 
 

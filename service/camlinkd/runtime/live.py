@@ -211,6 +211,9 @@ class LiveCamera:
             self.known = after = before.followed_by(driver.model, driver.state, new_revision=new_revision)
         if self.stream and not driver.mirror.suspect and self.connection.state != "released":
             self.stream.follow(after)
+            if driver.memory.set_aside:
+                # A procedure could not put its settings back yet, so this may be a test pattern.
+                self.stream.hide()
         if after is before:
             return
         self.host.revisions.note(self.id, after.revision)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from camlinkd.cameras.driver import Driver
-from camlinkd.cameras.procedures import Supervisor
 from camlinkd.errors import WrongState
 from camlinkd.imaging.geometry import Pixels
 from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.frame import Frame
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.live import Check, Deed
-from camlinkd.runtime.settings import Change
+from camlinkd.runtime.settings import Change, Settings
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -22,7 +22,9 @@ _EXTERNAL_SYNC_SECONDS = 30
 
 
 @dataclass
-class _Supervisor:
+class JobSupervisor:
+    """The `Supervisor` of a procedure that runs as a job, with what the runtime's own procedures need besides."""
+
     camera: Camera
     driver: Driver
     job: Job[Any]
@@ -35,10 +37,22 @@ class _Supervisor:
         return bool(self.camera.stream and self.camera.stream.geometry)
 
     async def look(self) -> Pixels:
+        return (await self.frame()).pixels
+
+    async def frame(self) -> Frame:
         stream = self.camera.require_stream()
         stream.reshape(self.driver.model.geometry(self.driver.state))
         seconds = stream.patience if stream.history.timing.frame_rate else _EXTERNAL_SYNC_SECONDS
-        return (await self.job.unless_cancelled(stream.frame_after(time.monotonic(), seconds, private=True))).pixels
+        return await self.job.unless_cancelled(stream.frame_after(time.monotonic(), seconds, private=True))
+
+    def follow_timing(self) -> None:
+        """Tell the stream of an overridden rate or trigger mode, by which it dates frames. They stay hidden."""
+        stream = self.camera.require_stream()
+        # The revision stays the same, and only an unsettled history takes a new timing: now, and after the job.
+        stream.history.unsettle()
+        stream.follow(Settings(self.driver.model, dict(self.driver.state), self.camera.settings.revision))
+        stream.history.unsettle()
+        stream.hide()
 
     def hide_frames(self) -> None:
         if self.camera.stream:
@@ -48,7 +62,7 @@ class _Supervisor:
 async def start_job(
     camera: Camera,
     deed: Deed,
-    work: Callable[[Driver, Supervisor], Awaitable[T]],
+    work: Callable[[Driver, JobSupervisor], Awaitable[T]],
     answer: Callable[[T, Change], R],
     check: Check,
     *,
@@ -65,7 +79,7 @@ async def start_job(
                     "The camera's settings have changed by themselves, as after a power cut, so nothing was saved. "
                     "Check them, and save again."
                 )
-            return await work(driver, _Supervisor(camera, driver, job))
+            return await work(driver, JobSupervisor(camera, driver, job))
 
         try:
             return answer(*await camera.operate(deed, supervised, check, as_job=True))

@@ -15,7 +15,10 @@ def _hide_defaults(schema: dict[str, Any]) -> None:
 
 
 class Faults(BaseModel):
-    """Trouble on the serial line. Each counter counts down as it fires, and an exchange suffers one at most."""
+    """Trouble on the serial line, and miswirings of the picture path.
+
+    Each counter counts down as it fires, and an exchange suffers one at most. A miswiring stays until it is taken back.
+    """
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -59,6 +62,25 @@ class Faults(BaseModel):
     limits_readable: StrictBool = Field(
         default=True, description="Whether a BC camera lets the IIDC2 minimum and maximum registers be read."
     )
+    grabber_taps: StrictInt = Field(
+        default=0, ge=0, le=10, description="The number of taps that the grabber takes. 0 is the camera's own."
+    )
+    swapped_taps: StrictBool = Field(default=False, description="The first two taps change places.")
+    tap_zones: StrictBool = Field(default=False, description="The grabber gives each tap its own zone of the line.")
+    bit_shift: StrictInt = Field(
+        default=0, ge=-7, le=7, description="Places by which the grabber moves each count up, or down if negative."
+    )
+    stuck_bit: Annotated[StrictInt, Field(ge=0, le=11)] | None = Field(
+        default=None, description="The bit that never changes, from 0 for the lowest. Null is none."
+    )
+    stuck_high: StrictBool = Field(default=False, description="Whether that bit is stuck high, not low.")
+    stuck_tap: StrictInt = Field(default=0, ge=0, le=8, description="The tap that has it, from 1. 0 is every tap.")
+    width_error: StrictInt = Field(
+        default=0,
+        ge=-1024,
+        le=1024,
+        description="Pixels that the grabber adds to each line, or drops if negative, in a buffer of the same size.",
+    )
 
 
 class Controls(BaseModel):
@@ -77,7 +99,7 @@ class Controls(BaseModel):
     cable: StrictBool = Field(default=True, description="False pulls the cable: no serial line and no frames.")
     video: StrictBool = Field(default=True, description="False stops the frames while control works.")
     control: StrictBool = Field(default=True, description="False silences the serial line while frames flow.")
-    faults: Faults = Field(default_factory=Faults, description="Trouble on the serial line.")
+    faults: Faults = Field(default_factory=Faults, description="Trouble on the serial line, and miswirings.")
 
 
 class FaultsChange(Faults):

@@ -14,6 +14,7 @@ from camlinkd.imaging.geometry import Geometry, Layout
 from camlinkd.simulator.camera import SimulatedCamera
 from camlinkd.simulator.video.buffer import Buffer
 from camlinkd.simulator.video.exposure import Shot
+from camlinkd.simulator.video.miswiring import is_miswired, miswire
 from camlinkd.simulator.video.packing import Bytes
 from camlinkd.simulator.video.picture import Picture, Strip
 
@@ -46,7 +47,7 @@ class SimGrabber(Grabber):
         self._camera = camera
         self._shutter = camera.device.shutter
         self._buffer: Buffer | None = None
-        self._strips: dict[Picture, Strip] = {}
+        self._strips: dict[tuple[Picture, Layout], Strip] = {}
         self._numbers = itertools.count()
         self._epoch_ns = 0
 
@@ -55,7 +56,8 @@ class SimGrabber(Grabber):
         with self._shutter.lock:
             exposure = self._camera.device.free_running(geometry.height)
         if exposure and exposure.picture.fits(geometry):
-            self._strip(exposure.picture, geometry.height)  # the first drawing of a scene is slow enough to lose frames
+            # The first drawing of a scene is slow enough to lose frames.
+            self._strip(exposure.picture, geometry.height, self._options.layout)
         self._buffer = Buffer(geometry, paced=self._options.pace, partial_after=self._options.partial_after)
         self._shutter.attach(self._buffer)
 
@@ -79,7 +81,12 @@ class SimGrabber(Grabber):
         if abs((epoch_ns := time.time_ns() - time.monotonic_ns()) - self._epoch_ns) > _CLOCK_STEP_NS:
             self._epoch_ns = epoch_ns
         timestamp_ns = self._epoch_ns + int(shot.done * 1e9)
-        return Capture(self._draw(shot, buffer.geometry.height), self._options.layout, lost, timestamp_ns, shot.start)
+        geometry, faults = buffer.geometry, self._camera.bench.controls.faults
+        if is_miswired(faults):
+            data = miswire(self._draw(shot, geometry.height, "pixels"), geometry, faults)
+            return Capture(data, "pixels", lost, timestamp_ns, shot.start)
+        layout = self._options.layout
+        return Capture(self._draw(shot, geometry.height, layout), layout, lost, timestamp_ns, shot.start)
 
     def stop(self) -> None:
         if self._buffer:
@@ -90,21 +97,21 @@ class SimGrabber(Grabber):
     def pulse(self, width_us: float) -> None:
         self._camera.pulse(width_us)
 
-    def _draw(self, shot: Shot, height: int) -> Bytes:
+    def _draw(self, shot: Shot, height: int, layout: Layout) -> Bytes:
         picture, lines = shot.runs[0]
         position = picture.position(next(self._numbers), shot.start, height)
         if lines == height:
-            return self._strip(picture, height).frame(position, height)
+            return self._strip(picture, height, layout).frame(position, height)
         pieces = []
         for picture, lines in shot.runs:
-            pieces.append(picture.lines(position, lines, self._options.layout))
+            pieces.append(picture.lines(position, lines, layout))
             position += lines
         return np.concatenate(pieces).reshape(-1)
 
-    def _strip(self, picture: Picture, height: int) -> Strip:
+    def _strip(self, picture: Picture, height: int, layout: Layout) -> Strip:
         strips = self._strips
-        if (strip := strips.get(picture)) is None:
-            strip = strips[picture] = Strip(picture, height, self._options.layout)
+        if (strip := strips.get((picture, layout))) is None:
+            strip = strips[picture, layout] = Strip(picture, height, layout)
             while len(strips) > 1 and (len(strips) > 16 or sum(kept.nbytes for kept in strips.values()) > _STRIP_BYTES):
                 del strips[next(iter(strips))]
         return strip

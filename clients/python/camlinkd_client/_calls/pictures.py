@@ -12,7 +12,8 @@ from camlinkd_client._binding import IO, Call, StreamCall
 from camlinkd_client._calls.base import OneCamera
 from camlinkd_client._endpoint import segment
 from camlinkd_client._frames import Frame, follow_frames, from_npy
-from camlinkd_client._request import Request, content, given
+from camlinkd_client._jobs import JobCall
+from camlinkd_client._request import Progress, Request, content, given
 from camlinkd_client._streams import Feed
 from camlinkd_client._subscription import Subscription
 
@@ -74,6 +75,11 @@ class PictureCalls(OneCamera[IO]):
     @Call
     def capture_file(self, format: ImageFormat, **pulses: Unpack[Pulses]) -> Request[bytes]:
         return Request("POST", f"{self._path}/trigger", {"format": format, **pulses}, read=content)
+
+    @JobCall
+    def check_frames(self, *, progress: Progress = None) -> Request[answers.FrameCheck]:
+        """Prove the cable and the grabber with test patterns. A wrong picture raises nothing: look at `ok`."""
+        return Request("POST", f"{self._path}/check-frames", progress=progress)
 
     @Call
     def start_acquisition(self) -> Request[answers.CameraStatus]:

@@ -10,7 +10,7 @@ from camlinkd.cameras.bc.sensors import SENSORS
 from camlinkd.cameras.bc.timing import timing
 from camlinkd.cameras.feature import Feature, category, unreachable
 from camlinkd.cameras.kinds import Choice, Number, Text, label
-from camlinkd.cameras.model import Model
+from camlinkd.cameras.model import FrameCheckSetup, Model
 from camlinkd.cameras.registers import Register, State, number_to_text
 from camlinkd.imaging.geometry import Geometry
 
@@ -23,6 +23,31 @@ _LABELS = (
     ("DeviceVersion", "The camera's version.", 0x0C4, 0x48, 8),
 )
 _TIMESTAMP = tuple(Register(at.TIMESTAMP + i, access="ro", volatile=True, optional=True) for i in (0, 4))
+
+_FRAME_CHECK = FrameCheckSetup(
+    settings={
+        "TestPattern": "Off",
+        "SequentialShutterEnable": False,
+        "TriggerMode": "Off",
+        "ReverseX": False,
+        "ReverseY": False,
+        "Gain": 0,
+        "BlackLevel": 0,
+        "Gamma": 1,
+        "LUTEnable": False,
+        "DefectPixelCorrectionEnable": False,
+    },
+    patterns={
+        "GreyHorizontalRamp": "ramp",
+        "GreyScale": "steps",
+        "GreyVerticalRamp": "vertical_ramp",
+        "Black": "black",
+        "White": "white",
+        "GreyA": "grey",
+        "GreyB": "grey",
+    },
+    faster={"AcquisitionFrameRateEnable": False, "AcquisitionFrameIntervalEnable": False, "ExposureTime": 10_000},
+)
 
 
 def _timestamp(state: State) -> int | None:
@@ -71,6 +96,7 @@ def bc_model(name: str, protocol: str) -> Model:
         timing=partial(timing, sensor),
         identity=(serial_at, model_at),
         serial=lambda state: number_to_text(state[serial_at]),
+        frame_check=_FRAME_CHECK,
         capabilities=frozenset({"user_sets", "software_trigger", "lut", "defect_pixels", "sequencer", "user_data"}),
         first_address=0 if gencp else at.FIRST_IIDC2,
         other_registers={"": register_map.IIDC2 + (register_map.GENCP if gencp else ()), "legacy": register_map.LEGACY},

@@ -2,7 +2,7 @@
 
 from camlinkd.cameras.feature import category
 from camlinkd.cameras.kinds import Choice, Number, label
-from camlinkd.cameras.model import Model, Timing
+from camlinkd.cameras.model import FrameCheckSetup, Model, Timing
 from camlinkd.cameras.registers import Entry, Register, State, number_to_text
 from camlinkd.imaging.geometry import Geometry
 
@@ -95,5 +95,6 @@ def generic_model(name: str) -> Model:
         timing=_guessed_timing,
         identity=(SERIAL, MODEL),
         serial=_serial,
+        frame_check=FrameCheckSetup(settings={"TriggerMode": "Off"}),
         other_registers={"": STATUS_REGISTERS},
     )

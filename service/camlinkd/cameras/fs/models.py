@@ -5,7 +5,7 @@ from functools import cache, partial
 from camlinkd.cameras.fs import addresses as at
 from camlinkd.cameras.fs.features import FFC_COEFFICIENTS, fs_features, fs_rules
 from camlinkd.cameras.fs.sensors import SENSORS, Sensor
-from camlinkd.cameras.model import Model, Timing
+from camlinkd.cameras.model import FrameCheckSetup, Model, Timing
 from camlinkd.cameras.registers import Entry, State
 from camlinkd.imaging.geometry import Geometry
 
@@ -20,6 +20,12 @@ _COMMANDS = (
     Entry(
         at.SETTINGS_COMMAND, "SettingsCommand", "wo", "Bit 0 saves the settings, 1 loads them, 3 loads the factory's."
     ),
+)
+
+_FRAME_CHECK = FrameCheckSetup(
+    settings={"TestPattern": "Off", "TriggerMode": "Off", "CommunicationMode": "Normal", "Gain": 0, "FFCMode": "Off"},
+    patterns={"Sawtooth": "ramp", "Triangle": "triangle", "GreyScale": "steps", "MovingSawtooth": "any"},
+    faster={"ExposureTime": 200},
 )
 
 
@@ -51,6 +57,7 @@ def fs_model(name: str) -> Model:
         serial=lambda state: str(state[at.USER_ID]),
         capabilities=frozenset({"line_scan", "user_sets", "ffc"}),
         for_tables={"TriggerMode": "Off", "CommunicationMode": "Normal"},
+        frame_check=_FRAME_CHECK,
         shows_scene=lambda state: state[at.FFC_MODE] != FFC_COEFFICIENTS,
         other_registers={"": _COMMANDS, "eeprom": eeprom},
     )

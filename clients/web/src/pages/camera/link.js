@@ -1,4 +1,4 @@
-/** The link's counters and its last exchanges. */
+/** The link's counters, the check of the picture path, and the link's last exchanges. */
 /** @import { CameraContext } from "./context.js" */
 import { fleet } from "../../state/fleet.js";
 import { session } from "../../state/session.js";
@@ -6,6 +6,7 @@ import { action, attempt, confirmed, download } from "../../ui/actions.js";
 import { fill, h, setText, track, whenDifferent } from "../../ui/dom.js";
 import { dateTime, plain, words } from "../../ui/format.js";
 import { checkField, code, facts, hint, row, section, table } from "../../ui/parts.js";
+import { frameCheck } from "./frame-check.js";
 
 const SHOWN = 100;
 
@@ -34,7 +35,8 @@ export function linkTab(camera, signal) {
     count({ ...link, ...frames });
     setText(handover, isReleased() ? "Reclaim the link" : "Release the link");
   });
-  return [section("Counters", counters, session.may("admin") && row(handover)), trace(camera)];
+  const figures = section("Counters", counters, session.may("admin") && row(handover));
+  return [figures, frameCheck(camera, signal), trace(camera)];
 }
 
 /** @param {CameraContext} camera */

@@ -24,6 +24,35 @@ export function simulatorTab(camera) {
   /** @param {string} label @param {HTMLElement[]} parts */
   const line = (label, ...parts) => h("label", "setting", h("span", {}, label), h("span", "editor", parts));
 
+  /** @param {Record<string, any>} faults */
+  function miswirings(faults) {
+    /** @param {string} name @param {unknown} value */
+    const set = (name, value) => change("faults", Object.assign({}, waiting.faults, { [name]: value }));
+    /** @param {string} label @param {string} name */
+    function toggle(label, name) {
+      const box = h("input", { type: "checkbox", role: "switch", checked: faults[name] });
+      box.addEventListener("change", () => set(name, box.checked));
+      return line(label, box);
+    }
+    /** @param {string} label @param {string} name @param {(number | null)[]} values @param {string} first Its text. */
+    function choice(label, name, values, first) {
+      const offered = [...new Set([...values, faults[name]])].map(String);
+      const options = offered.map((value, at) => [value, at ? value : first]);
+      const list = select(options, String(faults[name]), { change: () => set(name, JSON.parse(list.value)) });
+      return line(label, list);
+    }
+    return [
+      choice("Grabber's taps", "grabber_taps", [0, 1, 2, 3, 4, 8], "The camera's"),
+      toggle("Swapped taps", "swapped_taps"),
+      toggle("Taps in zones", "tap_zones"),
+      choice("Bits shifted up by", "bit_shift", [0, -4, -2, -1, 1, 2, 4], "None"),
+      choice("Stuck bit", "stuck_bit", [null, ...Array(12).keys()], "None"),
+      toggle("Stuck high", "stuck_high"),
+      choice("On tap", "stuck_tap", [...Array(9).keys()], "Every tap"),
+      choice("Extra pixels a line", "width_error", [0, -16, -1, 1, 16], "None"),
+    ];
+  }
+
   /** @param {Record<string, any>} now */
   function controls(now) {
     /** @param {string} label @param {string} name */
@@ -50,6 +79,7 @@ export function simulatorTab(camera) {
         h("div", {}, line("Light", light, level), line("In view", scene), toggle("Lens cap", "lens_cap")),
       ),
       section("Wiring", h("div", {}, wiring), hint("Pull the cable or cut the power, and watch the camera come back.")),
+      section("Miswiring", h("div", {}, miswirings(now.faults)), hint("Check frames, on the Link tab, names each.")),
     ];
   }
 

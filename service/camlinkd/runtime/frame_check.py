@@ -1,0 +1,221 @@
+"""The check of a camera's picture path: its test patterns, as they arrive through the cable and the grabber."""
+
+import asyncio
+from dataclasses import dataclass, field
+from typing import Literal
+
+from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.frame_check import pattern_views, prepare
+from camlinkd.errors import CameraTimeout, WrongState
+from camlinkd.imaging.geometry import Geometry
+from camlinkd.imaging.judge import Judgement, judge, sample
+from camlinkd.imaging.miswiring import FrameFinding
+from camlinkd.imaging.patterns import Picture
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.frame import Frame
+from camlinkd.runtime.jobs import Job
+from camlinkd.runtime.live import Deed
+from camlinkd.runtime.settings import Change, Settings
+from camlinkd.runtime.supervisor import JobSupervisor, start_job
+
+FrameVerdict = Literal["correct", "size_and_rate_only", "inconclusive", "wrong"]
+
+_RATE_TOLERANCE = 0.2
+"""The camera's rate is calculated, and the frames may be timed by a busy host."""
+_RATE_SECONDS = (0.3, 3.0)
+"""The rate is measured for the shorter time, and on up to the longer while it seems wrong."""
+
+_SUMMARIES: dict[FrameVerdict, str] = {
+    "correct": "The picture is correct.",
+    "size_and_rate_only": "This camera has no test pattern, so only the size and the rate were checked.",
+    "inconclusive": "Nothing wrong was found, but the patterns could not prove the picture.",
+    "wrong": "The picture is wrong.",
+}
+
+
+@dataclass(frozen=True)
+class FrameCheck:
+    ok: bool
+    """True if the verdict is `correct` or `size_and_rate_only`."""
+    verdict: FrameVerdict
+    summary: str
+    findings: list[FrameFinding]
+    unchecked: list[str]
+    """What could not be checked, in sentences."""
+    patterns: list[str]
+    """The test patterns that arrived."""
+    width: int
+    height: int
+    pixel_format: str
+    taps: int
+    """This and the three before it are what the camera sends."""
+    expected_fps: float | None
+    """The camera's calculated rate during the check, for which it runs freely."""
+    measured_fps: float | None
+    """With the frames that the grabber says it lost."""
+    lost: int
+    """Frames that the grabber lost while the rate was measured."""
+    revision: int
+    """Of the settings that were checked."""
+
+
+class _BadFrames(Exception):
+    """No frame comes that could be judged."""
+
+    def __init__(self, finding: FrameFinding) -> None:
+        self.finding = finding
+
+
+async def check_frames(camera: Camera) -> Job[FrameCheck]:
+    """Start the job. It overrides settings with `Driver.set_aside`, which restores them however the job ends."""
+
+    def check(driver: Driver) -> Geometry:
+        geometry = camera.running_stream().geometry
+        if not (geometry and driver.output_running):
+            raise WrongState(
+                f"The camera's output is stopped. POST /v1/cameras/{camera.id}/acquisition/start starts it."
+            )
+        return geometry
+
+    async def work(driver: Driver, supervisor: JobSupervisor) -> _Check:
+        run = _Check(driver, supervisor, check(driver))
+        await run.run()
+        audited["frames"] = (None, run.verdict)
+        return run
+
+    audited: dict[str, tuple[None, FrameVerdict | None]] = {"frames": (None, None)}
+    return await start_job(camera, Deed("check_frames", about=audited), work, _Check.result, check)
+
+
+@dataclass
+class _Check:
+    driver: Driver
+    supervisor: JobSupervisor
+    geometry: Geometry
+    pictures: list[Picture] = field(default_factory=list)
+    findings: list[FrameFinding] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+    judgement: Judgement = field(default_factory=Judgement)
+    expected_fps: float | None = None
+    measured_fps: float | None = None
+    lost: int = 0
+
+    async def run(self) -> None:
+        self.supervisor.step(0, "preparing the camera")
+        self.supervisor.hide_frames()
+        await prepare(self.driver)
+        self.supervisor.follow_timing()
+        try:
+            await self._measure_rate()
+            await self._take_patterns()
+        except _BadFrames as error:
+            self.findings.append(error.finding)
+        else:
+            self.supervisor.step(0.9, "judging the pictures")
+            self.judgement = await asyncio.to_thread(judge, self.pictures, self.geometry)
+        if self.verdict == "wrong":
+            await self._require_steady_camera()
+        self.supervisor.step(0.95, "putting the camera back in order")
+
+    @property
+    def verdict(self) -> FrameVerdict:
+        if self.findings or self.judgement.findings:
+            return "wrong"
+        if not self.driver.model.frame_check.patterns:
+            return "size_and_rate_only"
+        return "correct" if self.judgement.conclusive else "inconclusive"
+
+    def result(self, change: Change) -> FrameCheck:
+        findings, unchecked = self.judgement.findings + self.findings, self.judgement.unchecked + self.unchecked
+        patterns = list(dict.fromkeys(each.name for each in self.pictures if each.shape != "scene"))
+        verdict = self.verdict
+        summary = _SUMMARIES[verdict]
+        if verdict == "correct" and unchecked:
+            summary = "The picture is correct, as far as it could be checked."
+        if not self.driver.model.frame_check.patterns:
+            unchecked.append("Without a test pattern, the order of the pixels and their bits cannot be checked.")
+        return FrameCheck(
+            ok=verdict in ("correct", "size_and_rate_only"),
+            verdict=verdict,
+            summary=summary,
+            findings=findings,
+            unchecked=unchecked,
+            patterns=patterns,
+            width=self.geometry.width,
+            height=self.geometry.height,
+            pixel_format=self.geometry.pixel_format,
+            taps=self.geometry.taps,
+            expected_fps=self.expected_fps and round(self.expected_fps, 2),
+            measured_fps=self.measured_fps and round(self.measured_fps, 2),
+            lost=self.lost,
+            revision=change.after.revision,
+        )
+
+    async def _require_steady_camera(self) -> None:
+        """The grabber must not be blamed for a camera that stopped showing what it was told to."""
+        driver = self.driver
+        told = Settings(driver.model, dict(driver.state), 0)
+        await driver.mirror.refresh_settings()
+        if Settings(driver.model, driver.state, 0).camera_differs_from(told):
+            driver.lost_its_settings()
+            raise WrongState(
+                "The camera's settings changed by themselves during the check, as after a power cut, so there is no "
+                "verdict. Look at its settings, and check again."
+            )
+
+    async def _measure_rate(self) -> None:
+        self.supervisor.step(0.1, "measuring the rate")
+        stream = self.supervisor.camera.require_stream()
+        first = await self._frame()
+        self.pictures.append(sample("scene", "scene", first.pixels))
+        self.expected_fps = expected = self.driver.model.timing(self.driver.state).frame_rate
+        if expected is None or stream.grabber.unpaced:
+            self.unchecked.append("The grabber does not deliver at the camera's pace, so the rate was not checked.")
+            return
+        lost_before, began = stream.status().lost, asyncio.get_running_loop().time()
+        while True:
+            last = await self._frame()
+            waited = asyncio.get_running_loop().time() - began
+            self.lost = stream.status().lost - lost_before
+            self.measured_fps = (last.seq - first.seq) * 1e9 / max(last.timestamp_ns - first.timestamp_ns, 1)
+            right = abs(self.measured_fps / expected - 1) <= _RATE_TOLERANCE
+            if waited >= _RATE_SECONDS[0 if right else 1]:
+                break
+        if not right:
+            self.findings.append(_wrong_rate(self.measured_fps, expected))
+
+    async def _take_patterns(self) -> None:
+        views = pattern_views(self.driver.model, self.driver.state)
+        for done, view in enumerate(views):
+            self.supervisor.step(0.2 + 0.7 * done / len(views), f"looking at the pattern {view.name}")
+            await self.driver.set_aside(view.settings)
+            self.pictures.append(sample(view.name, view.shape, (await self._frame()).pixels))
+
+    async def _frame(self) -> Frame:
+        stream = self.supervisor.camera.require_stream()
+        width, height = self.geometry.width, self.geometry.height
+        # A line-scan frame that was begun before the camera ran freely may be short.
+        for _ in range(3):
+            try:
+                frame = await self.supervisor.frame()
+            except CameraTimeout as error:
+                if misfit := stream.misfit:
+                    raise _BadFrames(self._wrong_size(misfit)) from None
+                cure = "Check the cable, and that the grabber reads this camera's socket and waits for no trigger."
+                raise _BadFrames(FrameFinding("no_frames", error.detail, cure)) from None
+            if frame.pixels.shape == (height, width):
+                return frame
+        lines, columns = frame.pixels.shape
+        raise _BadFrames(self._wrong_size(f"Frames of {columns} × {lines} pixels arrive, not of {width} × {height}."))
+
+    def _wrong_size(self, meaning: str) -> FrameFinding:
+        geometry = self.geometry
+        cure = f"Set the grabber to {geometry.width} × {geometry.height} pixels of {geometry.pixel_format}."
+        return FrameFinding("wrong_size", meaning, cure)
+
+
+def _wrong_rate(measured: float, expected: float) -> FrameFinding:
+    cure = "Check that the grabber waits for no trigger of its own, and that it can take the camera's clock and rate."
+    if measured > expected:
+        cure = "Check the grabber's height, and that it reads this camera's socket."
+    return FrameFinding("wrong_rate", f"{measured:.1f} frames arrive a second, where {expected:.1f} are due.", cure)
