@@ -119,6 +119,14 @@ async def test_a_grabber_that_drops_frames_in_silence_has_the_wrong_rate(start, 
     assert result["measured_fps"] < 18
 
 
+@pytest.mark.own_node
+async def test_line_scan_frames_that_end_early_have_the_wrong_size(start, monkeypatch):
+    draw = SimGrabber._draw
+    monkeypatch.setattr(SimGrabber, "_draw", lambda *arguments: draw(*arguments)[: 10 * 2048])
+    (finding,) = (await check(await start(cam=sim(FS))))["findings"]
+    assert (finding["kind"], finding["meaning"]) == ("wrong_size", "Frames end after 10 of their 512 lines.")
+
+
 @pytest.mark.usefixtures("impatient")
 @pytest.mark.parametrize("model", [BC, FS])
 async def test_dead_video_is_a_finding_and_all_is_put_back(start, model):

@@ -193,25 +193,22 @@ class _Check:
 
     async def _frame(self) -> Frame:
         stream = self.supervisor.camera.require_stream()
-        width, height = self.geometry.width, self.geometry.height
         # A line-scan frame that was begun before the camera ran freely may be short.
         for _ in range(3):
             try:
                 frame = await self.supervisor.frame()
             except CameraTimeout as error:
                 if misfit := stream.misfit:
-                    raise _BadFrames(self._wrong_size(misfit)) from None
+                    # Its first sentence says what arrives, and the rest is the grabber's own cure.
+                    meaning, _, cure = misfit.partition(". ")
+                    raise _BadFrames(FrameFinding("wrong_size", f"{meaning}.", cure)) from None
                 cure = "Check the cable, and that the grabber reads this camera's socket and waits for no trigger."
                 raise _BadFrames(FrameFinding("no_frames", error.detail, cure)) from None
-            if frame.pixels.shape == (height, width):
+            if frame.geometry == self.geometry and not frame.partial:
                 return frame
-        lines, columns = frame.pixels.shape
-        raise _BadFrames(self._wrong_size(f"Frames of {columns} × {lines} pixels arrive, not of {width} × {height}."))
-
-    def _wrong_size(self, meaning: str) -> FrameFinding:
-        geometry = self.geometry
-        cure = f"Set the grabber to {geometry.width} × {geometry.height} pixels of {geometry.pixel_format}."
-        return FrameFinding("wrong_size", meaning, cure)
+        meaning = f"Frames end after {len(frame.pixels)} of their {self.geometry.height} lines."
+        cure = "Check that the grabber ends no frame by a trigger or a timeout of its own."
+        raise _BadFrames(FrameFinding("wrong_size", meaning, cure))
 
 
 def _wrong_rate(measured: float, expected: float) -> FrameFinding:

@@ -315,3 +315,41 @@ async def test_probe_lists_the_writable_features_as_steps(producer, monkeypatch)
     monkeypatch.setenv("STRICT_BOARD", "needs_applet=1")
     listed = await asyncio.to_thread(run, "probe", producer, "--features")
     assert '["interface", "Applet", "None"],  # can be: None, Base, Full' in listed.stdout
+
+
+async def check_frames(rig):
+    return await rig.done(await rig.http.post(f"{C}/check-frames"))
+
+
+@pytest.mark.parametrize(
+    ("model", "settings", "values"),
+    [
+        ("BC040M", {"formats": "Mono8,Mono12p"}, {"PixelFormat": "Mono12", "DeviceTapGeometry": "Geometry_1X2_1Y"}),
+        (FS, {"fixed_height": 1, "lines": 16}, {"Height": 32, "AcquisitionLineRate": 1000}),
+    ],
+)
+async def test_check_frames_proves_a_board_that_is_told_its_taps(station, model, settings, values):
+    rig, _ = await station(model, settings)
+    await rig.change(**values)
+    result = await check_frames(rig)
+    assert (result["verdict"], result["findings"], result["unchecked"]) == ("correct", [], [])
+
+
+@pytest.mark.parametrize(
+    ("taps", "words"), [("X1", "takes 1 tap where the camera sends 2"), ("X3", "takes 3 taps where the camera sends 2")]
+)
+async def test_check_frames_names_a_board_s_wrong_taps(station, taps, words):
+    rig, _ = await station("BC040M", setup=[["device", "Taps", taps]])
+    await rig.change(DeviceTapGeometry="Geometry_1X2_1Y", ExposureTime=30_000)
+    (finding,) = (await check_frames(rig))["findings"]
+    assert (finding["kind"], words in finding["meaning"]) == ("wrong_taps", True), finding
+
+
+async def test_check_frames_does_not_take_rejected_buffers_for_a_dead_cable(station, monkeypatch):
+    rig, _ = await station("BC040M", {"size": "device"})
+    await stream_where(rig, lambda stream: stream["rejected"])
+    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 2)
+    (finding,) = (await check_frames(rig))["findings"]
+    assert finding["kind"] == "wrong_size"
+    assert finding["meaning"] == "The grabber delivers 640 × 480 Mono8, but the camera sends 720 × 540 Mono8."
+    assert "setup" in finding["cure"]
