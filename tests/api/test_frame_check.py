@@ -4,6 +4,7 @@ import contextlib
 import numpy as np
 import pytest
 
+from camlinkd.imaging.judge import judge
 from camlinkd.simulator import SimGrabber
 from tests.support.rig import C, bearer, make_tokens, next_frame, ok, parse_frame, problem, sim, until
 
@@ -152,12 +153,19 @@ async def test_cancelling_puts_all_back(start, model):
 
 
 @pytest.mark.own_node
-@pytest.mark.parametrize("control_fails", [False, True])
-async def test_clients_never_get_a_pattern(start, control_fails):
+@pytest.mark.parametrize("trouble", [None, "control fails", "restoring is refused"])
+async def test_clients_never_get_a_pattern(start, trouble, monkeypatch):
     rig = await start(cam=sim(BC))
     await rig.change(Width=256, Height=128, ExposureTime=30_000)
     await rig.adjust(light=0.25)
     before, seen = await standing(rig), []
+
+    def judge_and_refuse(*arguments):
+        rig.simulator().bench.controls.faults.refuse_write = 1
+        return judge(*arguments)
+
+    if trouble == "restoring is refused":
+        monkeypatch.setattr("camlinkd.runtime.frame_check.judge", judge_and_refuse)
 
     async def watch(socket):
         async for message in socket:
@@ -167,10 +175,10 @@ async def test_clients_never_get_a_pattern(start, control_fails):
         await next_frame(socket)
         watching = asyncio.create_task(watch(socket))
         accepted = await started(rig, "White")
-        if control_fails:
+        if trouble == "control fails":
             await rig.adjust(control=False)
             await rig.reach("offline")
-        assert (await rig.job_end(accepted))["state"] == ("failed" if control_fails else "succeeded")
+        assert (await rig.job_end(accepted))["state"] == ("failed" if trouble else "succeeded")
         await rig.adjust(control=True)
         await rig.reach("online")
         count = len(seen)

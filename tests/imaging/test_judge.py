@@ -226,3 +226,18 @@ def test_low_bits_that_the_scene_lacks_too_are_a_fault():
     scene = np.random.default_rng(1).integers(0, 256, (LINES, 1200)) << 4
     (finding,) = Camera(bits=12, widened="zeros").judged(scene=scene).findings
     assert "lowest 4 bits are always low" in finding.meaning
+
+
+def test_the_scene_shows_a_stuck_bit_that_the_patterns_never_use():
+    camera, scene = (
+        Camera(flats=False, slope=Fraction(2), stairs=2),
+        np.random.default_rng(1).integers(0, 256, (LINES, 1200)),
+    )
+    even = [(name, counts & ~1) for name, counts in camera.patterns() if name != "triangle"]
+
+    def judged(fault):
+        pictures = [sample(name, name, fault(counts.copy())) for name, counts in [*even, ("scene", scene)]]
+        return judge(pictures, Geometry(1200, LINES, 8, 2))
+
+    assert judged(stuck(0, 0, 1, 2)).findings[0].meaning == "Bit 0 is stuck low on tap 2."
+    assert not judged(stuck(0, 0)).conclusive

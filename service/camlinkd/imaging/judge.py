@@ -7,7 +7,7 @@ import numpy as np
 
 from camlinkd.imaging.geometry import Geometry, Pixels
 from camlinkd.imaging.miswiring import Evidence, FrameFinding, explain, explain_by_bits, listed
-from camlinkd.imaging.patterns import Picture, Shape, first_broken
+from camlinkd.imaging.patterns import Counts, Picture, Shape, first_broken
 
 _MOST_PIXELS = 1 << 21
 _NARROWEST = 16
@@ -74,11 +74,32 @@ def _judge_bits(evidence: Evidence) -> Judgement:
             "Show the camera both bright and dark parts, and check again."
         )
         return Judgement(unchecked=[advice], conclusive=False)
-    if low > 1 and any(len(np.unique(p.counts)) >= _LIVELY_SCENE for p in evidence.pictures if p.shape == "scene"):
-        meaning = f"The lowest {low} bits are always low, in the scene as well as in the patterns."
+    scenes = [each.counts for each in evidence.pictures if each.shape == "scene"]
+    if any(_busy_bit_is_fixed_on_a_tap(evidence, scene) for scene in scenes) and (cause := explain_by_bits(evidence)):
+        return Judgement([cause])
+    if low and any(len(np.unique(scene)) >= _LIVELY_SCENE for scene in scenes):
         cure = f"Set the grabber to {geometry.pixel_format}, with no shift. If it is, try another cable."
+        if low == 1:
+            advice = f"Bit 0 is always low, which is right only for a camera mode of {geometry.bits - 1} bits. {cure}"
+            return Judgement(unchecked=[advice], conclusive=False)
+        meaning = f"The lowest {low} bits are always low, in the scene as well as in the patterns."
         return Judgement([FrameFinding("stuck_bit", meaning, cure)])
     return Judgement(unchecked=list(_not_shown(evidence)))
+
+
+def _busy_bit_is_fixed_on_a_tap(evidence: Evidence, scene: Counts) -> bool:
+    """A pattern may leave a bit unchanged on one tap, but a scene that changes it often does so on all."""
+    taps = evidence.geometry.taps
+    return any(
+        0.25 < (scene[:, tap::taps] >> bit & 1).mean() < 0.75
+        for bit in _fixed_on_a_tap(evidence)
+        for tap in range(taps)
+    )
+
+
+def _fixed_on_a_tap(evidence: Evidence) -> list[int]:
+    bits = range(evidence.geometry.bits)
+    return [bit for bit in bits if any(evidence.taps_where_fixed(bit, high=high) for high in (False, True))]
 
 
 def _should_use_every_bit(evidence: Evidence) -> bool:
@@ -90,12 +111,7 @@ def _should_use_every_bit(evidence: Evidence) -> bool:
 
 def _not_shown(evidence: Evidence) -> Iterator[str]:
     geometry = evidence.geometry
-    fixed = [
-        bit
-        for bit in range(geometry.bits)
-        if evidence.taps_where_fixed(bit, high=False) or evidence.taps_where_fixed(bit, high=True)
-    ]
-    if fixed:
+    if fixed := _fixed_on_a_tap(evidence):
         yield f"No picture changed {listed('bit', fixed)} on every tap, so a stuck bit there would not show."
     lines = [each.counts[0] for each in evidence.compact if each.shape in ("ramp", "triangle")]
     changes = {int(tap) for line in lines for tap in np.unique(np.flatnonzero(np.diff(line)) % geometry.taps)}
