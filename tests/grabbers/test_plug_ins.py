@@ -1,5 +1,6 @@
 """What the service makes of a third party's captures: those that do not fit, and those that have waited."""
 
+import asyncio
 import queue
 import time
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from camlinkd.grabbers import BufferRejected, Capture, Grabber, registry
-from tests.support.rig import C, next_frame, problem, sim, until
+from tests.support.rig import C, next_frame, pixels_of, problem, sim, until
 
 
 class Queued(Grabber):
@@ -85,8 +86,10 @@ async def test_a_grabber_s_own_rejection_explains_a_missing_snapshot(rig, monkey
     assert detail.endswith("640 × 480 Mono8, but the camera sends 64 × 64 Mono8. Load another camera file.")
 
 
-@pytest.mark.parametrize("stamped", [True, False])
-async def test_a_backlog_of_32_frames_does_not_take_the_revision_of_a_later_change(rig, stamped):
+@pytest.mark.parametrize(
+    ("stamped", "change"), [(True, {"Gain": 3}), (False, {"Gain": 3}), (False, {"AcquisitionFrameRate": 5})], ids=str
+)
+async def test_a_backlog_of_32_frames_does_not_take_the_revision_of_a_later_change(rig, stamped, change):
     async def pass_time(seconds):
         began = time.monotonic()
         await until(lambda: time.monotonic() > began + seconds)
@@ -100,7 +103,7 @@ async def test_a_backlog_of_32_frames_does_not_take_the_revision_of_a_later_chan
             await pass_time(0.01)
         stamps = [time.time_ns() + number * 10**7 for number in range(1, 33)]
         await pass_time(0.4)
-        new = (await rig.change(Gain=3))["revision"]
+        new = (await rig.change(**change))["revision"]
         await pass_time(0.1)
         for stamp in stamps:
             rig.grabber.put(**({"timestamp_ns": stamp} if stamped else {}))
@@ -129,3 +132,60 @@ async def test_a_timestamp_by_some_other_clock_does_not_make_every_frame_old(rig
             return (header["revision"], header["settled"]) == (new, True)
 
         await until(is_new)
+
+
+async def test_a_grabber_that_always_outlasts_its_timeout_still_gives_fresh_frames(rig):
+    def slowly():
+        time.sleep(0.15)
+        rig.grabber.waiting.put(slowly)
+        return Capture(np.zeros(64 * 64, "u1"))
+
+    rig.grabber.waiting.put(slowly)
+    await stream_with(rig, frames=3)
+    await rig.change(Gain=3)
+    assert (await rig.picture()).shape == (64, 64)
+
+
+async def test_a_source_far_slower_than_the_camera_still_gives_fresh_frames(rig, monkeypatch):
+    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 2)
+
+    async def write():
+        while True:
+            rig.grabber.put()
+            await asyncio.sleep(1.2)
+
+    writing = asyncio.create_task(write())
+    try:
+        await stream_with(rig, frames=2)
+        assert (await rig.picture()).shape == (64, 64)
+    finally:
+        writing.cancel()
+
+
+async def test_a_line_scan_frame_that_may_have_begun_before_a_change_is_not_settled(start, monkeypatch):
+    monkeypatch.setitem(registry._BUILT_IN, "queued", "tests.grabbers.test_plug_ins:Queued")
+    rig = await start(cam=sim("FS-B2KU7CLU", grabber={"type": "queued"}))
+    grabber = Queued.instances.get_nowait()
+    await rig.change(TriggerMode="On", ExposureMode="Timed", Height=8, ExposureTime=200)
+    async with rig.socket(f"{C}/frames?mode=all") as socket:
+
+        async def label():
+            await asyncio.sleep(0.2)
+            grabber.put(8 * 2048)
+            header, _ = await next_frame(socket)
+            return header["revision"], header["settled"]
+
+        await label()
+        new = (await rig.change(ExposureTime=300))["revision"]
+        assert await label() != (new, True)
+        assert await label() == (new, True)
+
+
+async def test_a_trigger_s_frame_may_be_stamped_by_a_clock_that_steps_by_16_ms(rig):
+    def pulse(width_us):
+        stamp = time.time_ns() - 15_600_000
+        rig.grabber.put(timestamp_ns=stamp, earliest_ns=stamp)
+
+    rig.grabber.can_pulse, rig.grabber.pulse = True, pulse
+    await rig.change(TriggerMode="On", TriggerSource="CC1")
+    assert pixels_of(await rig.http.post(f"{C}/trigger?format=npy")).shape == (64, 64)

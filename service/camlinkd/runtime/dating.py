@@ -44,11 +44,15 @@ class Dating:
         self._started_ns = started.wall_ns
         self._earliest = self._arrived = self._window_began = started.monotonic
         self._period, self._frames, self._idle = math.inf, 0, 0.0
+        self._last_period = math.inf
+        """The camera's when the latest frame came. Those that follow it may have been taken at that rate too."""
+        self._outlasted = False
 
     def found_nothing(self, asked: Moment, now: Moment, frame_rate: float | None) -> None:
         # A camera that runs freely owes frames for a silence, and they may yet come all at once.
         self._earliest = self._arrived if frame_rate else asked.monotonic
-        self._begin_window(now.monotonic)
+        self._outlasted = False
+        self._begin_window(now.monotonic, self._last_period)
 
     def date(self, capture: Capture, asked: Moment, now: Moment, frame_rate: float | None) -> Completion:
         stamped = min(now.monotonic_of(capture.timestamp_ns), now.monotonic)
@@ -62,16 +66,18 @@ class Dating:
 
     def _reckon(self, frames: int, asked_at: float, now: float, frame_rate: float | None) -> float:
         # The shortest, since a backlog may be from before a change of rate.
-        self._period = min(self._period, 1 / frame_rate if frame_rate else 0)
+        self._last_period = 1 / frame_rate if frame_rate else 0
+        self._period = min(self._period, self._last_period)
         self._earliest, self._arrived = min(self._earliest + frames * self._period, now), now
         self._frames += frames
-        # A call that far outlasted its timeout was held up, and not waiting for a frame.
-        self._idle += now - asked_at if now - asked_at < 2 * self._grab_seconds else 0
+        # One call that far outlasts its timeout was held up. If the next does too, that is how this grabber waits.
+        outlasted_before, self._outlasted = self._outlasted, now - asked_at >= 2 * self._grab_seconds
+        self._idle += now - asked_at if outlasted_before or not self._outlasted else 0
         if (elapsed := now - self._window_began) >= _WINDOW_SECONDS:
             if self._idle >= elapsed * _IDLE_SHARE and (self._frames - 1) * self._period <= elapsed * _RATE_TOLERANCE:
                 self._earliest = now
-            self._begin_window(now, self._period if self._earliest < now else math.inf)
+            self._begin_window(now, self._period if self._earliest < now else self._last_period)
         return self._earliest
 
-    def _begin_window(self, now: float, period: float = math.inf) -> None:
+    def _begin_window(self, now: float, period: float) -> None:
         self._window_began, self._period, self._frames, self._idle = now, period, 0, 0.0

@@ -24,7 +24,8 @@ _START_SECONDS = 3
 _SLACK_SECONDS = 2
 _REJECTED_IN_A_ROW = 3
 """Fewer, between good frames of a camera that runs freely, are counted but are no reason to say that none fits."""
-_CLOCK_SECONDS = 0.001 + 2 * time.get_clock_info("monotonic").resolution
+_CLOCK_SECONDS = 0.02 + 2 * time.get_clock_info("monotonic").resolution
+"""How early a frame may seem. A producer may stamp its buffers by a clock that steps by 15.6 ms."""
 
 StreamState = Literal["streaming", "waiting_for_trigger", "stopped", "no_frames", "failed"]
 
@@ -72,6 +73,8 @@ class Stream:
         self._frames = self._lost = self._rejected = self._withheld = self._dropped = self._encodings = 0
         self._last_sign_of_life = self._last_frame_at = self._rate_since = time.monotonic()
         self._rate_frames, self._fps = 0, 0.0
+        self._doubt = 0.0
+        """How much older than it seemed the latest frame may have been. A new one is known as new that much later."""
 
     async def close(self) -> None:
         await self._thread.close()
@@ -92,7 +95,7 @@ class Stream:
         elif self._public_from == math.inf:
             self._public_from = time.monotonic()
         if settings.timing != self.history.timing:
-            self._last_sign_of_life = self._last_frame_at = time.monotonic() + self.history.timing.latency
+            self._last_sign_of_life = time.monotonic() + self.history.timing.latency
         self.history.settle(settings.revision, settings.timing)
         self.grabber.frame_rate = settings.timing.frame_rate
         self.reshape(settings.geometry)
@@ -127,7 +130,7 @@ class Stream:
         """Seconds within which a new frame is due, if any is coming."""
         timing = self.history.timing
         draining = max(self.history.drained_at - time.monotonic(), 0)
-        return draining + 2 * timing.latency + 2 / (timing.frame_rate or math.inf) + _SLACK_SECONDS
+        return draining + 2 * timing.latency + 2 / (timing.frame_rate or math.inf) + self._doubt + _SLACK_SECONDS
 
     @property
     def misfit(self) -> str | None:
@@ -233,6 +236,7 @@ class Stream:
     def _arrive(self, arrival: Arrival) -> None:
         capture, geometry, (earliest, latest) = arrival.capture, arrival.run.geometry, arrival.complete
         frame_before, self._last_frame_at = self._last_frame_at, earliest
+        self._doubt = min(latest - earliest, _SLACK_SECONDS)
         self._count(arrival.lost, arrival.at)
         if not self._viewers:
             self._thread.on_demand.ask()

@@ -353,3 +353,27 @@ async def test_check_frames_does_not_take_rejected_buffers_for_a_dead_cable(stat
     assert finding["kind"] == "wrong_size"
     assert finding["meaning"] == "The grabber delivers 640 × 480 Mono8, but the camera sends 720 × 540 Mono8."
     assert "setup" in finding["cure"]
+
+
+def test_the_frames_within_the_first_tall_buffer_may_be_as_old_as_the_start(board):
+    grabber, cable = board({"fixed_height": 1, "lines": 8})
+    started(grabber, cable, geometry := Geometry(64, 2, 8, line_scan=True))
+    began = time.time_ns()
+    wait_for(lambda: time.time_ns() > began + 0.3e9)
+    cable.send(noise(8, geometry), line_ns=37_000_000)
+    assert take(grabber).earliest_ns < began + 0.08e9
+
+
+def test_lines_that_overrun_the_board_s_buffers_are_reported_though_no_frame_is_finished(board):
+    grabber, cable = board({"fixed_height": 1, "lines": 1}, buffers=2)
+    started(grabber, cable, geometry := Geometry(64, 1000, 8, line_scan=True))
+    grabber.frame_rate = 10
+
+    def overrun():
+        # The strict board has room for 512 buffers.
+        cable.send(noise(600, geometry))
+        return grabber.grab(0.1)
+
+    with pytest.raises(BufferRejected, match="lines missing") as rejected:
+        wait_for(overrun)
+    assert "{height} lines high" in rejected.value.cure

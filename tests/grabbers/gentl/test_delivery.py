@@ -36,7 +36,7 @@ class Sink:
     def __init__(self, geometry, slots=4):
         self.ring = Ring("", mmap.mmap(-1, slots * geometry.frame_bytes("pixels")), slots)
         self.reports, self.now = [], 10**9
-        self.delivery = Delivery(1, geometry, reader(geometry), self.ring, self.reports.append)
+        self.delivery = Delivery(1, geometry, reader(geometry), self.ring, self.reports.append, self.now)
 
     def take(self, *buffers):
         for each in buffers:

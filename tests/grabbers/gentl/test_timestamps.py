@@ -19,7 +19,7 @@ def backlog(timestamps, stamp, fetched):
 
 
 def test_a_buffer_that_waited_keeps_its_time():
-    timestamps = Timestamps(0)
+    timestamps = Timestamps(0, 16)
     for at in range(10, 100, 10):
         awaited(timestamps, at, at)
     for at in range(100, 420, 10):
@@ -28,19 +28,19 @@ def test_a_buffer_that_waited_keeps_its_time():
 
 
 def test_a_buffer_that_the_board_held_back_keeps_its_time():
-    timestamps = Timestamps(0)
+    timestamps = Timestamps(0, 16)
     awaited(timestamps, 10, 10)
     assert awaited(timestamps, 20, 3000) == pytest.approx((20, 20), abs=1)
 
 
 @pytest.mark.parametrize("stamp", [None, 10])
 def test_with_nothing_to_go_by_it_may_be_as_old_as_the_last_empty_queue(stamp):
-    assert backlog(Timestamps(0), stamp, 500) == (0, 500)
+    assert backlog(Timestamps(0, 16), stamp, 500) == (0, 500)
 
 
 @pytest.mark.parametrize("ppm", [-150, 150])
 def test_clocks_that_drift_apart_stay_mapped(ppm):
-    timestamps = Timestamps(0)
+    timestamps = Timestamps(0, 16)
     for at in range(100, 1_000_000, 100):
         earliest, taken = awaited(timestamps, at * (1 + ppm / 1e6), at)
         assert at - 6 < earliest <= at <= taken < at + 0.2
@@ -52,8 +52,15 @@ def test_clocks_that_drift_apart_stay_mapped(ppm):
     ids=["stands still", "wraps", "too fast", "too slow", "jumps"],
 )
 def test_a_bad_clock_never_makes_a_buffer_seem_newer_or_far_older(clock):
-    timestamps = Timestamps(0)
+    timestamps = Timestamps(0, 16)
     for at in range(10, 5000, 10):
         earliest, taken = awaited(timestamps, clock(at), at)
         assert at - 1200 < earliest <= at
         assert earliest <= taken <= at + 0.1
+
+
+def test_buffers_do_not_age_without_end_when_the_queue_is_never_empty():
+    timestamps = Timestamps(0, 16)
+    for at in range(10, 5000, 10):
+        earliest, _ = backlog(timestamps, None, at)
+        assert at - 500 < earliest <= max(at - 320, 0)

@@ -96,6 +96,10 @@ class DataStream:
         self._event = c_void_p()
         self._call("GCRegisterEvent", handle, _NEW_BUFFER_EVENT, byref(self._event))
 
+    @property
+    def buffers(self) -> int:
+        return len(self._memory)
+
     def close(self) -> None:
         self._call("GCUnregisterEvent", self._handle, _NEW_BUFFER_EVENT)
 

@@ -14,13 +14,23 @@ from camlinkd.imaging.geometry import Geometry, Pixels
 _SLOT_SECONDS = 0.1
 _REJECTION_NS = 50_000_000
 """Rejections are reported in batches this far apart, as a board may deliver a buffer for each line."""
+_TALLER_BUFFERS = (
+    "The board ran out of buffers. Add a step to the grabber's 'setup' that makes its buffers {height} lines high, "
+    "raise the option 'buffers', or lower the line rate."
+)
 
 
 class Delivery:
     """Serves one acquisition, on its fetching thread. A line-scan frame is assembled from buffers of any height."""
 
     def __init__(
-        self, channel: int, geometry: Geometry, reader: PixelReader, ring: Ring, send: Callable[[Report], None]
+        self,
+        channel: int,
+        geometry: Geometry,
+        reader: PixelReader,
+        ring: Ring,
+        send: Callable[[Report], None],
+        started_ns: int,
     ) -> None:
         self.free_slots: queue.LifoQueue[int] = queue.LifoQueue()
         """A stack, so that a service that keeps up touches few pages."""
@@ -36,7 +46,7 @@ class Delivery:
         """Of the frame that is being assembled in `_slot`."""
         self._lost_lines = 0
         self._last_id: int | None = None
-        self._last_date: Dated | None = None
+        self._last_date = Dated(started_ns, started_ns)
         self._rejection: Rejection | None = None
         self._rejected_ns = 0
 
@@ -57,7 +67,10 @@ class Delivery:
                 self.report_rejections()
         else:
             self.report_rejections()
-            self._lose(self._missed_before(buffer), max(len(rows), buffer.height or 0))
+            if (missed := self._missed_before(buffer)) and self._lines:
+                # If gaps come so often that no frame is ever finished, nothing else would tell of them.
+                self._send(Rejection(self._channel, "frames with lines missing", _TALLER_BUFFERS, 1))
+            self._lose(missed, max(len(rows), buffer.height or 0))
             self._assemble(rows, date)
             if len(rows) < (buffer.height or 0):
                 # The board has ended the scan early.
@@ -71,7 +84,7 @@ class Delivery:
 
     def finish_if_quiet_since(self, moment_ns: int) -> None:
         """Send the lines of an unfinished frame as a shorter one."""
-        if self._last_date and self._last_date.taken_ns <= moment_ns:
+        if self._last_date.taken_ns <= moment_ns:
             self._finish(self._last_date)
 
     def _missed_before(self, buffer: Buffer) -> int:
@@ -87,7 +100,7 @@ class Delivery:
             self._lines = 0
 
     def _assemble(self, rows: Pixels, date: Dated) -> None:
-        done, before = 0, self._last_date or Dated(date.earliest_ns, date.earliest_ns)
+        done, before = 0, self._last_date
         while done < len(rows):
             if self._slot is None:
                 try:

@@ -92,9 +92,10 @@ class Worker:
         if self._device and not self._device.was_opened_for(geometry):
             self._close_device()
         self._device = device = self._device or OpenDevice(self._producer, options, placeholders_of(geometry))
-        timestamps = Timestamps(time.perf_counter_ns())
+        started_ns = time.perf_counter_ns()
         reader = device.start(geometry, self._running)
-        self._delivery = delivery = Delivery(self._channel, geometry, reader, ring, self._sender.send)
+        timestamps = Timestamps(started_ns, device.stream.buffers)
+        self._delivery = delivery = Delivery(self._channel, geometry, reader, ring, self._sender.send, started_ns)
         stopping = threading.Event()
         fetching = threading.Thread(
             target=self._fetch, args=[device.stream, delivery, timestamps, stopping], daemon=True
