@@ -157,11 +157,13 @@ class Restored(TypedDict):
 class Done(TypedDict):
     revision: int
     values: dict[str, Value | None]
+    warnings: list[str]
 
 
 class TableWritten(TypedDict):
     revision: int
     values: dict[str, Value | None]
+    warnings: list[str]
     verified: bool
 
 
@@ -235,6 +237,7 @@ class FlatFieldState(TypedDict):
     stale_reason: str | None
     unsaved: bool
     last_calibration: Calibration | None
+    loaded_bank: str | None
     flatness: float | None
 
 

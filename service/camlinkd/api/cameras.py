@@ -43,6 +43,13 @@ async def stop_acquisition(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
     return fleet.status(camera)
 
 
+@router.delete(f"{CAMERA}/warnings")
+async def dismiss_warnings(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
+    """End the warnings about interrupted operations, once you have checked. Those about the present state stay."""
+    await camera.dismiss_warnings()
+    return fleet.status(camera)
+
+
 @router.post(f"{CAMERA}/release")
 async def release_camera(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
     """Close the link, so that another program, such as the vendor's updater, can open the port."""

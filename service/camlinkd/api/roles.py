@@ -14,6 +14,7 @@ _OPERATOR = {
     "trigger",
     "trigger_fleet",
     "check_frames",
+    "dismiss_warnings",
     "load_user_set",
     "load_ffc",
     "calibrate_dark",

@@ -60,12 +60,12 @@ class Driver:
         return False
 
     @classmethod
-    async def rouse(cls, link: Link) -> bool:
+    async def rouse(cls, link: Link, memory: Memory) -> bool:
         """Make such a camera speak. True if it had to be told to."""
         return False
 
     @classmethod
-    async def lull(cls, link: Link) -> None:
+    async def lull(cls, link: Link, memory: Memory) -> None:
         """Take that back, as it is not our camera."""
 
     def was_roused(self) -> None:
@@ -73,6 +73,17 @@ class Driver:
 
     def lost_its_settings(self) -> None:
         """Forget what a power cut makes untrue."""
+
+    def check_notes(self) -> None:
+        """Called on connecting: forget what a power cut has made untrue while the service was not running."""
+
+    async def check_tables(self, *, again: bool = False) -> None:
+        """Bring `lost_tables` up to date if that is due, or `again`. Called between and after operations."""
+
+    @property
+    def lost_tables(self) -> list[str]:
+        """The tables that are switched on, but that the camera no longer holds."""
+        return []
 
     @property
     def owes(self) -> bool:
@@ -106,6 +117,8 @@ class Driver:
     async def repay(self) -> None:
         """Give back what is owed. What cannot be given now stays owed, even across a reconnection."""
         for address, value in reversed(list(self.memory.owed.items())):
+            if address in self.mirror.masked:
+                continue  # The family that masked it gives it back.
             if self.state[address] != value or address in self.mirror.suspect:
                 try:
                     await self._give_back(address, value)
@@ -117,14 +130,10 @@ class Driver:
             del self.memory.owed[address]
         await self.mirror.settle()
         if not self._overriding and (usual := self.memory.set_aside):
+            await self._override(
+                plan_change(self.model, self.state, leave_out_refused(self.model, self.state, usual)[0])
+            )
             self.memory.set_aside = {}
-            try:
-                await self.apply(
-                    plan_change(self.model, self.state, leave_out_refused(self.model, self.state, usual)[0])
-                )
-            except BaseException:
-                self.memory.set_aside = usual
-                raise
 
     async def set_aside(self, values: Mapping[str, object]) -> None:
         """Change these features, and the settings that move with them, until the operation ends."""
@@ -132,7 +141,10 @@ class Driver:
         settings = (feature for feature in self.model.features if feature.writable and feature.setting)
         for name in (*values, *(each.name for each in settings if each.read(plan.target) != each.read(self.state))):
             self.memory.set_aside.setdefault(name, self.model.by_name[name].read(self.state))
-        # Families repay at the end of a change, which must not take this one back.
+        await self._override(plan)
+
+    async def _override(self, plan: Plan) -> None:
+        # Families repay at the end of a change, which must not act on `set_aside` in the middle of this one.
         self._overriding = True
         try:
             await self.apply(plan)
@@ -154,7 +166,8 @@ class Driver:
 
     def keep(self, *addresses: int) -> None:
         for address in addresses:
-            self.memory.owed.pop(address, None)
+            if self.memory.owed.pop(address, None) is not None and self.memory.intent:
+                self.memory.intent.target[address] = self.state[address]
 
     async def command(self, address: int, value: int, what: str, seconds: float = FLASH_SECONDS) -> None:
         """Something that acts, and so is sent once only."""
@@ -185,6 +198,13 @@ class Driver:
 
     async def apply(self, plan: Plan) -> None:
         before, self._failures_before = dict(self.state), self.bus.link.trace.failures
+        if intent := self.memory.intent:
+            moved = {r.address: plan.target[r.address] for r in self.model.settable}
+            moved = {address: value for address, value in moved.items() if value != before[address]}
+            if len(moved) > (not intent.is_job):
+                stable = (r.address for r in self.model.registers.values() if not (r.volatile or r.constant))
+                intent.before = intent.before or {address: before[address] for address in stable if address in before}
+                intent.target |= moved
         try:
             await self._reach(plan)
         except OtherCamera:

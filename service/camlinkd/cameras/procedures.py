@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from camlinkd.errors import InvalidValue
+from camlinkd.cameras.planning import Plan
+from camlinkd.cameras.registers import State
+from camlinkd.errors import InvalidValue, WrongState
 from camlinkd.formats.tables import Row, Shape
 from camlinkd.imaging.geometry import Pixels
 
@@ -18,13 +20,28 @@ class Supervisor(Protocol):
 
     @property
     def can_see(self) -> bool:
-        """Whether a grabber is taking this camera's frames."""
+        """Whether this camera has a grabber. `look` starts one that is stopped, for the procedure alone."""
 
     async def look(self) -> Pixels:
         """A frame that is exposed from now on, with the present registers. Raises `Cancelled` too."""
 
     def hide_frames(self) -> None:
         """Keep frames from clients until the camera is known to show the scene again."""
+
+
+class Unsupervised:
+    """The `Supervisor` of a step that reports to nobody, takes no pictures and cannot be cancelled, such as an undo."""
+
+    can_see = False
+
+    def step(self, progress: float, doing: str) -> None:
+        pass
+
+    async def look(self) -> Pixels:
+        raise WrongState("This step takes no pictures.")
+
+    def hide_frames(self) -> None:
+        pass
 
 
 Contents = Literal["factory", "saved", "empty", "unknown"]
@@ -64,6 +81,17 @@ class UserSets(ABC):
 
 class Table(ABC):
     shape: Shape
+    switch: str | None = None
+    """For a table that no user set holds: the feature that puts it into effect, and that outlives it."""
+
+    @property
+    def remembered(self) -> Sequence[Row] | None:
+        """Such a table as it was last written or read through the service."""
+        return None
+
+    async def is_lost(self) -> bool:
+        """Whether the camera holds only what it has after a power cut."""
+        return False
 
     @abstractmethod
     async def read(self, supervisor: Supervisor) -> list[Row]: ...
@@ -101,6 +129,8 @@ class FlatFieldState:
     unsaved: bool
     """Whether the working table has been changed through this service, and not saved to an area since."""
     last_calibration: Calibration | None
+    loaded_bank: str | None = None
+    """The bank that the working table was last loaded from or saved to. Null if it has changed since, or is unknown."""
     flatness: float | None = None
     """Of the newest frame, from its darkest column to its brightest, in percent of the mean."""
 
@@ -128,6 +158,14 @@ class FlatField(ABC):
 
     @abstractmethod
     def banks(self) -> list[Bank]: ...
+
+    @abstractmethod
+    def selected_bank(self, state: State) -> str:
+        """The bank that a camera with these settings would start with."""
+
+    @abstractmethod
+    def bank_asked_for(self, plan: Plan) -> str | None:
+        """The bank that this change selects by name, if any. Selecting one does not load it."""
 
     @abstractmethod
     async def calibrate_dark(self, supervisor: Supervisor, *, target: int, look: bool) -> Calibration: ...

@@ -94,6 +94,16 @@ def acquisition(session: Session, camera: CameraName, action: Literal["start", "
 
 @commands.command(rich_help_panel=CAMERAS)
 @client_command
+def dismiss(session: Session, camera: CameraName) -> None:
+    """End a camera's warnings about interrupted operations, once you have checked it."""
+    status = session.camera(camera).dismiss_warnings()
+    session.data(status)
+    for line in status["warnings"] or [f"{status['id']} has no warnings now."]:
+        session.say(line)
+
+
+@commands.command(rich_help_panel=CAMERAS)
+@client_command
 def release(session: Session, camera: CameraName) -> None:
     """Close a camera's link, so that another program can open the port."""
     chosen = session.camera(camera)

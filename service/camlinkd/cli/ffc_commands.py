@@ -56,6 +56,8 @@ def status(session: Session, camera: CameraName) -> None:
     session.data({**state, "banks": banks})
     flatness = "" if state["flatness"] is None else f" Darkest to brightest pixel: {state['flatness']:.1f} %."
     session.say(f"FFCMode is {state['mode']}.{flatness}{' The working table is unsaved.' if state['unsaved'] else ''}")
+    if loaded := state.get("loaded_bank"):
+        session.say(f"The working table is that of the bank {loaded}.")
     if state["stale_reason"]:
         session.say(state["stale_reason"])
     for finding in state["status"]:

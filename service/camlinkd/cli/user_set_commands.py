@@ -33,8 +33,11 @@ def save(
 ) -> None:
     """Save the present settings to a set."""
     chosen = session.camera(camera)
-    session.data(finish("Saving", lambda: chosen.save_user_set.start(number, startup=startup)))
+    done = finish("Saving", lambda: chosen.save_user_set.start(number, startup=startup))
+    session.data(done)
     session.say(f"Saved to set {number} of {chosen.id}{', which it now starts with' if startup else ''}.")
+    for warning in done.get("warnings", ()):
+        session.say(warning)
 
 
 @commands.command()

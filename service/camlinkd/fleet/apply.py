@@ -147,13 +147,15 @@ class Share:
             )
         if order.save_to_set is not None:
             procedures.user_sets(driver).check_number(order.save_to_set, writing=True)
-        preview = camera.preview(part.values, discard=order.discard)
+        preview = camera.preview(part.values, discard=order.discard, load_bank=self._content is not None)
         if order.dry_run:
             part.change, part.outcome = preview, "would_change" if preview.moves() else "unchanged"
 
     async def _write(self, part: Part) -> None:
         try:
-            part.change = await part.camera.change(part.values, discard=self.order.discard, action="apply")
+            part.change = await part.camera.change(
+                part.values, discard=self.order.discard, action="apply", load_bank=self._content is not None
+            )
         finally:
             self.written += 1
         part.outcome = "changed" if part.change.moves() else "unchanged"

@@ -10,10 +10,9 @@ from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.feature import quoted
 from camlinkd.cameras.fitting import settings_of, split_lacking
 from camlinkd.cameras.planning import Plan, plan_change
-from camlinkd.cameras.procedures import Supervisor
+from camlinkd.cameras.procedures import Supervisor, Unsupervised
 from camlinkd.errors import CamlinkError, ConflictingFeatures, InvalidRequest, InvalidValue, UnknownFeature, WrongState
 from camlinkd.formats.tables import Row
-from camlinkd.imaging.geometry import Pixels
 from camlinkd.runtime import procedures
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
@@ -128,7 +127,12 @@ async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> J
             raise
         return verified
 
-    deed = Deed("restore_backup", about={f"backup of {file.model} {file.serial}": (None, None)})
+    deed = Deed(
+        "restore_backup",
+        about={f"backup of {file.model} {file.serial}": (None, None)},
+        rewrites=(*features, *(subject for name in names for subject in procedures.subjects_of_table(name))),
+        doubt="Its tables may be part restored. Restore it again." if names else "",
+    )
     return await start_job(camera, deed, work, procedures.written, check)
 
 
@@ -138,7 +142,7 @@ async def _put_back(
     try:
         await driver.repay()
         for name, rows in tables.items():
-            await driver.tables[name].write(rows, _Unstoppable())
+            await driver.tables[name].write(rows, Unsupervised())
         await camera.apply(driver, Plan(before))
     except CamlinkError:
         error.add("The camera is part restored, and could not be put back. Restore it again.", undone=False)
@@ -160,18 +164,3 @@ def _rows(driver: Driver, name: str, columns: Mapping[str, list[int]]) -> list[R
         error.add(f"That is the table {name}.")
         raise
     return rows
-
-
-class _Unstoppable:
-    """An undo reports to nobody, and cannot be cancelled."""
-
-    can_see = False
-
-    def step(self, progress: float, doing: str) -> None:
-        pass
-
-    async def look(self) -> Pixels:
-        raise WrongState("An undo takes no pictures.")
-
-    def hide_frames(self) -> None:
-        pass

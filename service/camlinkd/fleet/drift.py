@@ -2,15 +2,18 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import cast
 
+from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.fitting import as_rounded, split_lacking
 from camlinkd.errors import CamlinkError, StaleRevision
 from camlinkd.fleet.profiles import Profiles, values_for
+from camlinkd.formats.tables import Row
 from camlinkd.runtime.audit import SERVICE, acting_as
 from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.procedures import write_table
 from camlinkd.runtime.settings import Settings
 from camlinkd.store.audit import Scalar
 
@@ -52,7 +55,9 @@ class Drift:
         if found != self.of.get(name, {}):
             self.of = {other: each for other, each in (self.of | {name: found}).items() if each}
             camera.host.events.publish("drift", camera=name, features={key: asdict(d) for key, d in found.items()})
-        if found and may_have_lost_settings and camera.spec.restore and not self.is_disputed(name):
+        driver = camera.connection.driver
+        needs_it = found or (driver and (driver.lost_tables or camera.memory.doubts))
+        if needs_it and may_have_lost_settings and camera.spec.restore and not self.is_disputed(name):
             self._found_with[name] = camera.settings
             if name not in self._restoring:
                 with acting_as(replace(SERVICE, via="on_connect")):
@@ -93,9 +98,42 @@ class Drift:
         """What someone has set since, as with the very change that noticed the loss, stays."""
         if camera.job:
             await camera.job.ended()
-        await camera.connection.use(lambda _: asyncio.sleep(0))
+        left_off = await self._write_tables(camera)
         now = camera.settings
         set_since = now.changes_since(lost)
-        values = {name: value for name, value in self._wanted(camera)[0].items() if name not in set_since}
-        # After a power cut there is no unsaved calibration left to lose.
-        await camera.change(values, revision=now.revision, discard=True, action="restore")
+        values = {name: value for name, value in self._wanted(camera)[0].items() if name not in {*set_since, *left_off}}
+        if values:
+            # After a power cut there is no unsaved calibration left to lose. After a pulled cable there may be one.
+            ffc = camera.connection.require().flat_field
+            load_bank = bool(ffc and not ffc.state().unsaved)
+            await camera.change(values, revision=now.revision, discard=True, action="restore", load_bank=load_bank)
+
+    async def _write_tables(self, camera: Camera) -> list[str]:
+        """Write the lost tables that are on, or are to be. Returns the switches that must stay as they are."""
+
+        async def find_lost(driver: Driver) -> list[tuple[str, str, Sequence[Row] | None]]:
+            wanted = as_rounded(driver.model, driver.state, self._wanted(camera)[0])
+            in_doubt = {subject for doubt in camera.memory.doubts for subject in doubt.subjects}
+            return [
+                (name, table.switch, table.remembered)
+                for name, table in driver.tables.items()
+                if table.switch
+                and wanted.get(table.switch, camera.settings.values[table.switch]) is True
+                and ((name in in_doubt and table.remembered) or await table.is_lost())
+            ]
+
+        left_off = []
+        for name, switch, rows in await camera.connection.use(find_lost):
+            why = "the service does not know the table that it had"
+            try:
+                if rows:
+                    await (await write_table(camera, name, rows)).outcome()
+                    continue
+            except CamlinkError as error:
+                why = f"it could not be written ({error.detail})"
+            left_off.append(switch)
+            if not camera.settings.values[switch]:
+                cause = f"the camera's {name.upper()} is empty, and {why}"
+                camera.memory.doubt(f"{switch} was not restored: {cause}. Write it, and apply the profile.", [name])
+                await camera.memory.store()
+        return left_off

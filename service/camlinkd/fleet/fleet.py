@@ -12,6 +12,7 @@ from camlinkd.fleet.selection import unknown_camera
 from camlinkd.runtime.audit import SERVICE, AuditTrail, acting_as
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.host import Host
+from camlinkd.runtime.memories import Memories
 from camlinkd.runtime.revisions import Revisions
 from camlinkd.runtime.spec import CameraSpec
 from camlinkd.runtime.status import CameraStatus, camera_status, camera_warnings, link_status
@@ -26,7 +27,7 @@ class Fleet:
         self.elsewhere: Collection[str] = ()
         """The ids of other nodes' cameras."""
         self.database = database
-        self.host = Host(AuditTrail(database, audit_entries), Revisions(database))
+        self.host = Host(AuditTrail(database, audit_entries), Revisions(database), Memories(database))
         self.profiles = Profiles(database, self.host.audit)
         self.access = Access(database, lambda: self.profiles.sharing.catch_up())
         self.stopping = asyncio.Event()
@@ -41,6 +42,7 @@ class Fleet:
         await self.access.load()
         await self.profiles.load()
         await self.host.revisions.load()
+        await self.host.memories.load()
         chores = [asyncio.create_task(self._report_stats()), asyncio.create_task(self.access.watch())]
         try:
             yield
@@ -51,6 +53,7 @@ class Fleet:
             await self.stop_cameras()
             await self.host.audit.close()
             await self.host.revisions.close()
+            await self.host.memories.close()
 
     def __iter__(self) -> Iterator[Camera]:
         return iter(list(self._cameras.values()))

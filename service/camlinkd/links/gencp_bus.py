@@ -95,7 +95,7 @@ class GenCPBus(Bus):
 
     async def _transact(self, address: int, what: int | bytes, seconds: float = RESPONSE_SECONDS) -> bytes:
         """Read `what` bytes, or write them."""
-        async with self.link.turn(self.baud):
+        async with self.link.turn(self.baud, writing=isinstance(what, bytes)):
             give_up = self.link.now() + PATIENCE_SECONDS
             while True:
                 answer = await self._until_answered(address, what, seconds)

@@ -29,6 +29,8 @@ class Link:
         """The loop's time at the first failure since the last proper answer."""
         self.tap: Callable[[bytes], None] | None = None
         """Is given all bytes that arrive, asked for or not."""
+        self.before_write: Callable[[], Awaitable[None]] | None = None
+        """Is awaited before any register is written."""
         self._pipe: Pipe
         self._baud = 0
         self._lateness = Lateness()
@@ -76,8 +78,10 @@ class Link:
         self._wake()
 
     @asynccontextmanager
-    async def turn(self, baud: int) -> AsyncIterator[None]:
+    async def turn(self, baud: int, *, writing: bool = False) -> AsyncIterator[None]:
         """Have the line alone, at this rate."""
+        if writing and self.before_write:
+            await self.before_write()
         async with self._turn:
             self._require_pipe()
             if baud != self._baud:

@@ -144,14 +144,14 @@ class SentechBus(UncheckedBus):
 
     async def _write_once(self, address: int, value: int, seconds: float) -> Exchange | None:
         """None if nothing was sent, because the link could not be proved."""
-        async with self.link.turn(self.baud):
+        async with self.link.turn(self.baud, writing=True):
             if await self._in_step(self.link.now() + RESPONSE_SECONDS):
                 return await self._exchange(address, value, seconds)
             return None
 
     async def write_unproved(self, address: int, value: int) -> None:
         """Write to a camera that answers no read, and so cannot prove the link. Its reply means nothing."""
-        async with self.link.turn(self.baud):
+        async with self.link.turn(self.baud, writing=True):
             self.link.take_unasked()
             await self._exchange(address, value, RESPONSE_SECONDS)
 

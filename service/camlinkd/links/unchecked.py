@@ -72,7 +72,7 @@ class UncheckedBus(Bus):
             raise await self._explain(exchange)
 
     async def write(self, address: int, value: int, seconds: float = RESPONSE_SECONDS) -> None:
-        async with self.link.turn(self.baud):
+        async with self.link.turn(self.baud, writing=True):
             give_up = self.link.now() + PATIENCE_SECONDS
             while await self._in_step(give_up):
                 exchange = await self._exchange(address, value, seconds)

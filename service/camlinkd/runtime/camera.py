@@ -4,15 +4,17 @@ import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import replace
 
 from camlinkd.cameras.catalog import look_up
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.planning import Plan, plan_change
 from camlinkd.errors import Busy, CamlinkError, StaleRevision, Unsupported, WrongState
+from camlinkd.runtime.bank_change import apply_and_load, banks_of
 from camlinkd.runtime.frame import Frame
 from camlinkd.runtime.host import Host
 from camlinkd.runtime.live import Deed, LiveCamera
-from camlinkd.runtime.settings import Change, Settings
+from camlinkd.runtime.settings import LOADED_BANK, Change, Settings
 from camlinkd.runtime.spec import CameraSpec
 from camlinkd.runtime.stream import Stream
 from camlinkd.runtime.triggers import Pulses, Shot
@@ -46,26 +48,45 @@ class Camera(LiveCamera):
         seen = await self.look(refresh)
         return seen if beside_job else self.settings
 
-    def preview(self, request: Mapping[str, object], *, revision: int | None = None, discard: bool = False) -> Change:
+    def preview(
+        self,
+        request: Mapping[str, object],
+        *,
+        revision: int | None = None,
+        discard: bool = False,
+        load_bank: bool = False,
+    ) -> Change:
         driver, before = self.connection.require(), self.settings
         _check_revision(before, revision)
         plan = plan_change(before.model, before.state, request)
         driver.check_plan(plan, discard=discard)
-        return Change.between(before, Settings(before.model, plan.target, before.revision), request)
+        change = Change.between(before, Settings(before.model, plan.target, before.revision), request)
+        return replace(change, banks=banks_of(driver, plan, discard=discard) if load_bank else None)
 
     async def change(
-        self, request: Mapping[str, object], *, revision: int | None = None, discard: bool = False, action: str = "set"
+        self,
+        request: Mapping[str, object],
+        *,
+        revision: int | None = None,
+        discard: bool = False,
+        action: str = "set",
+        load_bank: bool = False,
     ) -> Change:
-        """Whole or not at all. With `revision`, only if the settings are still those."""
+        """Whole or not at all. With `revision`, only if the settings are still those.
+
+        With `load_bank`, as for a profile, an FFC bank that the request selects is loaded too.
+        """
         if self.connection.state == "offline" and self._can_rouse(request):
             await self.connection.rouse()
-        plan = Plan({})
+        plan, banks = Plan({}), None
+        about: dict[str, tuple[object, object]] = {}
 
         def make_plan(driver: Driver) -> None:
-            nonlocal plan
+            nonlocal plan, banks
             _check_revision(self.settings, revision)
             plan = plan_change(driver.model, driver.state, request)
             driver.check_plan(plan, discard=discard)
+            banks = banks_of(driver, plan, discard=discard) if load_bank else None
 
         async def work(driver: Driver) -> None:
             # The copy may be a few seconds old, and a value that only seems to stand would not be written.
@@ -73,15 +94,34 @@ class Camera(LiveCamera):
             if driver.state != self.settings.state:
                 self.registers_read(driver)
                 make_plan(driver)
-            await self.apply(driver, plan)
+            if banks:
+                about[LOADED_BANK] = banks
+                await apply_and_load(self, driver, plan, banks[1])
+            else:
+                await self.apply(driver, plan)
 
-        return (await self.operate(Deed(action, request), work, make_plan))[1]
+        change = (await self.operate(Deed(action, request, about), work, make_plan))[1]
+        return replace(change, banks=banks)
 
     async def take_back(self, change: Change) -> None:
         """Undo a change that was made. What others have changed since, elsewhere, stays."""
         before, after = change.before.state, change.after.state
         moved = {address: value for address, value in before.items() if after.get(address) != value}
-        await self.operate(Deed("roll_back"), lambda driver: self.apply(driver, Plan(driver.state | moved)))
+
+        async def work(driver: Driver) -> None:
+            if change.banks:
+                await apply_and_load(self, driver, Plan(driver.state | moved), change.banks[0])
+            else:
+                await self.apply(driver, Plan(driver.state | moved))
+
+        await self.operate(Deed("roll_back", rewrites=tuple(change.values)), work)
+
+    async def dismiss_warnings(self) -> None:
+        """End the warnings about interrupted operations. Those about the camera's present state stay while it does."""
+        for doubt in self.memory.doubts:
+            self.host.audit.record("dismiss_warning", {"warning": (doubt.text, None)}, camera=self.id)
+        self.memory.doubts = []
+        await self.memory.store()
 
     async def read_register(self, address: int, space: str = "") -> int:
         return await self.look(lambda driver: driver.read_raw(address, space))

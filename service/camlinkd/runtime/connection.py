@@ -10,6 +10,7 @@ from functools import partial
 from typing import Literal, Protocol, TypeVar
 
 from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.memory import Memory
 from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.cameras.no_camera import NoCamera, SteadyReason
 from camlinkd.errors import CameraError, CameraOffline, CameraTimeout, TooMany, WrongState
@@ -17,6 +18,7 @@ from camlinkd.links.bus import PATIENCE_SECONDS
 from camlinkd.links.link import Link
 from camlinkd.links.trace import Trace
 from camlinkd.runtime.recognition import Mismatch, Recognition
+from camlinkd.runtime.recovery import Recovery
 from camlinkd.runtime.spec import CameraSpec
 
 _log = logging.getLogger(__name__)
@@ -42,12 +44,12 @@ class Observer(Protocol):
     def registers_read(self, driver: Driver) -> None:
         """The driver's copy is consistent: no change is under way."""
 
-    async def connected(self, driver: Driver) -> None:
+    async def connected(self, driver: Driver, recovery: Recovery) -> None:
         """Called before the camera is announced, and may write."""
 
 
 class Connection:
-    def __init__(self, spec: CameraSpec, observer: Observer) -> None:
+    def __init__(self, spec: CameraSpec, memory: Memory, observer: Observer) -> None:
         self.state: CameraState = "connecting"
         self.reason: str | None = None
         self.tried = False
@@ -56,7 +58,7 @@ class Connection:
         self.driver: Driver | None = None
         self._spec = spec
         self._observer = observer
-        self.recognition = Recognition(spec)
+        self.recognition = Recognition(spec, memory)
         self._turn = asyncio.Lock()
         self._waiting = 0
         self._wake = asyncio.Event()
@@ -203,8 +205,9 @@ class Connection:
         link = await Link.open(self._spec.opener, self.trace)
         try:
             rouse, self._rouse = self._rouse, False
-            self.driver = driver = await self.recognition.connect(link, rouse=rouse)
-            await self._observer.connected(driver)
+            driver, recovery = await self.recognition.connect(link, rouse=rouse)
+            self.driver = driver
+            await self._observer.connected(driver, recovery)
             if self._task:
                 self._announce(driver)
             self._attempted.set()
@@ -219,7 +222,7 @@ class Connection:
     async def _watch(self, driver: Driver) -> None:
         """Read every register again and again, one at a time, so that an operator never waits for more than one."""
         bus, link, sweep = driver.bus, driver.bus.link, _sweep(driver)
-        per_tick = math.ceil((1 + len(driver.mirror.changeable)) / _TICKS_PER_SWEEP)
+        per_tick = math.ceil((2 + len(driver.mirror.changeable)) / _TICKS_PER_SWEEP)
         while self.usable:
             await self._pause(_TICK_SECONDS)
             for _ in range(per_tick):
@@ -255,6 +258,7 @@ class Connection:
                     await driver.repay()
                 if not driver.silent:
                     await read()
+                    await driver.check_tables()
             self.recognition.check(driver)
         except CameraError as error:
             self._lose(driver, error)
@@ -270,4 +274,4 @@ class Connection:
 
 def _sweep(driver: Driver) -> Iterator[Callable[[], Awaitable[object]]]:
     reads = [partial(driver.mirror.refresh, [address]) for address in driver.mirror.changeable]
-    return itertools.cycle([driver.mirror.check_identity, *reads])
+    return itertools.cycle([driver.mirror.check_identity, *reads, partial(driver.check_tables, again=True)])

@@ -22,7 +22,8 @@ async def release(camera: Camera) -> None:
             camera.released_with = camera.released_with or camera.known
             camera.host.audit.record("release", {"link": (None, None)}, camera=camera.id)
             # The other program may save, erase and calibrate.
-            camera.connection.recognition.memory.notes.clear()
+            camera.memory.forget_notes()
+            await camera.memory.store()
 
 
 async def reclaim(camera: Camera) -> dict[str, Difference]:

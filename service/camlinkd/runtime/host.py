@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from camlinkd.runtime.audit import AuditTrail
 from camlinkd.runtime.events import Events
 from camlinkd.runtime.jobs import Jobs
+from camlinkd.runtime.memories import Memories
 from camlinkd.runtime.revisions import Revisions
 
 Watcher = Callable[[str, bool], None]
@@ -16,6 +17,7 @@ Watcher = Callable[[str, bool], None]
 class Host:
     audit: AuditTrail = field(default_factory=AuditTrail)
     revisions: Revisions = field(default_factory=Revisions)
+    memories: Memories = field(default_factory=Memories)
     events: Events = field(default_factory=Events)
     watchers: list[Watcher] = field(default_factory=list)
 

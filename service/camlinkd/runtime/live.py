@@ -2,19 +2,21 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.memory import Intent
 from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
-from camlinkd.errors import Busy, CameraOffline, CamlinkError, WrongState
+from camlinkd.errors import Busy, CameraError, CameraOffline, CamlinkError, WrongState
 from camlinkd.runtime.audit import SERVICE, Moves, acting_as, current_actor
 from camlinkd.runtime.connection import Connection
 from camlinkd.runtime.host import Host
 from camlinkd.runtime.jobs import Job
+from camlinkd.runtime.recovery import Recovery, end_operation
 from camlinkd.runtime.settings import Change, Settings
 from camlinkd.runtime.spec import CameraSpec
 from camlinkd.runtime.stream import Stream
@@ -33,6 +35,10 @@ class Deed:
     action: str
     asked: Mapping[str, object] = field(default_factory=dict)
     about: Moves = field(default_factory=dict)
+    rewrites: tuple[str, ...] = ()
+    """What it replaces besides the features asked for. Warnings about those end when it succeeds."""
+    doubt: str = ""
+    """For a warning: what is in doubt if it is interrupted, with the cure."""
 
 
 class LiveCamera:
@@ -40,7 +46,8 @@ class LiveCamera:
         self.id = spec.id
         self.spec = spec
         self.host = host
-        self.connection = Connection(spec, self)
+        self.memory = host.memories.of(spec.id)
+        self.connection = Connection(spec, self.memory, self)
         self.stream = Stream(spec.id, spec.grabber) if spec.grabber else None
         self.triggers = Triggers(self.connection, self.stream)
         self.known: Settings | None = None
@@ -53,6 +60,7 @@ class LiveCamera:
         self._was_usable = False
         self._writes_when_read = 0
         self._picture_changes = False
+        self._lost_tables: list[str] = []
 
     async def close(self, *, hurry: bool = False) -> None:
         self.closed.set()
@@ -111,8 +119,9 @@ class LiveCamera:
                     check(driver)
                 await self.triggers.let_frame_land()
                 current_actor().require_still_waiting()
+                intent = Intent(deed.action, current_actor().name, [*deed.asked, *deed.rewrites], deed.doubt, as_job)
                 with driver.procedure() if as_job else nullcontext():
-                    result = await self._in_session(driver, work)
+                    result = await self._in_session(driver, work, intent)
             except CamlinkError as error:
                 self._record_failure(deed, error)
                 raise
@@ -136,18 +145,26 @@ class LiveCamera:
         finally:
             self.changes_under_way -= 1
 
-    async def _in_session(self, driver: Driver, work: Callable[[Driver], Awaitable[T]]) -> T:
-        ours = False
+    async def _in_session(self, driver: Driver, work: Callable[[Driver], Awaitable[T]], intent: Intent) -> T:
+        """An operation that is cancelled, as at a shutdown, leaves its intent for the next connection to deal with."""
+        ours, self.memory.intent = False, intent
         try:
             async with driver.session():
                 ours = True
-                return await work(driver)
-        except OtherCamera:
-            ours = False
+                result = await work(driver)
+        except Exception as error:
+            ours &= not isinstance(error, OtherCamera)
+            end_operation(self.memory, error if isinstance(error, CamlinkError) else CamlinkError("", undone=False))
             raise
+        else:
+            with suppress(CameraError):
+                await driver.check_tables()
+            end_operation(self.memory, None)
+            return result
         finally:
-            if ours:
+            if ours and not self.memory.owed.keys() & set(driver.model.identity):
                 self.connection.recognition.adopt(driver)
+            await self.memory.store()
 
     def check_no_job(self) -> None:
         if (job := self.job) and job.running and job.listed:
@@ -197,7 +214,12 @@ class LiveCamera:
 
     # What the connection tells us.
 
-    async def connected(self, driver: Driver) -> None:
+    async def connected(self, driver: Driver, recovery: Recovery) -> None:
+        with acting_as(SERVICE):
+            about = {recovery.interrupted: (None, "interrupted")} if recovery.interrupted else {}
+            self.host.audit.record("recover", about, camera=self.id, error=recovery.left)
+            self.host.audit.record("recover", recovery.put_back, camera=self.id)
+        await self.memory.store()
         if self.stream and self.stream.wanted and not driver.output_running:
             await driver.set_output(running=True)
 
@@ -214,6 +236,9 @@ class LiveCamera:
             if driver.memory.set_aside:
                 # A procedure could not put its settings back yet, so this may be a test pattern.
                 self.stream.hide()
+        lost, self._lost_tables = set(driver.lost_tables) - set(self._lost_tables), driver.lost_tables
+        if lost and not we_wrote and self._was_usable:
+            self._tell_watchers(True)
         if after is before:
             return
         self.host.revisions.note(self.id, after.revision)
@@ -224,6 +249,7 @@ class LiveCamera:
         if before and not we_wrote and after.camera_differs_from(before):
             by_itself = True
             driver.lost_its_settings()
+            self.host.memories.store_soon(self.id)
             with acting_as(_THE_CAMERA):
                 self.host.audit.record("found_changed", Change.between(before, after, {}).moves(), camera=self.id)
         self._tell_watchers(by_itself and self._was_usable)

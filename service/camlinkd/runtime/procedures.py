@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from camlinkd.cameras.driver import Driver
@@ -18,6 +18,7 @@ from camlinkd.cameras.procedures import (
 from camlinkd.errors import Unsupported
 from camlinkd.formats.tables import Row
 from camlinkd.imaging.statistics import column_means, non_uniformity
+from camlinkd.runtime.bank_change import FFC_DOUBT, FFC_TABLE
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.live import Check, Deed
@@ -32,6 +33,8 @@ class Done:
     revision: int
     values: Values
     """The features that changed."""
+    warnings: list[str] = field(default_factory=list, kw_only=True)
+    """What the user may expect of this and did not get, in sentences."""
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,20 @@ def table(driver: Driver, name: str) -> Table:
 
 
 async def save_user_set(camera: Camera, number: int, *, startup: bool = False) -> Job[Done]:
-    return await _simply(
+    async def work(driver: Driver, supervisor: Supervisor) -> list[str]:
+        await user_sets(driver).save(number, supervisor, startup=startup)
+        return [
+            f"{each.switch} is saved as on, but no user set holds the {name.upper()}. After a power cut this set "
+            f'gives a black picture until the {name.upper()} is written again, as on_connect = "restore" does.'
+            for name, each in driver.tables.items()
+            if each.switch and driver.model.by_name[each.switch].read(driver.state)
+        ]
+
+    return await start_job(
         camera,
-        _deed("user_set_save", f"user set {number}"),
-        lambda driver, supervisor: user_sets(driver).save(number, supervisor, startup=startup),
+        _flash_deed("user_set_save", f"user set {number}", "Save"),
+        work,
+        lambda warnings, change: Done(change.after.revision, change.values, warnings=warnings),
         lambda driver: user_sets(driver).check_number(number, writing=True),
         saves=True,
     )
@@ -65,7 +78,7 @@ async def save_user_set(camera: Camera, number: int, *, startup: bool = False) -
 async def erase_user_set(camera: Camera, number: int) -> Job[Done]:
     return await _simply(
         camera,
-        _deed("user_set_erase", f"user set {number}"),
+        _flash_deed("user_set_erase", f"user set {number}", "Erase"),
         lambda driver, supervisor: user_sets(driver).erase(number, supervisor),
         lambda driver: user_sets(driver).check_number(number, writing=True),
     )
@@ -78,7 +91,12 @@ async def load_user_set(camera: Camera, number: int, *, discard: bool = False) -
 
     return await _simply(
         camera,
-        _deed("user_set_load", f"user set {number}"),
+        _deed(
+            "user_set_load",
+            f"user set {number}",
+            all_settings(camera),
+            "The set may not have been loaded. Load it again.",
+        ),
         work,
         lambda d: user_sets(d).check_number(number, writing=False),
     )
@@ -98,7 +116,15 @@ async def calibrate_dark(camera: Camera, *, target: int, look: bool) -> Job[Cali
         camera.picture_changes()
         return await flat_field(driver).calibrate_dark(supervisor, target=target, look=look)
 
-    return await start_job(camera, _deed("ffc_calibrate_dark", "ffc"), work, lambda result, _: result, flat_field)
+    return await start_job(
+        camera,
+        _deed(
+            "ffc_calibrate_dark", "ffc", ("ffc offsets",), "The FFC offsets may be part changed. Calibrate dark again."
+        ),
+        work,
+        lambda result, _: result,
+        flat_field,
+    )
 
 
 async def calibrate_flat(camera: Camera, *, target: int | None, margin: int, look: bool) -> Job[Calibration]:
@@ -106,13 +132,24 @@ async def calibrate_flat(camera: Camera, *, target: int | None, margin: int, loo
         camera.picture_changes()
         return await flat_field(driver).calibrate_flat(supervisor, target=target, margin=margin, look=look)
 
-    return await start_job(camera, _deed("ffc_calibrate_flat", "ffc"), work, lambda result, _: result, flat_field)
+    return await start_job(
+        camera,
+        _deed(
+            "ffc_calibrate_flat",
+            "ffc",
+            ("ffc gains", "ffc pixels"),
+            "The FFC gains may be part changed. Calibrate flat again.",
+        ),
+        work,
+        lambda result, _: result,
+        flat_field,
+    )
 
 
 async def save_bank(camera: Camera, bank: str) -> Job[Done]:
     return await _simply(
         camera,
-        _deed("ffc_save", f"bank {bank}"),
+        _flash_deed("ffc_save", f"bank {bank}", "Save"),
         lambda driver, boss: flat_field(driver).save(bank, boss),
         flat_field,
         saves=True,
@@ -124,7 +161,9 @@ async def load_bank(camera: Camera, bank: str, *, discard: bool = False) -> Job[
         camera.picture_changes()
         await flat_field(driver).load(bank, supervisor, discard=discard)
 
-    return await _simply(camera, _deed("ffc_load", f"bank {bank}"), work, flat_field)
+    return await _simply(
+        camera, _deed("ffc_load", f"bank {bank}", (*FFC_TABLE, "ffc bank"), FFC_DOUBT), work, flat_field
+    )
 
 
 async def clear_coefficients(camera: Camera) -> Job[Done]:
@@ -132,7 +171,7 @@ async def clear_coefficients(camera: Camera) -> Job[Done]:
         camera.picture_changes()
         await flat_field(driver).clear(supervisor)
 
-    return await _simply(camera, _deed("ffc_clear", "ffc"), work, flat_field)
+    return await _simply(camera, _deed("ffc_clear", "ffc", FFC_TABLE, FFC_DOUBT), work, flat_field)
 
 
 async def edit_coefficients(camera: Camera, coefficients: Coefficients) -> Job[TableWritten]:
@@ -140,7 +179,15 @@ async def edit_coefficients(camera: Camera, coefficients: Coefficients) -> Job[T
         camera.picture_changes()
         return await flat_field(driver).edit(coefficients, supervisor)
 
-    return await start_job(camera, _deed("ffc_write", "ffc"), work, written, flat_field)
+    return await start_job(
+        camera,
+        _deed(
+            "ffc_write", "ffc", ("ffc pixels",), "The working FFC table may be part changed. Write those pixels again."
+        ),
+        work,
+        written,
+        flat_field,
+    )
 
 
 async def read_table(camera: Camera, name: str, present: Callable[[list[Row]], T]) -> Job[T]:
@@ -158,8 +205,13 @@ async def write_table(camera: Camera, name: str, rows: Sequence[Row]) -> Job[Tab
         camera.picture_changes()
         return await table(driver, name).write(rows, supervisor)
 
+    doubt = f"The {name.replace('_', ' ')} table may be part written. Write it again."
     return await start_job(
-        camera, _deed(f"{name}_write", name), work, written, lambda driver: table(driver, name).shape.check(rows)
+        camera,
+        _deed(f"{name}_write", name, subjects_of_table(name), doubt),
+        work,
+        written,
+        lambda driver: table(driver, name).shape.check(rows),
     )
 
 
@@ -176,8 +228,21 @@ async def _simply(
     )
 
 
-def _deed(action: str, subject: str) -> Deed:
-    return Deed(action, about={subject: (None, None)})
+def _deed(action: str, subject: str, rewrites: tuple[str, ...], doubt: str) -> Deed:
+    return Deed(action, about={subject: (None, None)}, rewrites=rewrites, doubt=doubt)
+
+
+def _flash_deed(action: str, subject: str, verb: str) -> Deed:
+    return _deed(action, subject, (subject,), f"What {subject} holds is not known. {verb} it again.")
+
+
+def subjects_of_table(name: str) -> tuple[str, ...]:
+    return FFC_TABLE if name == "ffc" else (name,)
+
+
+def all_settings(camera: Camera) -> tuple[str, ...]:
+    """As subjects of a warning."""
+    return ("settings", *(feature.name for feature in camera.model.features if feature.writable))
 
 
 def written(verified: bool, change: Change) -> TableWritten:

@@ -13,6 +13,9 @@ from camlinkd.imaging.geometry import Geometry
 
 Values = dict[str, Value | None]
 
+LOADED_BANK = "loaded FFC bank"
+"""How the load of a bank is named among the features that a change moved."""
+
 
 @dataclass(frozen=True, eq=False)
 class Settings:
@@ -76,6 +79,8 @@ class Change:
     after: Settings
     values: Values
     """The features that were asked for, and all that moved with them."""
+    banks: tuple[str | None, str] | None = None
+    """If it loaded an FFC bank: the one that was loaded before, if that is known, and the new one."""
 
     @classmethod
     def between(cls, before: Settings, after: Settings, asked: Mapping[str, object]) -> Self:
@@ -84,4 +89,5 @@ class Change:
     def moves(self) -> dict[str, tuple[Value | None, Value | None]]:
         """The old and the new value of each writable feature that changed."""
         changed, features = self.after.changes_since(self.before), self.after.model.by_name
-        return {name: (self.before.values.get(name), new) for name, new in changed.items() if features[name].writable}
+        moves = {name: (self.before.values.get(name), new) for name, new in changed.items() if features[name].writable}
+        return moves | {LOADED_BANK: self.banks} if self.banks else moves

@@ -72,8 +72,15 @@ def link_status(camera: Camera) -> LinkStatus:
 
 def camera_warnings(camera: Camera) -> list[str]:
     driver = camera.connection.driver
-    found = [driver.bus.link.warning if driver else None]
-    return [warning for warning in found if warning]
+    found = [doubt.text for doubt in camera.memory.doubts]
+    if driver:
+        found += [
+            f"{driver.tables[name].switch} is on, but the camera's {name.upper()} is empty, as after a power cut, so "
+            f"the picture is black. Write the {name.upper()} again, or turn {driver.tables[name].switch} off."
+            for name in driver.lost_tables
+        ]
+        found += filter(None, [driver.bus.link.warning])
+    return found
 
 
 def camera_status(camera: Camera, node: str | None, profile: str | None, drift: list[str]) -> CameraStatus:

@@ -100,8 +100,9 @@ class Stream:
         self.grabber.frame_rate = settings.timing.frame_rate
         self.reshape(settings.geometry)
 
-    def reshape(self, geometry: Geometry | None) -> None:
-        geometry = geometry if self.wanted else None
+    def reshape(self, geometry: Geometry | None, *, even_if_stopped: bool = False) -> None:
+        """`even_if_stopped` is for a procedure that must see. The next `follow` stops the grabber again."""
+        geometry = geometry if self.wanted or even_if_stopped else None
         if geometry != self.geometry or self._must_restart:
             self.latest = self.latest if self.latest and geometry in (None, self.latest.geometry) else None
             self._begin(Run(geometry) if geometry else None)

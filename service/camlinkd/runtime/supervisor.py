@@ -34,14 +34,16 @@ class JobSupervisor:
 
     @property
     def can_see(self) -> bool:
-        return bool(self.camera.stream and self.camera.stream.geometry)
+        return bool(self.camera.stream and self.driver.model.geometry(self.driver.state))
 
     async def look(self) -> Pixels:
         return (await self.frame()).pixels
 
     async def frame(self) -> Frame:
         stream = self.camera.require_stream()
-        stream.reshape(self.driver.model.geometry(self.driver.state))
+        if not stream.wanted:
+            stream.hide()
+        stream.reshape(self.driver.model.geometry(self.driver.state), even_if_stopped=True)
         seconds = stream.patience if stream.history.timing.frame_rate else _EXTERNAL_SYNC_SECONDS
         return await self.job.unless_cancelled(stream.frame_after(time.monotonic(), seconds, private=True))
 

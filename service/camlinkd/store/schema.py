@@ -35,4 +35,9 @@ STEPS: tuple[tuple[str, ...], ...] = (
         # A database that has been in use kept no count, so it starts well above what it is likely to have reached.
         "INSERT INTO revisions SELECT 10000000 * EXISTS (SELECT 1 FROM audit)",
     ),
+    (
+        """CREATE TABLE memories (
+            camera TEXT NOT NULL, part TEXT NOT NULL, content TEXT NOT NULL, PRIMARY KEY (camera, part)
+        ) WITHOUT ROWID""",
+    ),
 )

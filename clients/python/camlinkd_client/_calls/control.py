@@ -97,6 +97,11 @@ class ControlCalls(OneCamera[IO]):
         return Request("GET", f"{self._path}/trace", {"background": background})
 
     @Call
+    def dismiss_warnings(self) -> Request[answers.CameraStatus]:
+        """End the warnings about interrupted operations."""
+        return Request("DELETE", f"{self._path}/warnings")
+
+    @Call
     def release(self) -> Request[answers.CameraStatus]:
         """Close the link, so that another program can open the port."""
         return Request("POST", f"{self._path}/release")

@@ -98,7 +98,7 @@ _LEVELS = category(
     Number("BlackLevel", at=Register(0x20_405C, signed=True, limits=True), unit="%", per_count=25 / 256,
            counts=(-256, 256), doc="An offset on every pixel, as a share of full scale."),
     Number("Gamma", at=_limited(0x20_409C), per_count=0.01, counts=(45, 100), doc="The tone curve; 1 is linear."),
-    Switch("LUTEnable", at=0x20_603C, doc="Pass pixels through the look-up table."),
+    Switch("LUTEnable", at=at.LUT_ENABLE, doc="Pass pixels through the look-up table."),
     Switch("DefectPixelCorrectionEnable", at=0x21_F29C, doc="Hide the listed defect pixels (DPCEnable)."),
     Number("DefectPixelCount", at=_limited(at.DEFECT_COUNT), counts=(0, 256),
            doc="How many entries of the defect pixel list are in use (DPCNumber)."),

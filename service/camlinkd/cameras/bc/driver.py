@@ -2,7 +2,7 @@
 
 from camlinkd.cameras.bc import addresses as at
 from camlinkd.cameras.bc.image_features import format_status
-from camlinkd.cameras.bc.tables import bc_tables
+from camlinkd.cameras.bc.tables import Lut, LutNotes, bc_tables
 from camlinkd.cameras.bc.timing import exposure_step
 from camlinkd.cameras.bc.user_memory import check_access_length
 from camlinkd.cameras.bc.user_sets import BCUserSets, SetNotes
@@ -27,7 +27,8 @@ class BCDriver(Driver):
         super().__init__(model, bus, memory)
         self._legacy = bus if isinstance(bus, LegacyBus) else LegacyBus(bus.link)
         self.user_sets = self._sets = BCUserSets(self)
-        self.tables = bc_tables(self)
+        self._lut = Lut(self)
+        self.tables = bc_tables(self, self._lut)
 
     @property
     def _notes(self) -> SetNotes:
@@ -39,7 +40,17 @@ class BCDriver(Driver):
             await self._sets.note_sequence()
 
     def lost_its_settings(self) -> None:
-        self._notes.sequence = ()
+        self._notes.sequence, self._lut.was_lost = (), None
+
+    async def check_tables(self, *, again: bool = False) -> None:
+        if not self.state[at.LUT_ENABLE]:
+            self._lut.was_lost = None
+        elif again or self._lut.was_lost is None:
+            self._lut.was_lost = await self._lut.is_lost()
+
+    @property
+    def lost_tables(self) -> list[str]:
+        return ["lut"] if self.state[at.LUT_ENABLE] and self._lut.was_lost else []
 
     def trigger(self) -> Trigger:
         super().trigger()
@@ -103,6 +114,8 @@ class BCDriver(Driver):
             stops = command in (at.DONE, at.LOAD) or bool(register and register.stopped)
             loads, stores = command == at.LOAD, command in (at.SAVE, at.ERASE)
             is_entry = 0 <= address - at.SEQUENCE < 4 * 16
+        if not space and 0 <= address - at.LUT < 4 * self._lut.shape.most:
+            self.memory.note(LutNotes).values, self._lut.was_lost = (), None
         if stops:
             await self.pause_output()
         if stores:

@@ -8,6 +8,7 @@ from camlinkd.cameras.bc import addresses as at
 from camlinkd.cameras.bc.sensors import SENSORS
 from camlinkd.cameras.bc.user_memory import UserMemory
 from camlinkd.cameras.bc.user_sets import SetNotes
+from camlinkd.cameras.memory import Note
 from camlinkd.cameras.procedures import Supervisor, Table
 from camlinkd.cameras.words import read_all, written
 from camlinkd.formats.tables import Column, Row, Shape
@@ -71,13 +72,65 @@ class _Sequence(_RegisterTable):
         return True
 
 
-def bc_tables(driver: "BCDriver") -> dict[str, Table]:
+@dataclass
+class LutNotes(Note):
+    stored_as = "bc_lut"
+
+    values: tuple[int, ...] = ()
+    """The last whole table that was written or read."""
+
+
+class Lut(_RegisterTable):
+    """A power cut leaves it all zeros, which with `LUTEnable` on is a black picture."""
+
+    switch = "LUTEnable"
+    was_lost: bool | None = None
+    """What `is_lost` last found; None once that may have changed."""
+
+    def __init__(self, driver: "BCDriver") -> None:
+        super().__init__(driver, Shape((Column("value", 0, 4095),), 4096, 4096, "index"), at.LUT)
+
+    @property
+    def remembered(self) -> list[Row] | None:
+        return [(value,) for value in self._notes.values] or None
+
+    async def is_lost(self) -> bool:
+        values = self._notes.values
+        if values and not any(values):
+            return False
+        # The brightest entry of the known table settles it with one read. The rest are for another program's table.
+        for index in (*([values.index(max(values))] if values else ()), *range(self.shape.most - 1, -1, -273)):
+            if await self._words.read(index, 1, [values[index] if values else 0]) != [0]:
+                return False
+        return True
+
+    async def read(self, supervisor: Supervisor) -> list[Row]:
+        rows = await super().read(supervisor)
+        if any(values := tuple(value for (value,) in rows)) and not self._is_in_doubt:
+            self._notes.values, self.was_lost = values, None
+        return rows
+
+    async def write(self, rows: Sequence[Row], supervisor: Supervisor) -> bool:
+        self.was_lost = None
+        await super().write(rows, supervisor)
+        self._notes.values = tuple(value for (value,) in rows)
+        return True
+
+    @property
+    def _notes(self) -> LutNotes:
+        return self._driver.memory.note(LutNotes)
+
+    @property
+    def _is_in_doubt(self) -> bool:
+        return any("lut" in doubt.subjects for doubt in self._driver.memory.doubts)
+
+
+def bc_tables(driver: "BCDriver", lut: Lut) -> dict[str, Table]:
     sensor = SENSORS[driver.model.name]
-    lut = Shape((Column("value", 0, 4095),), 4096, 4096, "index")
     defects = Shape((Column("x", 0, sensor.width - 1), Column("y", 0, sensor.height - 1)), 0, 256)
     sequence = Shape((Column("set", 1, 15),), 1, 16, "index")
     return {
-        "lut": _RegisterTable(driver, lut, at.LUT),
+        "lut": lut,
         "defect_pixels": _RegisterTable(driver, defects, at.DEFECTS, at.DEFECT_COUNT),
         "sequencer": _Sequence(driver, sequence, at.SEQUENCE, at.SEQUENCE_LENGTH),
         "user_data": UserMemory(driver.legacy_bus),

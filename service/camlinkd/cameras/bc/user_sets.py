@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from camlinkd.cameras.bc import addresses as at
+from camlinkd.cameras.memory import Note
 from camlinkd.cameras.procedures import Contents, Supervisor, UserSet, UserSets
 from camlinkd.cameras.registers import State
 from camlinkd.errors import CameraRefused, ConflictingFeatures
@@ -19,8 +20,10 @@ _FACTORY_SEQUENCE = (1,) * 16
 
 
 @dataclass
-class SetNotes:
+class SetNotes(Note):
     """The camera cannot tell what a set holds short of loading it, so this covers only sets that passed through us."""
+
+    stored_as = "bc_sets"
 
     sets: dict[int, State | None] = field(default_factory=dict)
     """None for a set that was erased."""

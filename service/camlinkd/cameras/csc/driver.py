@@ -7,7 +7,7 @@ from camlinkd.cameras.csc.cscx30bc3 import ALL_LINES, FIRST_LINE, LINES, PARTIAL
 from camlinkd.cameras.csc.shutter import seconds
 from camlinkd.cameras.csc.user_sets import CSCUserSets
 from camlinkd.cameras.driver import Driver
-from camlinkd.cameras.memory import Memory
+from camlinkd.cameras.memory import Memory, Note
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Trigger
@@ -19,7 +19,9 @@ _ONE_LINE_US = 43.1
 
 
 @dataclass
-class _Scan:
+class _Scan(Note):
+    stored_as = "csc_scan"
+
     staged: bool = False
     """The scan's registers have been written, but not yet put into effect. Nothing in the camera shows that."""
 

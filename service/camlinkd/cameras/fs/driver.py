@@ -19,7 +19,7 @@ from camlinkd.cameras.mirror import OtherCamera
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Trigger
-from camlinkd.cameras.registers import Register
+from camlinkd.cameras.registers import Register, State
 from camlinkd.errors import CameraOffline, CameraRefused, CameraTimeout, WrongState
 from camlinkd.links.bus import Bus
 from camlinkd.links.link import Link
@@ -131,20 +131,34 @@ class FSDriver(Driver):
         return str(request.get("TriggerMode")).casefold() == "off"
 
     @classmethod
-    async def rouse(cls, link: Link) -> bool:
-        bus = SentechBus(link)
-        return not await bus.answers() and await _tell_to_speak(bus)
+    async def rouse(cls, link: Link, memory: Memory) -> bool:
+        bus, owed_already = SentechBus(link), _SPEAK in memory.owed
+        if await bus.answers():
+            return False
+        memory.owed[_SPEAK] = 0
+        if not (speaks := await _tell_to_speak(bus)) and not owed_already:
+            del memory.owed[_SPEAK]
+        return speaks
 
     @classmethod
-    async def lull(cls, link: Link) -> None:
+    async def lull(cls, link: Link, memory: Memory) -> None:
         with suppress(CameraOffline):
             await SentechBus(link).write_unproved(_SPEAK, 0)
+        memory.owed.pop(_SPEAK, None)
 
     def was_roused(self) -> None:
         self._mask_speech()
 
     def lost_its_settings(self) -> None:
         self.notes.loaded(None, self.state)
+
+    def check_notes(self) -> None:
+        if self.notes.seen_with not in ({}, self._settings):
+            self.lost_its_settings()
+
+    @property
+    def _settings(self) -> State:
+        return {r.address: self.state[r.address] for r in self.model.settable if r.kept is None}
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[None]:
@@ -157,9 +171,10 @@ class FSDriver(Driver):
         except OtherCamera:
             # A silent camera has to be told to speak before it can say who it is.
             if self.speech_borrowed and not owed_already:
-                self.keep(_SPEAK)
-                await self.lull(self.bus.link)
+                await self.lull(self.bus.link, self.memory)
             raise
+        finally:
+            self.notes.seen_with = self._settings if self.notes.is_known else {}
 
     async def still_speaks(self) -> bool:
         if self.may_fall_silent and not self.speech_borrowed:
@@ -192,13 +207,8 @@ class FSDriver(Driver):
 
     async def repay(self) -> None:
         """Speech is given back last, as nothing can be read afterwards."""
-        borrowed = self.memory.owed.pop(_SPEAK, None) is not None
-        try:
-            await super().repay()
-        finally:
-            if borrowed:
-                self.memory.owed[_SPEAK] = 0
-        if borrowed:
+        await super().repay()
+        if self.speech_borrowed:
             await self._give_back_speech()
 
     async def write_raw(self, address: int, value: int, space: str = "") -> None:

@@ -10,6 +10,7 @@ from camlinkd.cameras.fs import addresses as at
 from camlinkd.cameras.fs import features as mode
 from camlinkd.cameras.fs.notes import BANKS, PARTS, area_number
 from camlinkd.cameras.fs.working_table import WorkingTable
+from camlinkd.cameras.planning import Plan
 from camlinkd.cameras.procedures import Bank, Calibration, Coefficients, Finding, FlatField, FlatFieldState, Supervisor
 from camlinkd.cameras.registers import State
 from camlinkd.errors import InvalidValue, WrongState
@@ -53,6 +54,7 @@ class FSFlatField(FlatField):
             stale_reason=f"{changed} changed since this table was made. Calibrate dark and flat." if changed else None,
             unsaved=notes.unsaved,
             last_calibration=notes.last,
+            loaded_bank=notes.bank,
         )
 
     def check_saved(self, what: str, *, discard: bool) -> None:
@@ -64,6 +66,13 @@ class FSFlatField(FlatField):
             Bank(name, area, True, "saved" if area in self._driver.notes.areas else "unknown")
             for name, area in areas.items()
         ]
+
+    def selected_bank(self, state: State) -> str:
+        return str(state[at.FFC_BANK]) if state[at.FFC_STORE_MODE] else "user"
+
+    def bank_asked_for(self, plan: Plan) -> str | None:
+        names_one = plan.target[at.FFC_STORE_MODE] and plan.asked & {at.FFC_STORE_MODE, at.FFC_BANK}
+        return self.selected_bank(plan.target) if names_one else None
 
     async def calibrate_dark(self, supervisor: Supervisor, *, target: int, look: bool) -> Calibration:
         before = await self._look_first(supervisor, look)
@@ -102,6 +111,8 @@ class FSFlatField(FlatField):
     async def load(self, bank: str, supervisor: Supervisor, *, discard: bool) -> None:
         area = area_number(bank, self._driver.state)
         self._driver.notes.check_saved("Loading a bank", discard=discard)
+        # Should this be interrupted, nobody knows which table stands.
+        self._driver.notes.area = None
         await self._run_on(bank, _LOAD_FACTORY if bank == "factory" else _LOAD, "load a table", supervisor)
         self._driver.notes.loaded(area, self._driver.state)
 

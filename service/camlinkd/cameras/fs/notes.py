@@ -1,8 +1,9 @@
-"""What is known of the one working FFC table. The camera can tell none of it, so it starts afresh with the service."""
+"""What is known of the one working FFC table. The camera can tell none of it."""
 
 from dataclasses import dataclass, field
 
 from camlinkd.cameras.fs import addresses as at
+from camlinkd.cameras.memory import Note
 from camlinkd.cameras.procedures import Calibration
 from camlinkd.cameras.registers import State
 from camlinkd.errors import NotFound, UnsavedData
@@ -30,29 +31,43 @@ def _conditions(state: State) -> Conditions:
 
 
 @dataclass
-class TableNotes:
+class TableNotes(Note):
+    stored_as = "fs_table"
+
     unsaved: bool = False
     last: Calibration | None = None
     made_under: dict[str, Conditions] = field(default_factory=dict)
     """For the gains and for the offsets."""
     areas: dict[int, dict[str, Conditions]] = field(default_factory=dict)
     """The same for each area that was saved to."""
+    area: int | None = None
+    """The area whose table the working table is: the one last loaded or saved, unless it has been edited since."""
+    seen_with: State = field(default_factory=dict)
+    """The settings while there is something to lose. Others after a restart mean a power cut, and another table."""
+
+    @property
+    def is_known(self) -> bool:
+        return self.unsaved or self.area is not None
+
+    @property
+    def bank(self) -> str | None:
+        return None if self.area is None else BANKS[self.area - 2 if self.area >= 4 else self.area // 2]
 
     def first_seen(self, state: State) -> None:
         self.made_under = self.made_under or dict.fromkeys(PARTS, _conditions(state))
 
     def edited(self) -> None:
-        self.unsaved, self.last = True, None
+        self.unsaved, self.last, self.area = True, None, None
 
     def renewed(self, part: str, state: State) -> None:
         self.made_under[part] = _conditions(state)
 
     def saved(self, area: int) -> None:
-        self.unsaved, self.areas[area] = False, dict(self.made_under)
+        self.unsaved, self.area, self.areas[area] = False, area, dict(self.made_under)
 
     def loaded(self, area: int | None, state: State) -> None:
         known = self.areas.get(area) if area is not None else None
-        self.unsaved, self.last = False, None
+        self.unsaved, self.last, self.area, self.seen_with = False, None, area, {}
         self.made_under = dict(known or dict.fromkeys(PARTS, _conditions(state)))
 
     def changed_since(self, state: State) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from camlinkd.cameras.fs import addresses as at
+from camlinkd.cameras.memory import Note
 from camlinkd.cameras.procedures import Supervisor, UserSet, UserSets
 from camlinkd.errors import CameraError, Unsupported
 
@@ -15,7 +16,9 @@ _SAVE, _LOAD, _LOAD_FACTORY = 1 << 0, 1 << 1, 1 << 3
 
 
 @dataclass
-class _Notes:
+class _Notes(Note):
+    stored_as = "fs_sets"
+
     saved: bool = False
 
 
@@ -46,6 +49,7 @@ class FSUserSets(UserSets):
             # The user id is all that tells this camera from its neighbours.
             driver.memory.owed[at.USER_ID] = driver.state[at.USER_ID]
         driver.mirror.doubt_all()
+        driver.notes.area = None
         try:
             await driver.command(at.SETTINGS_COMMAND, _LOAD if number else _LOAD_FACTORY, "load")
         except CameraError:

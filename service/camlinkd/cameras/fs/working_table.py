@@ -35,7 +35,7 @@ class WorkingTable(Table):
     async def read(self, supervisor: Supervisor) -> list[Row]:
         self._driver.require_video()
         if not supervisor.can_see:
-            raise WrongState("The camera tells its table only as a picture. It needs a grabber, and to be acquiring.")
+            raise WrongState("The camera tells its table only as a picture. That needs a grabber.")
         table = await self._photograph(PARTS, supervisor)
         return list(zip(*table.values(), strict=True))
 
@@ -49,13 +49,13 @@ class WorkingTable(Table):
         can_see = supervisor.can_see and not (driver.speech_borrowed or driver.state[at.SPEAK_WITHOUT_SYNC])
         old = await self._photograph(coefficients, supervisor) if can_see else {}
         held: dict[str, list[int | None]] = {part: list(old.get(part, [None] * self._pixels)) for part in coefficients}
-        unsaved, last = notes.unsaved, notes.last
+        was = notes.unsaved, notes.last, notes.area
 
         async def undo() -> None:
             if not can_see:
                 raise CameraOffline("Without a picture, the old table is not known.")
             await self._send({part: dict(enumerate(values)) for part, values in old.items()}, held, None)
-            notes.unsaved, notes.last = unsaved, last
+            notes.unsaved, notes.last, notes.area = was
 
         supervisor.hide_frames()
         async with undone_by(undo):

@@ -3,9 +3,10 @@
 import { fleet } from "../../state/fleet.js";
 import { currentRoute, href } from "../../state/route.js";
 import { session } from "../../state/session.js";
+import { action } from "../../ui/actions.js";
 import { conditionOf, runningJobs, showCondition } from "../../ui/condition.js";
 import { fill, h, setText, track, view, whenDifferent } from "../../ui/dom.js";
-import { empty } from "../../ui/parts.js";
+import { empty, row } from "../../ui/parts.js";
 import { labelsOf } from "../filters.js";
 import { backupTab } from "./backup.js";
 import { acquisitionButton } from "./buttons.js";
@@ -88,14 +89,27 @@ function layout(camera, signal) {
     const { reason } = conditionOf(camera.status);
     setText(trouble, camera.status?.state === "online" ? reason : reason && `${reason} The values are the last known.`);
   });
-  const warnings = h("p", "banner warn lines");
-  track(fleet, signal, () => {
-    setText(warnings, fleet.connection === "connected" ? (camera.status?.warnings ?? []).join("\n") : "");
-  });
+  const warnings = warningsBanner(camera, signal);
   const jobs = runningJobs(signal, (job) => job.camera === camera.id);
   const tools = pictureTools(camera, signal);
   const watch = h("div", "watch card", tools, trouble, warnings, camera.stage, jobs, measures(camera));
   return [heading(camera, signal), tabs, h("div", "workbench", watch, side)];
+}
+
+/** @param {CameraContext} camera @param {AbortSignal} signal */
+function warningsBanner(camera, signal) {
+  const lines = h("p", "banner warn lines");
+  const dismiss = action("Dismiss", async () => {
+    const { warnings } = await camera.request("DELETE", "warnings");
+    return warnings.length ? "What is left stays until its cause is gone." : undefined;
+  });
+  const banner = h("div", "stack", lines, session.may("operator") && row(dismiss));
+  track(fleet, signal, () => {
+    const warnings = fleet.connection === "connected" ? (camera.status?.warnings ?? []) : [];
+    setText(lines, warnings.join("\n"));
+    banner.hidden = !warnings.length;
+  });
+  return banner;
 }
 
 /** @param {CameraContext} camera @param {AbortSignal} signal */

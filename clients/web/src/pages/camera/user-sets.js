@@ -24,9 +24,9 @@ export function userSetsTab(camera, signal) {
     const warning = "This writes the present settings to the camera's flash, over what the set holds.";
     const detail = h("div", "stack", h("p", {}, warning), checkField("Also start with this set", startup));
     if (!(await confirmed(`Save to set ${number}?`, detail, "Write to flash"))) return;
-    await camera.request("POST", `user-sets/${number}/save`, { query: { startup: startup.checked } });
+    const saved = await camera.request("POST", `user-sets/${number}/save`, { query: { startup: startup.checked } });
     await list.reload();
-    return `Set ${number} is saved.`;
+    return [`Set ${number} is saved.`, ...saved.warnings].join(" ");
   }
 
   /** @param {number} number */

@@ -1,0 +1,20 @@
+"""What the service remembers of each camera, as named parts of JSON."""
+
+from collections.abc import Mapping
+from sqlite3 import Connection
+
+
+def every(db: Connection) -> dict[str, dict[str, str]]:
+    found: dict[str, dict[str, str]] = {}
+    for camera, part, content in db.execute("SELECT camera, part, content FROM memories"):
+        found.setdefault(camera, {})[part] = content
+    return found
+
+
+def put(db: Connection, parts: Mapping[tuple[str, str], str | None]) -> None:
+    """By camera and name. None deletes a part."""
+    for key, content in parts.items():
+        if content is None:
+            db.execute("DELETE FROM memories WHERE camera = ? AND part = ?", key)
+        else:
+            db.execute("INSERT OR REPLACE INTO memories VALUES (?, ?, ?)", (*key, content))
