@@ -58,6 +58,7 @@ bench: $(VENV)/.tools .venv-bench/.peers
 lint: $(VENV)/.tools
 	@bash .ci/system-packages
 	cd clients/web && npm ci --silent && npm run --silent check
+	cd tests/typescript && npm ci --silent && npm run --silent check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -1,4 +1,5 @@
 import json
+import re
 
 import jsonschema
 import pytest
@@ -14,6 +15,17 @@ ASYNCAPI = yaml.safe_load((ROOT / "openapi/asyncapi.yaml").read_text("utf-8"))
 @pytest.mark.parametrize("name", FILES)
 def test_generated_files_are_current(name):
     assert (ROOT / name).read_text("utf-8") == FILES[name](), "Run make generate."
+
+
+def test_no_field_of_a_request_has_a_default_that_a_generator_would_require():
+    document = json.loads((ROOT / "openapi/openapi.json").read_bytes())
+    bodies = [each.get("requestBody") for operations in document["paths"].values() for each in operations.values()]
+    reached, text = set(), json.dumps(bodies)
+    while more := set(re.findall(r'/schemas/([^"]+)"', text)) - reached:
+        reached |= more
+        text += json.dumps([document["components"]["schemas"][name] for name in more])
+    assert {"Select", "Profile"} <= reached
+    assert '"default":' not in text
 
 
 def check_message(message, schema_name):

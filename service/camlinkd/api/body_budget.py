@@ -1,9 +1,13 @@
-"""A bound on the memory that all requests' bodies take together."""
+"""A bound on the memory that all requests' bodies take together, and the refusal of a GET that has one."""
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from camlinkd.api import limits
-from camlinkd.errors import TooMany
+from camlinkd.api.problems import problem
+from camlinkd.api.routing import BoundedRequest, refuse_body
+from camlinkd.errors import CamlinkError, TooMany
+
+_BODY_HEADERS = (b"content-length", b"transfer-encoding")
 
 
 class BodyBudget:
@@ -12,7 +16,7 @@ class BodyBudget:
         self._held = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method", "GET") == "GET":
+        if not _has_body(scope):
             return await self._app(scope, receive, send)
         own = 0
 
@@ -26,6 +30,18 @@ class BodyBudget:
             return message
 
         try:
+            # Here and not in the route, since a GET goes on to another node without its body.
+            if scope["method"] == "GET":
+                try:
+                    await refuse_body(BoundedRequest(scope, receive_counted))
+                except CamlinkError as error:
+                    return await problem(error)(scope, receive, send)
             return await self._app(scope, receive_counted, send)
         finally:
             self._held -= own
+
+
+def _has_body(scope: Scope) -> bool:
+    if scope["type"] != "http":
+        return False
+    return scope["method"] != "GET" or any(name in _BODY_HEADERS for name, _ in scope["headers"])

@@ -61,5 +61,25 @@ def _build_document(app: FastAPI) -> dict[str, Any]:
         for operation in operations.values():
             operation["responses"].pop("422", None)
             operation["responses"] |= {kind: {"$ref": "#/components/responses/Problem"} for kind in ("4XX", "5XX")}
+            _describe_defaults(operation.get("requestBody"), components["schemas"])
     app.openapi_schema = document
     return document
+
+
+def _describe_defaults(node: object, schemas: dict[str, Any]) -> None:
+    """Move the defaults of a request's fields into their descriptions.
+
+    openapi-typescript makes a field required if it has a `default`. As the field's example, the value still fills the
+    reference page's form.
+    """
+    if isinstance(node, dict):
+        if isinstance(reference := node.get("$ref"), str):
+            _describe_defaults(schemas[reference.rpartition("/")[2]], schemas)
+        for field in node.get("properties", {}).values():
+            if "default" in field:
+                default = field.pop("default")
+                field["description"] = f"{field.get('description', '')} Default: `{json.dumps(default)}`.".lstrip()
+                field.setdefault("examples", [default])
+        node = list(node.values())
+    for inner in node if isinstance(node, list) else ():
+        _describe_defaults(inner, schemas)

@@ -1,7 +1,7 @@
 """What all routes share: how a request is read, and how its camera is found."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Collection, Coroutine
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path
@@ -17,6 +17,7 @@ from camlinkd.cluster.plant import Plant
 from camlinkd.errors import InvalidRequest
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.formats.strict_json import parse_json
+from camlinkd.formats.text import decode_text
 from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.camera import Camera
 
@@ -24,6 +25,9 @@ CAMERA = "/v1/cameras/{id}"
 
 # What `curl -d` and `fetch` call a body when nobody tells them that it is JSON.
 _UNLABELLED = (b"", b"application/x-www-form-urlencoded", b"text/plain")
+# What clients send that must send something.
+_EMPTY_BODIES = ("", "{}", "null", '""')
+_LONGEST_EMPTY_BODY = 256
 
 
 class StrictBody(BaseModel):
@@ -53,12 +57,22 @@ class BoundedRequest(Request):
         return parse_json(await self.body())
 
 
+async def refuse_body(request: BoundedRequest, known: Collection[str] = ()) -> None:
+    """For a route that takes no body, so that options put there are not passed over. `known` is its query's names."""
+    body = await request.body()
+    if body and (len(body) > _LONGEST_EMPTY_BODY or "".join(decode_text(body).split()) not in _EMPTY_BODIES):
+        cure = f"Put its options in the URL's query: {', '.join(sorted(known))}." if known else "Leave it out."
+        raise InvalidRequest(f"This route takes no body, so nothing was done. {cure}")
+
+
 class _Route(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle, role = super().get_route_handler(), role_for(self.name, self.methods or ())
         if self.methods == {"GET"} and role == "viewer":
             return handle
         known = _query_names(self.dependant)
+        # `BodyBudget` has seen to the body of a GET.
+        takes_none = self.methods != {"GET"} and not (self.body_field or "requestBody" in (self.openapi_extra or ()))
 
         async def handle_strictly(request: Request) -> Response:
             current_actor().require(role)
@@ -66,8 +80,11 @@ class _Route(APIRoute):
             if unknown := next((name for name in request.query_params if name not in (*known, "token")), None):
                 takes = ", ".join(sorted(known)) or "none"
                 raise InvalidRequest(f"There is no query parameter {unknown[:64]!r} here. This route takes {takes}.")
+            bounded = BoundedRequest(_labelled(request), request.receive)
+            if takes_none:
+                await refuse_body(bounded, known)
             try:
-                return await handle(BoundedRequest(_labelled(request), request.receive))
+                return await handle(bounded)
             finally:
                 # What has been acknowledged is in the audit trail, even after a kill.
                 await request.app.state.fleet.host.audit.flushed()
