@@ -71,18 +71,22 @@ async def test_a_panel_in_another_sites_frame(start, browser, page, tmp_path):
         rig = await start(server={"allowed_origins": [site]}, cam=sim("BC040M"))
         await rig.change(ExposureTime=100_000)
         viewer, operator = [await make_token(rig, tmp_path, role) for role in ("viewer", "operator")]
-        panel, frame = f"{rig.service.url}/panel/cam?controls=Gain,acquisition", page.frame_locator("iframe")
+        panel, frame = (
+            f"{rig.service.url}/panel/cam?controls=Gain,DeviceUserID,acquisition",
+            page.frame_locator("iframe"),
+        )
         addresses = []
         page.on("request", lambda request: addresses.append(request.url))
         page.on("websocket", lambda socket: addresses.append(socket.url))
 
         await page.goto(f"{site}/?{panel}&token={viewer}")
         await picture_is(frame, "live")
-        await expect(frame.locator("cam-feature label")).to_have_text(["Gain"])
+        await expect(frame.locator("cam-feature label")).to_have_text(["Gain", "DeviceUserID"])
         await expect(feature(frame, "Gain")).to_have_text("0 dB")
         await press(frame, "Log in")
         await log_in(frame, operator)
         await expect(button(frame, "Stop")).to_be_visible()
+        await expect(frame.locator("cam-feature[data-name=DeviceUserID] output")).to_be_visible()
         await enter(frame, "Gain", "2")
         await until(lambda: rig.service.fleet["cam"].settings.describe("Gain").value == 2)
         await picture_is(frame, "live")

@@ -50,7 +50,7 @@ async def check(page, where):
 async def test_every_page_fits_a_touch_panel_passes_axe_and_keeps_text_as_text(start, browser, page, tmp_path):
     browser.allow(r"status of 401 .*/v1/session")
     rig = await start(cam=sim("BC040M", labels={HOSTILE: HOSTILE}), line=sim("FS-B2KU7CLU", frames=False))
-    ok(await rig.http.put("/v1/profiles/day", json={"description": HOSTILE, "features": {"DeviceUserID": "a"}}))
+    ok(await rig.http.put("/v1/profiles/day", json={"description": HOSTILE, "features": {"Gain": 1}}))
     order = {"profile": "day", "select": {"ids": ["cam"]}}
     await rig.done(await rig.http.post("/v1/fleet/apply", json=order, headers={"Prefer": "respond-async"}))
     await rig.change(DeviceUserID=HOSTILE, Width=128, Height=96, ExposureTime=200_000)

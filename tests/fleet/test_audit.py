@@ -3,7 +3,9 @@ import io
 
 import pytest
 
-from tests.support.rig import C, ok, sim
+from camlinkd.errors import Forbidden
+from camlinkd.runtime import audit
+from tests.support.rig import C, bearer, make_tokens, ok, problem, sim
 
 pytestmark = pytest.mark.any_node
 
@@ -54,3 +56,63 @@ async def test_the_export_is_safe_in_a_spreadsheet(start):
     text = (await rig.http.get("/v1/audit?format=csv")).content.decode("utf-8-sig")
     rows = {row["subject"]: row["new"] for row in csv.DictReader(io.StringIO(text))}
     assert rows == {"DeviceUserID": "'=1+1", "BlackLevel": "-25.0", "'@SUM(A1)": "' -2;=cmd", "?": "NaN"}
+
+
+async def test_a_request_that_is_refused_for_its_role_is_recorded(start, tmp_path):
+    secrets = make_tokens(tmp_path)
+    rig = await start(cam=sim("BC040M", frames=False))
+    rig.http.headers.update(bearer(secrets["operator"]))
+    for role, method, path, body, action, camera in [
+        ("viewer", "PATCH", f"{C}/features", {"Gain": 1}, "change_features", "cam"),
+        ("viewer", "GET", f"{C}/lut", None, "read_lut", "cam"),
+        ("viewer", "DELETE", "/v1/jobs/1", None, "cancel_job", None),
+        ("operator", "PUT", "/v1/profiles/day", {}, "save_profile", None),
+        ("operator", "POST", "/v1/fleet/apply", {"select": {}, "features": {}, "save_to_set": 1}, "apply", None),
+    ]:
+        problem(await rig.http.request(method, path, json=body, headers=bearer(secrets[role])), 403, "forbidden")
+        (entry,) = await entries(rig, action=action)
+        assert (entry["who"], entry["camera"], entry["outcome"]) == (role, camera, "forbidden")
+    problem(await rig.http.get(C, params={"token": secrets["admin"]}, headers={"Authorization": ""}), 403, "forbidden")
+    (entry,) = await entries(rig, action="token_in_url")
+    assert (entry["who"], entry["subject"]) == ("admin", C)
+
+
+async def test_an_apply_that_fails_its_check_is_recorded_unless_it_is_a_dry_run(start):
+    rig = await start(cam=sim("BC040M", frames=False), web=sim("FS-B2KU7CLU", frames=False))
+    for dry_run in (True, False):
+        for what in ({"features": {"Gain": 20}, "atomic": True}, {"features": {"Gian": 1}}, {"profile": "none"}):
+            await rig.http.post("/v1/fleet/apply", json={"select": {}, "dry_run": dry_run, **what})
+    assert {(e["camera"], e["subject"], e["new"], e["outcome"]) for e in await entries(rig, action="apply")} == {
+        ("web", "Gain", 20, "invalid_value"),
+        (None, "Gian", 1, "unknown_feature"),
+        (None, "profile", "none", "not_found"),
+    }
+    assert len(await entries(rig, action="apply")) == 3
+
+
+@pytest.mark.own_node
+async def test_a_flood_of_refusals_displaces_only_its_own_kind(start, tmp_path):
+    secrets = make_tokens(tmp_path)
+    rig = await start(cam=sim("BC040M", frames=False), server={"audit_entries": 3})
+    rig.http.headers.update(bearer(secrets["operator"]))
+    for gain in (1, 2):
+        await rig.change(Gain=gain)
+    for _ in range(5):
+        await rig.http.post("/v1/fleet/apply", json={"select": {}, "features": {"Gain": 99}})
+        await rig.http.patch(f"{C}/features", json={"Gain": 99})
+    for _ in range(10):
+        await rig.http.patch(f"{C}/features", json={"Gain": 5}, headers=bearer(secrets["viewer"]))
+    await rig.change(Gain=3)
+    outcomes = [each["outcome"] for each in await entries(rig)]
+    assert outcomes == ["ok", *["forbidden"] * 3, *["invalid_value"] * 3, "ok", "ok"]
+
+
+@pytest.mark.own_node
+async def test_refusals_that_wait_for_the_disk_leave_room_for_changes(start, monkeypatch):
+    monkeypatch.setattr(audit, "_WAITING_LIMIT", 20)
+    rig = await start()
+    trail = rig.service.fleet.host.audit
+    for _ in range(30):
+        trail.record_refusal("set", {}, Forbidden("No."))
+    trail.record("set", {"Gain": (0, 1)})
+    assert ([each["outcome"] for each in await entries(rig)], trail.lost) == (["ok", "forbidden", "forbidden"], 28)

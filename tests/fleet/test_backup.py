@@ -16,7 +16,6 @@ UNUSUAL = {
         "TriggerMode": "On",
         "SequentialShutterEnable": True,
         "AcquisitionFrameRate": 7.5,
-        "DeviceUserID": "left lane",
     },
     "CS": {
         "Height": 200,
@@ -31,7 +30,6 @@ UNUSUAL = {
         "OffsetX": 9,
         "PixelFormat": "Mono10",
         "ExposureTime": 50,
-        "DeviceUserID": 4,
     },
 }
 TABLES = {

@@ -146,6 +146,8 @@ async def test_it_is_read_only_by_default_and_can_be_limited_to_addresses(connec
     for attempt in (lambda: plc.write(4, 320), lambda: plc.coil(REQUEST, True)):
         with pytest.raises(Refused, match="exception 1\\."):
             await attempt()
+    refused = ok(await rig.http.get("/v1/audit?outcome=forbidden&camera=cam&who=modbus"))["entries"]
+    assert [each["subject"] for each in refused] == ["unit 1, coil 0", "unit 1, holding 4"]
     reader, writer = await asyncio.open_connection(
         *rig.service.addresses["modbus"].split(":"), local_addr=("127.0.0.2", 0)
     )

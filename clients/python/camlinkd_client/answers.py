@@ -135,6 +135,8 @@ class Feature(TypedDict):
     category: str
     description: str
     stale: bool
+    identity: bool
+    flash: bool
 
 
 class Changed(TypedDict):

@@ -65,12 +65,14 @@ class DriftReport(BaseModel):
 @router.post("/apply", **or_job(Applied))
 async def apply(plant: ThePlant, body: Apply, prefer: Prefer = None) -> object:
     """To all selected cameras at once. Each has its own outcome, so look at `ok`."""
-    if body.save_to_set is not None:
-        current_actor().require("admin")
     order = Order(features=body.features or {}, **body.model_dump(exclude={"select", "features"}))
     if order.profile is not None:
         await plant.fleet.profiles.sharing.catch_up()
-    return await result_or_job(start_apply(plant, body.select.selection(), order, _report), prefer)
+    with plant.fleet.host.audit.checking("apply", order.asked, dry_run=order.dry_run):
+        if order.save_to_set is not None:
+            current_actor().require("admin", "save_to_set")
+        job = start_apply(plant, body.select.selection(), order, _report)
+    return await result_or_job(job, prefer)
 
 
 @router.get("/drift")

@@ -10,7 +10,7 @@ from camlinkd.api.features import Changed, Discard, DryRun, IfMatch, make_change
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import parse_body
 from camlinkd.api.routing import CAMERA, TheCamera, ThePlant, Unreachable, body_schema, new_router
-from camlinkd.cameras.fitting import leave_out_refused, split_lacking
+from camlinkd.cameras.fitting import leave_out_refused, split_lacking, without_identity
 from camlinkd.cluster import backups
 from camlinkd.errors import InvalidRequest, InvalidValue
 from camlinkd.fleet import backup
@@ -91,7 +91,7 @@ def _read_settings(
     file = parse_body(SettingsFile, parse_json(data))
     if not partial:
         return backup.fitting_features(file, now), []
-    usable, lacking = split_lacking(now.model, now.state, file.features)
+    usable, lacking = split_lacking(now.model, now.state, without_identity(now.model, file.features))
     kept, reasons = leave_out_refused(now.model, now.state, usable)
     reasons |= dict.fromkeys(lacking, f"The {now.model.name} cannot set it.")
     return kept, [LeftOut(None, name[:128].encode("utf-8", "replace").decode(), why) for name, why in reasons.items()]

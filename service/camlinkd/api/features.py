@@ -127,7 +127,8 @@ async def make_change(
 ) -> Change:
     revision = _expected_revision(if_match)
     if dry_run:
-        change = camera.preview(values, revision=revision, discard=discard)
+        with camera.host.audit.checking("set", values, camera=camera.id, dry_run=True):
+            change = camera.preview(values, revision=revision, discard=discard)
     else:
         change = await camera.change(values, revision=revision, discard=discard)
     tag(response, change.after)

@@ -109,10 +109,11 @@ async def _captured(plant: Plant, body: Capture) -> Content:
     await camera.await_no_job()
     settings = await camera.read(fresh=not camera.stale)
     values = settings_of(settings.model, settings.state)
-    # One name for many cameras would defeat its purpose.
-    chosen = [each for each in values if each != "DeviceUserID"] if body.features is None else body.features
+    chosen = list(values) if body.features is None else body.features
     for feature in chosen:
-        if settings.model.feature(feature).name not in values:
+        if settings.model.feature(feature).identity:
+            raise ReadOnly(f"{feature} is one camera's identity, which a profile does not carry. Leave it out.")
+        if feature not in values:
             raise ReadOnly(f"{feature} is not a setting with a value at present. Leave it out.")
     return Content(description=f"Captured from {camera.id}.", features={each: values[each] for each in chosen})
 

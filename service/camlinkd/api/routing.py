@@ -75,21 +75,28 @@ class _Route(APIRoute):
         takes_none = self.methods != {"GET"} and not (self.body_field or "requestBody" in (self.openapi_extra or ()))
 
         async def handle_strictly(request: Request) -> Response:
-            current_actor().require(role)
-            # A misspelt dry_run must not turn into a real write.
-            if unknown := next((name for name in request.query_params if name not in (*known, "token")), None):
-                takes = ", ".join(sorted(known)) or "none"
-                raise InvalidRequest(f"There is no query parameter {unknown[:64]!r} here. This route takes {takes}.")
-            bounded = BoundedRequest(_labelled(request), request.receive)
-            if takes_none:
-                await refuse_body(bounded, known)
+            audit = request.app.state.fleet.host.audit
             try:
+                camera = request.path_params["id"] if self.path.startswith(CAMERA) else None
+                with audit.checking(self.name, {f"{request.method} {request.scope['path']}": None}, camera=camera):
+                    current_actor().require(role)
+                _check_query(request, known)
+                bounded = BoundedRequest(_labelled(request), request.receive)
+                if takes_none:
+                    await refuse_body(bounded, known)
                 return await handle(bounded)
             finally:
                 # What has been acknowledged is in the audit trail, even after a kill.
-                await request.app.state.fleet.host.audit.flushed()
+                await audit.flushed()
 
         return handle_strictly
+
+
+def _check_query(request: Request, known: set[str]) -> None:
+    """A misspelt dry_run must not turn into a real write."""
+    if unknown := next((name for name in request.query_params if name not in (*known, "token")), None):
+        takes = ", ".join(sorted(known)) or "none"
+        raise InvalidRequest(f"There is no query parameter {unknown[:64]!r} here. This route takes {takes}.")
 
 
 def _query_names(dependant: Dependant) -> set[str]:

@@ -28,6 +28,10 @@ class Description:
     description: str
     stale: bool = False
     """True while the camera cannot be read, so that the value is only the last one known."""
+    identity: bool = False
+    """True if it tells this camera from others, so that settings, backups and profiles leave it alone."""
+    flash: bool = False
+    """True if a change writes the camera's flash, and so needs an admin."""
 
 
 def describe(model: Model, feature: Feature, state: State) -> Description:
@@ -50,6 +54,8 @@ def describe(model: Model, feature: Feature, state: State) -> Description:
         reason=reason,
         category=feature.category,
         description=feature.doc,
+        identity=feature.identity,
+        flash=feature.flash,
     )
 
 

@@ -43,6 +43,10 @@ class Feature(ABC):
     writable: bool = True
     setting: bool = True
     """False for a selector or a scratch value, which backups and profiles leave out."""
+    identity: bool = False
+    """It tells this camera from others, so no file or profile carries it to a camera."""
+    flash: bool = False
+    """A change goes straight to the camera's flash, and so needs an admin."""
     get: Callable[[State], int | None] | None = None
     put: Callable[[State, int], None] | None = None
     follow: Callable[[State, State], None] | None = None

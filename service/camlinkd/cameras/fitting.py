@@ -10,9 +10,14 @@ from camlinkd.errors import InvalidRequest
 
 
 def settings_of(model: Model, state: State) -> dict[str, Value]:
-    """Every writable setting that has a value which can be written back."""
-    values = ((feature, feature.read(state)) for feature in model.features if feature.writable and feature.setting)
+    """Every writable setting that has a value which can be written back. The camera's identity is no setting."""
+    values = ((f, f.read(state)) for f in model.features if f.writable and f.setting and not f.identity)
     return {f.name: value for f, value in values if value is not None and (not f.choices or value in f.choices)}
+
+
+def without_identity(model: Model, values: Mapping[str, object]) -> dict[str, object]:
+    """The values of a file or a profile. Earlier releases and other tools put a camera's identity among them."""
+    return {name: value for name, value in values.items() if not ((f := model.by_name.get(name)) and f.identity)}
 
 
 def split_lacking(model: Model, state: State, values: Mapping[str, object]) -> tuple[dict[str, object], list[str]]:

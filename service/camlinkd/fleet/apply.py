@@ -33,6 +33,11 @@ class Order:
     discard: bool = False
     save_to_set: int | None = None
 
+    @property
+    def asked(self) -> Mapping[str, object]:
+        """What the audit trail says of it, if it is refused."""
+        return self.features if self.profile is None else {"profile": self.profile}
+
 
 @dataclass
 class Part:
@@ -58,7 +63,8 @@ def admit(fleet: Fleet, order: Order) -> dict[str, Any] | None:
 
 
 async def apply_to_one(fleet: Fleet, camera: Camera, order: Order) -> None:
-    share = Share(fleet, [camera], order, admit(fleet, order))
+    with fleet.host.audit.checking("apply", order.asked, camera=camera.id):
+        share = Share(fleet, [camera], order, admit(fleet, order))
 
     async def run(job: Job[None]) -> None:
         try:
@@ -98,7 +104,7 @@ class Share:
         for part in self.parts:
             # A large fleet is checked between other requests.
             await asyncio.sleep(0)
-            await _attempt(part, self._check)
+            await _attempt(part, self._audited_check)
 
     async def write(self) -> None:
         order, profiles = self.order, self._fleet.profiles
@@ -133,6 +139,12 @@ class Share:
 
     def _holding(self) -> list[Part]:
         return [part for part in self.parts if part.outcome in HOLDS_IT]
+
+    async def _audited_check(self, part: Part) -> None:
+        with self._fleet.host.audit.checking(
+            "apply", self.order.asked, camera=part.camera.id, dry_run=self.order.dry_run
+        ):
+            await self._check(part)
 
     async def _check(self, part: Part) -> None:
         camera, order = part.camera, self.order

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validat
 
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.feature import quoted
-from camlinkd.cameras.fitting import settings_of, split_lacking
+from camlinkd.cameras.fitting import settings_of, split_lacking, without_identity
 from camlinkd.cameras.planning import Plan, plan_change
 from camlinkd.cameras.procedures import Supervisor, Unsupervised
 from camlinkd.errors import CamlinkError, ConflictingFeatures, InvalidRequest, InvalidValue, UnknownFeature, WrongState
@@ -63,14 +63,14 @@ def settings_file(settings: Settings) -> SettingsFile:
 
 
 def fitting_features(file: SettingsFile, settings: Settings) -> dict[str, object]:
-    """All of the file's features, or an error."""
+    """All of the file's features but the camera's identity, or an error."""
     model = settings.model
     if file.model is not None and file.model.upper() != model.name.upper():
         raise InvalidRequest(
             f"The file is from a {quoted(file.model)}, and this camera is a {model.name}, whose sensor and ranges "
             "differ. To carry settings from one model to another, use a profile."
         )
-    usable, lacking = split_lacking(model, settings.state, file.features)
+    usable, lacking = split_lacking(model, settings.state, without_identity(model, file.features))
     if lacking:
         model.feature(lacking[0])
         raise UnknownFeature(f"{', '.join(lacking[:10])} cannot be written on this camera. Take that out of the file.")

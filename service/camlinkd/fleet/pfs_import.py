@@ -32,6 +32,8 @@ def interpret(lines: Sequence[Line], settings: Settings) -> tuple[dict[str, obje
     sources: dict[str, Line] = {}
     left_out = []
     for line in lines:
+        if (known := features.get(line.name.lower())) and known.identity:
+            continue
         try:
             feature = _feature(line, model, features)
             values[feature.name], sources[feature.name] = _value(line.value, feature), line

@@ -4,7 +4,7 @@ import asyncio
 import difflib
 import re
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, Self
 
 from camlinkd.cameras.catalog import all_models, look_up
@@ -33,7 +33,7 @@ _RACES = 20
 def values_for(content: Mapping[str, Any], model: Model) -> dict[str, object]:
     """A model's section goes over its family's, and that over the common one. Null there takes a feature out."""
     merged = content["features"] | content["families"].get(model.family, {}) | content["models"].get(model.name, {})
-    return {name: value for name, value in merged.items() if value is not None}
+    return {name: value for name, value in merged.items() if value is not None and not _is_identity(name)}
 
 
 class Sharing:
@@ -89,6 +89,7 @@ class Profiles:
         """With `version`, only if that is still the newest. The same content again makes no new version."""
         if not re.fullmatch(r"\w[\w .-]{0,63}", name):
             raise InvalidRequest("A profile's name is up to 64 letters, digits, spaces and . _ -")
+        content = _as_stored(content)
         _check(content)
 
         def edit(versions: list[StoredProfile]) -> list[StoredProfile]:
@@ -152,6 +153,25 @@ class Profiles:
                 self._audit.record("assign", {"profile": (old and old.profile, new and new.profile)}, camera=camera)
         self.on_change()
         self.sharing.look_again()
+
+
+def _as_stored(content: Mapping[str, Any]) -> dict[str, Any]:
+    """A profile's content without any camera's identity, which a file of an earlier release may hold."""
+
+    def section(values: Mapping[str, object]) -> dict[str, object]:
+        return {name: value for name, value in values.items() if not _is_identity(name)}
+
+    parts = {part: {key: section(values) for key, values in content[part].items()} for part in ("families", "models")}
+    return {**content, "features": section(content["features"]), **parts}
+
+
+def _is_identity(name: str) -> bool:
+    return any(feature.identity for feature in _all_features().get(name, ()))
+
+
+@cache
+def _all_features() -> dict[str, list[Feature]]:
+    return _features_by_name(tuple(all_models()))
 
 
 def _check(content: Mapping[str, Any]) -> None:

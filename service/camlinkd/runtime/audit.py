@@ -7,13 +7,26 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import groupby
 from sqlite3 import Connection
 
 from camlinkd.cameras.feature import quoted
 from camlinkd.cameras.kinds import is_number
-from camlinkd.errors import CamlinkError, Cancelled, Forbidden, StorageFailed
+from camlinkd.cameras.model import Model
+from camlinkd.cameras.registers import State
+from camlinkd.errors import (
+    Busy,
+    CamlinkError,
+    Cancelled,
+    Forbidden,
+    InvalidRequest,
+    NotFound,
+    StaleRevision,
+    StorageFailed,
+    UnsavedData,
+)
 from camlinkd.store import audit
-from camlinkd.store.audit import Entry, Scalar
+from camlinkd.store.audit import Entry, Kind, Scalar
 from camlinkd.store.database import Database
 from camlinkd.store.tokens import ROLES, Role
 
@@ -23,6 +36,10 @@ _WAITING_LIMIT = 50_000
 _FLUSH_SECONDS = 1
 _ROWS_FOR_A_FAILURE = 64
 _TEXT_LIMIT = 500
+_REFUSAL_SHARE = 10
+_FEWEST_REFUSALS = 20
+# These always mean that nothing was written.
+_REFUSALS = (InvalidRequest, NotFound, Busy, UnsavedData, StaleRevision)
 
 Moves = Mapping[str, tuple[object, object]]
 """Old and new values, by what they are the values of."""
@@ -39,9 +56,19 @@ class Actor:
     has_given_up: Callable[[], bool] | None = field(default=None, repr=False, compare=False)
     """For a caller on another node: whether it may have been told that this failed. Nothing new may then begin."""
 
-    def require(self, role: Role) -> None:
-        if ROLES.index(self.role) < ROLES.index(role):
-            raise Forbidden(f"This needs the role {role}, and you have {self.role}. Use a token of that role.")
+    def has(self, role: Role) -> bool:
+        return ROLES.index(self.role) >= ROLES.index(role)
+
+    def require(self, role: Role, what: str = "This") -> None:
+        """Call it within `AuditTrail.checking`, or within an operation on a camera, so that a refusal is recorded."""
+        if not self.has(role):
+            raise Forbidden(f"{what} needs the role {role}, and you have {self.role}. Use a token of that role.")
+
+    def require_role_for(self, model: Model, state: State, target: State) -> None:
+        """Called for every change of features, by whichever way it came in."""
+        for feature in model.features:
+            if feature.flash and feature.count(state) != feature.count(target):
+                self.require("admin", f"{feature.name} is kept in the camera's flash. Changing it")
 
     def require_still_waiting(self) -> None:
         """Call it after the last wait before acting on a camera."""
@@ -68,31 +95,58 @@ def acting_as(actor: Actor) -> Iterator[None]:
 
 
 class AuditTrail:
-    """Entries are written in batches. A disk that fails loses them, counted, and never holds up a camera."""
+    """Entries are written in batches. A disk that fails loses them, counted, and never holds up a camera.
+
+    Refusals cost their sender nothing, so they have room of their own, here and on disk, and displace only each other.
+    """
 
     def __init__(self, database: Database | None = None, keep: int = 0) -> None:
         self.lost = 0
         self._database = database
         self._keep = keep
-        self._waiting: list[Entry] = []
+        self._waiting: list[tuple[Kind, Entry]] = []
         self._stored: asyncio.Future[None] | None = None
         self._writer: asyncio.Task[None] | None = None
 
     def record(
         self, action: str, moves: Moves, *, camera: str | None = None, error: CamlinkError | None = None
     ) -> None:
+        if error and isinstance(error, (Forbidden, *_REFUSALS)):
+            self.record_refusal(action, moves, error, camera=camera)
+        else:
+            self._add("act", action, moves, camera, error)
+
+    def record_refusal(self, action: str, moves: Moves, error: CamlinkError, *, camera: str | None = None) -> None:
+        """Record a request that was turned down before anything was written."""
+        kind: Kind = "forbidden" if isinstance(error, Forbidden) else "refused"
+        self._add(kind, action, moves or {"": (None, None)}, camera, error)
+
+    @contextmanager
+    def checking(
+        self, action: str, asked: Mapping[str, object], *, camera: str | None = None, dry_run: bool = False
+    ) -> Iterator[None]:
+        """Wraps checks that write nothing, and records their refusal. A dry run is recorded only for its role."""
+        try:
+            yield
+        except CamlinkError as error:
+            if not dry_run or isinstance(error, Forbidden):
+                self.record_refusal(action, {name: (None, new) for name, new in asked.items()}, error, camera=camera)
+            raise
+
+    def _add(self, kind: Kind, action: str, moves: Moves, camera: str | None, error: CamlinkError | None) -> None:
         if self._database is None or not moves:
             return
         actor = current_actor()
+        room = _WAITING_LIMIT if kind == "act" else _WAITING_LIMIT // _REFUSAL_SHARE
         for subject, (old, new) in list(moves.items())[: _ROWS_FOR_A_FAILURE if error else None]:
-            if len(self._waiting) >= _WAITING_LIMIT:
+            if len(self._waiting) >= room:
                 self.lost += 1
                 continue
             entry = Entry(
                 who=actor.name,
                 address=actor.address,
                 via=actor.via,
-                camera=camera,
+                camera=camera and _storable(camera),
                 action=action,
                 subject=_storable(subject) or None,
                 old=_scalar(old),
@@ -100,7 +154,7 @@ class AuditTrail:
                 outcome=error.code if error else "ok",
                 detail=_storable(error.detail) if error else None,
             )
-            self._waiting.append(entry)
+            self._waiting.append((kind, entry))
         self._stored = self._stored or asyncio.get_running_loop().create_future()
         if self._writer is None or self._writer.done():
             self._writer = asyncio.create_task(self._write(self._database), name="audit")
@@ -124,9 +178,12 @@ class AuditTrail:
                 _log.error("audit entries lost", extra={"reason": database.trouble})
             stored.set_result(None)
 
-    def _store(self, batch: list[Entry], db: Connection) -> None:
-        audit.add(db, batch)
-        audit.keep_newest(db, self._keep)
+    def _store(self, batch: list[tuple[Kind, Entry]], db: Connection) -> None:
+        for kind, run in groupby(batch, key=lambda each: each[0]):
+            audit.add(db, (entry for _, entry in run), kind)
+        refusals = max(self._keep // _REFUSAL_SHARE, min(self._keep, _FEWEST_REFUSALS))
+        for kind in {kind for kind, _ in batch}:
+            audit.keep_newest(db, kind, self._keep if kind == "act" else refusals)
 
 
 def _storable(text: str) -> str:

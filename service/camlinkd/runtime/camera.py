@@ -10,6 +10,7 @@ from camlinkd.cameras.catalog import look_up
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.planning import Plan, plan_change
 from camlinkd.errors import Busy, CamlinkError, StaleRevision, Unsupported, WrongState
+from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.bank_change import apply_and_load, banks_of
 from camlinkd.runtime.frame import Frame
 from camlinkd.runtime.host import Host
@@ -59,6 +60,7 @@ class Camera(LiveCamera):
         driver, before = self.connection.require(), self.settings
         _check_revision(before, revision)
         plan = plan_change(before.model, before.state, request)
+        current_actor().require_role_for(before.model, before.state, plan.target)
         driver.check_plan(plan, discard=discard)
         change = Change.between(before, Settings(before.model, plan.target, before.revision), request)
         return replace(change, banks=banks_of(driver, plan, discard=discard) if load_bank else None)
@@ -85,6 +87,7 @@ class Camera(LiveCamera):
             nonlocal plan, banks
             _check_revision(self.settings, revision)
             plan = plan_change(driver.model, driver.state, request)
+            current_actor().require_role_for(driver.model, driver.state, plan.target)
             driver.check_plan(plan, discard=discard)
             banks = banks_of(driver, plan, discard=discard) if load_bank else None
 

@@ -4,10 +4,13 @@ import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
 from sqlite3 import Connection
+from typing import Literal
 
 from camlinkd.store.database import timestamp
 
 Scalar = bool | int | float | str | None
+Kind = Literal["act", "refused", "forbidden"]
+"""What was done or tried, what failed its check, and what its role did not allow. Each is counted on its own."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,15 +49,18 @@ class Filter:
 
 
 _TESTS = {"since": "time >= :since", "until": "time < :until", "before": "id < :before"}
+_NAMES = ", ".join(COLUMNS)
+_NEWEST = "(SELECT coalesce(max(number), 0) FROM audit WHERE kind = :kind)"
+_INSERT = f"INSERT INTO audit ({_NAMES}, kind, number) VALUES (:{', :'.join(COLUMNS)}, :kind, {_NEWEST} + 1)"
 
 
-def add(db: Connection, entries: Iterable[Entry]) -> None:
+def add(db: Connection, entries: Iterable[Entry], kind: Kind = "act") -> None:
     rows = ({**vars(entry), "old": json.dumps(entry.old), "new": json.dumps(entry.new)} for entry in entries)
-    db.executemany(f"INSERT INTO audit VALUES ({', '.join(f':{name}' for name in COLUMNS)})", rows)
+    db.executemany(_INSERT, ({**row, "kind": kind} for row in rows))
 
 
-def keep_newest(db: Connection, count: int) -> None:
-    db.execute("DELETE FROM audit WHERE id <= (SELECT max(id) FROM audit) - ?", (count,))
+def keep_newest(db: Connection, kind: Kind, count: int) -> None:
+    db.execute(f"DELETE FROM audit WHERE kind = :kind AND number <= {_NEWEST} - :count", {"kind": kind, "count": count})
 
 
 def find(db: Connection, wanted: Filter, limit: int, *, by_time: bool = False) -> list[Entry]:
@@ -62,5 +68,6 @@ def find(db: Connection, wanted: Filter, limit: int, *, by_time: bool = False) -
     given = {name: value for name, value in asdict(wanted).items() if value is not None}
     tests = " AND ".join(_TESTS.get(name, f"{name} = :{name}") for name in given) or "1"
     order = "time DESC, id DESC" if by_time else "id DESC"
-    rows = db.execute(f"SELECT * FROM audit WHERE {tests} ORDER BY {order} LIMIT :limit", {**given, "limit": limit})
+    query = f"SELECT {_NAMES} FROM audit WHERE {tests} ORDER BY {order} LIMIT :limit"
+    rows = db.execute(query, {**given, "limit": limit})
     return [Entry(**{**row, "old": json.loads(row["old"]), "new": json.loads(row["new"])}) for row in rows]

@@ -40,4 +40,11 @@ STEPS: tuple[tuple[str, ...], ...] = (
             camera TEXT NOT NULL, part TEXT NOT NULL, content TEXT NOT NULL, PRIMARY KEY (camera, part)
         ) WITHOUT ROWID""",
     ),
+    (
+        "ALTER TABLE audit ADD COLUMN kind TEXT NOT NULL DEFAULT 'act'",
+        # An entry's place among those of its kind, by which the oldest are found without counting.
+        "ALTER TABLE audit ADD COLUMN number INTEGER",
+        "UPDATE audit SET number = id",
+        "CREATE INDEX audit_by_kind ON audit (kind, number)",
+    ),
 )

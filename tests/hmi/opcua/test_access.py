@@ -68,11 +68,19 @@ async def roles_are_those_of_http(rig, viewer, operator, admin):
     assert await admin.call("cam.SaveUserSet", 1) == "Good"
     assert [await link.value("cam.Gain", "UserAccessLevel") for link in (viewer, operator)] == [1, 3]
     assert [await link.value("cam.SaveUserSet", "UserExecutable") for link in (operator, admin)] == [False, True]
-    entries = ok(await rig.http.get("/v1/audit"))["entries"]
+    assert [await link.value("cam.DeviceUserID", "UserAccessLevel") for link in (operator, admin)] == [1, 3]
+    assert [await link.write("cam.DeviceUserID", "a") for link in (operator, admin)] == ["BadUserAccessDenied", "Good"]
+    refused = ok(await rig.http.get("/v1/audit?outcome=forbidden&camera=cam"))["entries"][::-1]
+    assert [(each["who"], each["via"], each["subject"]) for each in refused] == [
+        *(("viewer", "opcua", subject) for subject in ("Gain", "LoadUserSet", "Trigger", "ApplyProfile")),
+        *(("operator", "opcua", subject) for subject in ("SaveUserSet", "DeviceUserID")),
+    ]
+    entries = ok(await rig.http.get("/v1/audit?outcome=ok"))["entries"]
     assert {(each["who"], each["action"]) for each in entries if each["via"] == "opcua"} == {
         ("operator", "user_set_load"),
         ("operator", "set"),
         ("admin", "user_set_save"),
+        ("admin", "set"),
     }
 
 

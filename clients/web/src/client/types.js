@@ -55,6 +55,8 @@
  * @property {string} category
  * @property {string} description
  * @property {boolean} stale
+ * @property {boolean} identity It tells this camera from others, so files and profiles leave it alone.
+ * @property {boolean} flash A change writes the camera's flash, and so needs an admin.
  */
 
 /**

@@ -28,7 +28,7 @@ export class FeatureControl extends View {
     this.#features = features;
     this.#name = feature.name;
     this.dataset.name = feature.name;
-    this.#editor = editorFor(feature, session.may("operator"), {
+    this.#editor = editorFor(feature, session.may(feature.flash ? "admin" : "operator"), {
       write: (value) => this.#write(value),
       refuse: (why) => this.#conclude(why, true),
       revert: () => this.#conclude("", false),

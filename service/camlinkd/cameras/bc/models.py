@@ -58,7 +58,8 @@ def _timestamp(state: State) -> int | None:
 # fmt: off
 _GENCP_ONLY = (
     label("DeviceManufacturerInfo", 0x104, 64, "The sensor, in the maker's words."),
-    Text("DeviceUserID", at=Register(0x184, text=16), doc="A name of your choice, kept in the camera."),
+    Text("DeviceUserID", at=Register(0x184, text=16), identity=True, flash=True,
+         doc="A name of your choice, kept in the camera's flash. Only an admin may change it."),
     Number("Timestamp", at=_TIMESTAMP, get=_timestamp, unit="ns", writable=False,
            doc="The camera's clock when it was last latched. Reading this feature by name latches it."),
     Number("DeviceGenCPVersion", at=Register(0, access="ro", constant=True), writable=False,

@@ -157,7 +157,7 @@ def fs_features(name: str, sensor: Sensor) -> tuple[Feature, ...]:
         "Device",
         Choice("DeviceModelName", at=Register(at.TYPE, "CameraType", access="ro", constant=True), writable=False,
                options={name: sensor.type_code}, doc="The model."),
-        Number("DeviceUserID", at=at.USER_ID, counts=_BYTE,
+        Number("DeviceUserID", at=at.USER_ID, counts=_BYTE, identity=True,
                doc="A number of your choice. The camera has no serial number, so this stands in for one."),
         Switch("DeviceBusy", at=Register(at.BUSY, access="ro", volatile=True), writable=False,
                doc="Whether the camera is working on a command."),

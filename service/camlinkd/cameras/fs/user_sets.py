@@ -45,9 +45,8 @@ class FSUserSets(UserSets):
         driver = self._driver
         driver.notes.check_saved("Loading settings", discard=discard)
         supervisor.step(0, "loading")
-        if not number:
-            # The user id is all that tells this camera from its neighbours.
-            driver.memory.owed[at.USER_ID] = driver.state[at.USER_ID]
+        # The user id is all that tells this camera from its neighbours.
+        driver.memory.owed[at.USER_ID] = driver.state[at.USER_ID]
         driver.mirror.doubt_all()
         driver.notes.area = None
         try:

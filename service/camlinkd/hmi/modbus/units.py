@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from pymodbus.constants import ExcCodes
 
-from camlinkd.errors import Busy, CameraOffline, CameraTimeout, CamlinkError, InvalidRequest, TooMany
+from camlinkd.errors import Busy, CameraOffline, CameraTimeout, CamlinkError, Forbidden, InvalidRequest, TooMany
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.modbus.config import ModbusConfig
 from camlinkd.hmi.modbus.handshakes import Handshakes, error_number
@@ -58,6 +58,9 @@ class Units:
     async def async_setValues(self, unit: int, function: int, address: int, words: Sequence[int]) -> ExcCodes | None:  # noqa: N802
         table, camera = TABLES[function], self._camera(unit)
         if not self._config.writable:
+            refusal = Forbidden("Modbus clients may only read. Set writable = true under [modbus].")
+            place = {f"unit {unit}, {table} {address}": (None, None)}
+            self._fleet.host.audit.record_refusal("set", place, refusal, camera=camera.id if camera else None)
             return ExcCodes.ILLEGAL_FUNCTION
         if camera is None:
             return ExcCodes.GATEWAY_PATH_UNAVIABLE

@@ -8,7 +8,6 @@ from camlinkd.hmi.opcua.methods import Argument
 from camlinkd.hmi.opcua.nodes import name_of
 from camlinkd.hmi.opcua.statuses import Codes, code_of, status
 from camlinkd.hmi.opcua.writes import plain_value
-from camlinkd.runtime.audit import current_actor
 
 
 async def call_method(directory: Directory, request: ua.CallMethodRequest) -> ua.CallMethodResult:
@@ -28,7 +27,7 @@ async def call_method(directory: Directory, request: ua.CallMethodRequest) -> ua
         result.InputArgumentResults = [status(Codes.BadTypeMismatch if v is None else Codes.Good) for v in values]
         return result
     try:
-        current_actor().require(method.role)
+        await owner.require(method.role, "call", {member: None})
         async with owner.operation():
             await method.run(directory.fleet, owner.camera, *values)
     except CamlinkError as error:

@@ -1,22 +1,24 @@
 """One camera as an object whose nodes follow it."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 
 from asyncua import ua
 
 from camlinkd.cameras.description import Description
 from camlinkd.cameras.model import Model
-from camlinkd.errors import CamlinkError
+from camlinkd.errors import CamlinkError, Forbidden
 from camlinkd.hmi.opcua.config import OpcuaConfig
 from camlinkd.hmi.opcua.methods import METHODS, Method
 from camlinkd.hmi.opcua.nodes import Ids, Nodes, standard
 from camlinkd.hmi.opcua.picture import Picture
 from camlinkd.hmi.opcua.statuses import QUALITY
 from camlinkd.hmi.opcua.variables import FeatureVariable
+from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.settings import Settings
+from camlinkd.store.tokens import Role
 
 _TEXTS = {
     "State": "connecting, online, offline, mismatch, waiting_for_sync or released.",
@@ -73,6 +75,16 @@ class CameraObject:
             with suppress(CamlinkError):
                 await self.camera.read(name)
         await self.refresh()
+
+    async def require(self, role: Role, action: str, asked: Mapping[str, object]) -> None:
+        """Refuse a write or a call for its role. That goes to the audit trail, but not to everyone's LastError."""
+        audit = self.camera.host.audit
+        try:
+            with audit.checking(action, asked, camera=self.camera.id):
+                current_actor().require(role)
+        except Forbidden:
+            await audit.flushed()
+            raise
 
     @asynccontextmanager
     async def operation(self) -> AsyncIterator[None]:

@@ -9,7 +9,6 @@ from camlinkd.hmi.opcua.directory import Directory
 from camlinkd.hmi.opcua.nodes import READ
 from camlinkd.hmi.opcua.statuses import Codes, status
 from camlinkd.runtime.audit import current_actor
-from camlinkd.store.tokens import ROLES, Role
 
 _PICTURE_BYTES = 16 << 20
 """In one answer."""
@@ -30,16 +29,9 @@ def _read(directory: Directory, item: ua.ReadValueId) -> ua.DataValue:
     """The two attributes that say what this user may do follow the role, so that an HMI can grey its controls."""
     owner, member = directory.locate(item.NodeId)
     if owner and item.AttributeId == AttributeIds.UserExecutable and (method := owner.methods.get(member)):
-        return ua.DataValue(ua.Variant(_has(method.role), ua.VariantType.Boolean))
-    if (
-        owner
-        and item.AttributeId == AttributeIds.UserAccessLevel
-        and member in owner.variables
-        and not _has("operator")
-    ):
-        return ua.DataValue(ua.Variant(READ, ua.VariantType.Byte))
+        return ua.DataValue(ua.Variant(current_actor().has(method.role), ua.VariantType.Boolean))
+    if owner and item.AttributeId == AttributeIds.UserAccessLevel and member in owner.variables:
+        feature = owner.camera.model.by_name.get(member)
+        if not current_actor().has("admin" if feature and feature.flash else "operator"):
+            return ua.DataValue(ua.Variant(READ, ua.VariantType.Byte))
     return directory.nodes.space.read_attribute_value(item.NodeId, item.AttributeId)
-
-
-def _has(role: Role) -> bool:
-    return ROLES.index(current_actor().role) >= ROLES.index(role)

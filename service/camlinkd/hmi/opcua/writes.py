@@ -12,7 +12,6 @@ from camlinkd.errors import CamlinkError, InvalidRequest
 from camlinkd.hmi.opcua.camera_object import CameraObject
 from camlinkd.hmi.opcua.directory import Directory
 from camlinkd.hmi.opcua.statuses import Codes, code_of, status
-from camlinkd.runtime.audit import current_actor
 
 _PYTHON_TYPES: dict[str, tuple[type, ...]] = {
     "integer": (int, float),
@@ -49,7 +48,7 @@ async def _write_together(directory: Directory, owner: CameraObject | None, item
         return _blame(faults)
     asked = [(directory.locate(item.NodeId)[1], plain_value(item.Value.Value)) for item in items]
     try:
-        current_actor().require("operator")
+        await owner.require("operator", "set", dict(asked))
         async with owner.operation():
             await owner.camera.change(dict(asked))
     except CamlinkError as error:

@@ -163,5 +163,5 @@ async function writableFeatures() {
   const read = [...fleet.cameras.values()].filter((camera) => camera.revision);
   const ids = [...new Map(read.map((camera) => [camera.model, camera.id])).values()];
   const lists = await Promise.all(ids.map((id) => client.features(id).then(Object.values, () => [])));
-  return /** @type {Feature[]} */ (lists.flat()).filter((feature) => feature.access === "rw");
+  return /** @type {Feature[]} */ (lists.flat()).filter((feature) => feature.access === "rw" && !feature.identity);
 }
