@@ -63,7 +63,9 @@ class _EveryShape(Buffer):
         self.shots.extend(shots)
 
     def overflow(self, now):
-        """Nor does it lose frames when this process is slow."""
+        """A cable has no delay, so what this process is too slow to send is not sent late."""
+        while self.shots and self.shots[0].done < now - 0.3:
+            self.shots.popleft()
 
 
 class Cable:

@@ -33,10 +33,11 @@ def words(*counts, pixel_format):
 
 
 class Sink:
-    def __init__(self, geometry, slots=4):
+    def __init__(self, geometry, slots=4, whole_frames=False):
         self.ring = Ring("", mmap.mmap(-1, slots * geometry.frame_bytes("pixels")), slots)
         self.reports, self.now = [], 10**9
-        self.delivery = Delivery(1, geometry, reader(geometry), self.ring, self.reports.append, self.now)
+        reading = PixelReader(geometry, geometry.pixel_format, "auto", whole_frames=whole_frames)
+        self.delivery = Delivery(1, geometry, reading, self.ring, self.reports.append, self.now)
 
     def take(self, *buffers):
         for each in buffers:
@@ -165,3 +166,9 @@ def test_a_short_buffer_or_a_silence_ends_the_frame():
     assert sink.contents() == [b"aabbccdd"]
     sink.delivery.finish_if_quiet_since(sink.now)
     assert sink.contents() == [b"aabbccdd", b"eeffgg"]
+
+
+def test_short_scans_stay_apart_on_a_board_that_fills_a_buffer_with_each_frame():
+    sink = Sink(LINES, whole_frames=True)
+    sink.take(buffer(height=2), buffer(b"ddee..", height=2))
+    assert sink.contents() == [b"aabb", b"ddee"]

@@ -12,11 +12,14 @@ from tests.grabbers.gentl.viky import VIKY
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"setup": [["camera", "Width", 1]]}, "setup.0.*'remote', 'device', 'interface', 'system' or 'stream'"),
-        ({"pulse": [["remote"]]}, "pulse.0"),
+        (
+            {"setup": [["camera", "Width", 1]]},
+            "'setup'.*step 1 must be.*'remote', 'device', 'interface', 'system' or 'stream'",
+        ),
+        ({"pulse": [["remote"]]}, "'pulse'.*step 1 must be"),
         ({"setup": [["remote", "Width", "{width_us}"]]}, "only in 'pulse'"),
         ({"setup": [["remote", "Edge", "On{polarity}"]]}, "only in 'pulse'"),
-        ({"setup": [["remote", "Width", "{Widht}"]]}, "did you mean {width}"),
+        ({"setup": [["remote", "Width", "{Widht}"]]}, "the nearest is {width}"),
         ({"setup": [["remote", "Taps", 2, {"2": "Two"}]]}, "needs a placeholder"),
         ({"before_open": [["device", "Taps", 2]]}, "only the system and interface modules"),
         ({"access": "shared"}, '"exclusive", "control", or the number'),

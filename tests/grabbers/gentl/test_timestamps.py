@@ -55,7 +55,7 @@ def test_a_bad_clock_never_makes_a_buffer_seem_newer_or_far_older(clock):
     timestamps = Timestamps(0, 16)
     for at in range(10, 5000, 10):
         earliest, taken = awaited(timestamps, clock(at), at)
-        assert at - 1200 < earliest <= at
+        assert at - 1600 < earliest <= at
         assert earliest <= taken <= at + 0.1
 
 

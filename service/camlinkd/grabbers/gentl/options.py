@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import BaseModel, Field, field_validator, model_validator
+from pydantic import BaseModel, Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from camlinkd.grabbers.gentl.steps import Step
 
@@ -30,6 +30,19 @@ class GenTLOptions(BaseModel):
     @property
     def access_flag(self) -> int:
         return _ACCESS_FLAGS[self.access.lower()] if isinstance(self.access, str) else self.access
+
+    @field_validator("before_open", "setup", "pulse", mode="wrap")
+    @classmethod
+    def _are_steps(cls, steps: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return validate(steps)
+        except ValidationError as error:
+            place = error.errors()[0]["loc"]
+            which = f"step {int(place[0]) + 1} must be" if place else "it must be a list of steps, each"
+            raise ValueError(
+                f"{which} [module, feature], then any value, then any map, or a table with those keys. "
+                "The module is 'remote', 'device', 'interface', 'system' or 'stream'"
+            ) from None
 
     @field_validator("access")
     @classmethod

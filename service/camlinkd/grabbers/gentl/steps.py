@@ -52,7 +52,7 @@ class Step(NamedTuple):
                 raise ValueError(f"{{{name}}} has a meaning only in 'pulse', not in '{option}'")
             # Other words in braces are left as text, which a feature may want.
             if name not in known and (meant := difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.7)):
-                raise ValueError(f"{{{name}}} in '{option}' is no placeholder; did you mean {{{meant[0]}}}?")
+                raise ValueError(f"{{{name}}} in '{option}' is no placeholder; the nearest is {{{meant[0]}}}")
         if self.map is not None and not set(self.placeholders) & set(known):
             raise ValueError(f"the step for {self.feature} in '{option}' has a map, so its value needs a placeholder")
         if option == "before_open" and self.module not in ("system", "interface"):

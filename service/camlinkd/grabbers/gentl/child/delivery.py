@@ -72,7 +72,7 @@ class Delivery:
                 self._send(Rejection(self._channel, "frames with lines missing", _TALLER_BUFFERS, 1))
             self._lose(missed, max(len(rows), buffer.height or 0))
             self._assemble(rows, date)
-            if len(rows) < (buffer.height or 0):
+            if len(rows) < (buffer.height or 0) or self._reader.whole_frames:
                 # The board has ended the scan early.
                 self._finish(date)
         self._last_date = date

@@ -74,13 +74,15 @@ class OpenDevice:
         pixel_format = features.fit(geometry) if options.fit else geometry.pixel_format
         features.write_if_present("TLParamsLocked", 1)
         undo.callback(features.write_if_present, "TLParamsLocked", 0)
-        self._start_stream(geometry, undo)
+        payload_bytes = self._start_stream(geometry, undo)
         features.write_if_present("AcquisitionStart")
         undo.callback(features.write_if_present, "AcquisitionStop")
         alignment = options.bit_alignment
         if alignment == "auto":
             alignment = _UNPACKING_MODES.get(features.value("stream", "UnpackingMode"), alignment)
-        return PixelReader(geometry, pixel_format, alignment)
+        holds_a_frame = payload_bytes // geometry.frame_bytes("pixels") == 1
+        whole_frames = holds_a_frame and features.value("remote", "Height") == geometry.height > 1
+        return PixelReader(geometry, pixel_format, alignment, whole_frames=whole_frames)
 
     def pulse(self, width_us: float, polarity: str) -> None:
         self.features.run("pulse", self._options.pulse, {**self._values, "width_us": width_us, "polarity": polarity})
@@ -88,7 +90,8 @@ class OpenDevice:
     def close(self) -> None:
         self._cleanup.close()
 
-    def _start_stream(self, geometry: Geometry, undo: ExitStack) -> None:
+    def _start_stream(self, geometry: Geometry, undo: ExitStack) -> int:
+        """Returns the size of a buffer."""
         module, frame_bytes = self._module, geometry.frame_bytes("pixels")
         size = module.payload_size if module.defines_payload_size() else self.features.value("remote", "PayloadSize")
         size = size or frame_bytes
@@ -96,3 +99,4 @@ class OpenDevice:
         # Where a buffer holds only some lines, more of them are needed to hold as many frames.
         wanted = min(self._options.buffers * frame_bytes // size, _MOST_BUFFERS) if geometry.line_scan else 0
         self.stream.start(size, ask(module, "buffer_alignment") or 1, fewest, max(fewest, wanted), undo)
+        return int(size)

@@ -39,7 +39,11 @@ def formats_for(geometry: Geometry) -> list[str]:
 class PixelReader:
     """Reads the buffers of one acquisition. `assumed_format` is for a producer whose buffers do not name theirs."""
 
-    def __init__(self, geometry: Geometry, assumed_format: str, alignment: Alignment) -> None:
+    def __init__(
+        self, geometry: Geometry, assumed_format: str, alignment: Alignment, *, whole_frames: bool = False
+    ) -> None:
+        self.whole_frames = whole_frames
+        """Whether the board has been set to fill each buffer with one frame, so that fewer lines are a short frame."""
         self._geometry = geometry
         self._formats = formats_for(geometry)
         self._assumed_format = assumed_format

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 _DRIFT = 200e-6
 """How fast two crystals may run apart."""
-_LATE_NS, _LATE_FOR_NS = 100_000_000, 1_000_000_000
+_LATE_NS, _LATE_FOR_NS = 500_000_000, 1_000_000_000
 _ON_BOARD = 32
 """Allowed for what a board holds in its own memory while it has no buffer to fill."""
 
