@@ -47,7 +47,7 @@ def camlinkd(url, fleet, built, tmp_path, monkeypatch):
         for module in ("session", "ffc_commands"):
             monkeypatch.setattr(f"camlinkd.cli.{module}.has_terminal", lambda: typed is not None)
         result = CliRunner().invoke(_app, shlex.split(line), input=typed, catch_exceptions=False)
-        assert result.exit_code == status, result.output
+        assert result.exit_code in (status if isinstance(status, tuple) else [status]), result.output
         return json.loads(result.stdout) if "--json" in line else result.output
 
     return run

@@ -8,7 +8,8 @@ import tifffile
 from PIL import Image
 
 from camlinkd.cli import files
-from camlinkd.cli.recording import NpyStack, Recording
+from camlinkd.cli.recording import Recording
+from camlinkd.cli.stacks import NpyStack
 from camlinkd.errors import ConfigError
 
 

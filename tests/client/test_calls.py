@@ -119,3 +119,17 @@ def test_tls(tmp_path):
             for attempt in (fleet.cameras, fleet.events().next):
                 with pytest.raises(client.Unreachable, match="not trusted"):
                     attempt()
+
+
+def test_a_call_for_a_frame_outwaits_the_usual_timeout_unless_one_is_given(url, triggered, monkeypatch):
+    triggered.set(ExposureTime=600_000)
+    monkeypatch.setattr("camlinkd_client._endpoint._ANSWER_SECONDS", 0.2)
+    with Client(url) as fleet:
+        assert fleet["cam"].capture().height == 256
+        assert fleet["cam"].capture_file("png").startswith(b"\x89PNG")
+        assert fleet.trigger(ids=["cam"], format="png")["ok"]
+    with Client(url, timeout=0.2) as fleet, pytest.raises(client.ConnectionLost, match=r"within 0\.2 s"):
+        fleet["cam"].capture()
+    triggered.set(TriggerMode="Off")
+    with Client(url) as fleet:
+        assert fleet["cam"].snapshot(fresh=True).height == 256

@@ -33,7 +33,7 @@ class Client(FleetCalls[Blocking], ServiceCalls[Blocking]):
     __iter__ = None
 
     def __init__(
-        self, url: str | None = None, *, token: str | None = None, verify: Verify = True, timeout: float = 60
+        self, url: str | None = None, *, token: str | None = None, verify: Verify = True, timeout: float | None = None
     ) -> None:
         super().__init__(Blocking(Endpoint(url, token, verify, timeout)))
 
@@ -58,7 +58,7 @@ class AsyncClient(FleetCalls[Asyncio], ServiceCalls[Asyncio]):
     __iter__ = None
 
     def __init__(
-        self, url: str | None = None, *, token: str | None = None, verify: Verify = True, timeout: float = 60
+        self, url: str | None = None, *, token: str | None = None, verify: Verify = True, timeout: float | None = None
     ) -> None:
         super().__init__(Asyncio(Endpoint(url, token, verify, timeout)))
 

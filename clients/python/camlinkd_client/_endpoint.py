@@ -11,6 +11,9 @@ from camlinkd_client._errors import InvalidRequest, Unreachable
 
 DEFAULT_URL = "http://127.0.0.1:8420"
 CONNECT_SECONDS = 5.0
+_ANSWER_SECONDS = 60.0
+# A line-scan frame can take 215 s, and the service waits up to five of those for a fresh one before it says why not.
+_FRAME_SECONDS = 1200.0
 # Less than the service or a proxy allows, so that a write is never sent on a connection that is just being closed.
 _KEEP_ALIVE_SECONDS = 2.0
 
@@ -18,7 +21,7 @@ Verify = bool | str | os.PathLike[str] | ssl.SSLContext
 
 
 class Endpoint:
-    def __init__(self, url: str | None, token: str | None, verify: Verify, timeout: float) -> None:
+    def __init__(self, url: str | None, token: str | None, verify: Verify, timeout: float | None) -> None:
         parsed = _parse(url or os.environ.get("CAMLINKD_URL") or DEFAULT_URL)
         token = (os.environ.get("CAMLINKD_TOKEN", "") if token is None else token).strip()
         if not (token.isascii() and token.isprintable()):
@@ -28,7 +31,8 @@ class Endpoint:
         self.tls = _tls(verify) if parsed.scheme == "https" else None
         self.port = parsed.port or (443 if self.tls else 80)
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self.timeout = timeout
+        self.timeout = _ANSWER_SECONDS if timeout is None else timeout
+        self.frame_timeout = _FRAME_SECONDS if timeout is None else timeout
 
     def http_options(self) -> dict[str, Any]:
         # The environment's proxy is for the internet: it should see neither the token nor the plant's traffic.

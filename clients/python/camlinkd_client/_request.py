@@ -32,6 +32,8 @@ class Request(Generic[T]):
     progress: Progress = None
     patient: bool = False
     """The service answers only when the work is done, however long that takes."""
+    awaits_frame: bool = False
+    """The answer may have to wait for an exposure: its own, or that of an earlier trigger."""
 
     def result(self, endpoint: Endpoint) -> Steps[T]:
         return self.interpret(endpoint, (yield from self.send(endpoint)))
@@ -44,7 +46,7 @@ class Request(Generic[T]):
             raise endpoint.unreachable(error) from None
         except httpx.RequestError as error:
             late = isinstance(error, httpx.TimeoutException)
-            what = f"did not answer within {endpoint.timeout:g} s" if late else "broke off the connection"
+            what = f"did not answer within {self._seconds(endpoint):g} s" if late else "broke off the connection"
             advice = "Check it, and the URL." if self.method == "GET" else "It may have acted: look before you repeat."
             raise ConnectionLost(f"The service at {endpoint.url} {what}. {advice}") from None
         if not response.is_success:
@@ -59,6 +61,9 @@ class Request(Generic[T]):
         except (ValueError, LookupError):
             raise stranger(endpoint.url, response.status_code) from None
 
+    def _seconds(self, endpoint: Endpoint) -> float:
+        return endpoint.frame_timeout if self.awaits_frame else endpoint.timeout
+
     def _build(self, endpoint: Endpoint, as_job: bool) -> httpx.Request:
         headers, content = dict(endpoint.headers), None
         if isinstance(self.body, bytes):
@@ -69,7 +74,7 @@ class Request(Generic[T]):
             headers["If-Match"] = f'"{self.if_match}"'
         if as_job:
             headers["Prefer"] = "respond-async"
-        seconds = endpoint.timeout
+        seconds = self._seconds(endpoint)
         timeout = httpx.Timeout(seconds, connect=min(seconds, CONNECT_SECONDS), read=None if self.patient else seconds)
         return httpx.Request(
             self.method,

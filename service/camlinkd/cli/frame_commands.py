@@ -2,6 +2,7 @@
 
 import base64
 import math
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -10,8 +11,9 @@ import typer
 from camlinkd.cli import files, output
 from camlinkd.cli.options import CameraName, CameraNames, Every, Force, Labels, Model, selection
 from camlinkd.cli.session import CAMERAS, Exit, Session, client_command
+from camlinkd.cli.stopping import held_signals
 from camlinkd.cli.values import quantity
-from camlinkd.errors import CameraTimeout, ConfigError
+from camlinkd.errors import CameraTimeout, ConfigError, StorageFailed
 
 if TYPE_CHECKING:
     from camlinkd_client.answers import FleetFired
@@ -26,7 +28,6 @@ _IMAGES: dict[str, Literal["png", "tiff", "npy", "jpg"]] = {
     ".jpg": "jpg",
     ".jpeg": "jpg",
 }
-_SILENCE_SECONDS = 10
 _RECONNECT_SECONDS = 5
 _EACH = "{camera}"
 
@@ -57,40 +58,56 @@ def record(
     frames: Annotated[int | None, typer.Option("--frames", "-n", min=1, metavar="N", help="Stop after N.")] = None,
     seconds: Annotated[str | None, typer.Option("--seconds", "-t", metavar="TIME", help="Stop after this.")] = None,
     timeout: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Give up after this long with no frame: 10 s, unless triggered.")
+        str | None, typer.Option(metavar="TIME", help="Give up after this long with no frame, not when one is overdue.")
     ] = None,
     force: Force = False,
 ) -> None:
     """Record every frame, with settings and timestamps, until a limit or Ctrl-C."""
-    from camlinkd.cli import recorder
-    from camlinkd.cli.recording import NpyStack, Recording, TiffStack
+    from camlinkd.cli.recorder import ENDINGS, Limits, Recorder
+    from camlinkd.cli.recording import Recording
+    from camlinkd.cli.stacks import NpyStack, TiffStack
 
     stacks: dict[str, type[TiffStack | NpyStack]] = {".tiff": TiffStack, ".tif": TiffStack, ".npy": NpyStack}
-    stack, log_file = files.by_suffix(file, stacks), file.with_name(f"{file.name}.json")
+    stack, log_file = files.by_suffix(file, stacks), files.account_of(file)
     duration, silence = _time("--seconds", seconds, "s"), _time("--timeout", timeout, "s")
     chosen = session.camera(camera)
     status, settings = chosen.status(), {name: each["value"] for name, each in chosen.features().items()}
     about = {"camera": chosen.id, "model": status["model"], "serial": status["serial"], "settings": settings}
-    silence = silence or (math.inf if settings.get("TriggerMode") == "On" else _SILENCE_SECONDS)
+    silence = silence or (math.inf if settings.get("TriggerMode") == "On" else None)
+    limits = Limits(frames or math.inf, duration or math.inf, silence)
     with (
-        files.creating(log_file, force=force) as log,
-        files.creating(file, force=force) as target,
         chosen.frames(mode="all", reconnect=_RECONNECT_SECONDS) as stream,
+        held_signals() as stop,
+        closing(files.Growing(file, force=force)) as growing,
     ):
-        recording = Recording(stack(target), log, about, int(settings.get("Height") or 0))
-        ended = recorder.record(stream, recording, recorder.Limits(frames or math.inf, duration or math.inf, silence))
-        summary = recording.close(ended)
+        for earlier in growing.earlier:
+            output.note(f"{earlier} is from another recording that has not finished. It is left as it is.")
+        recording = Recording(stack(growing.files[0]), growing.files[1], about, int(settings.get("Height") or 0))
+        try:
+            ended = Recorder(chosen, stream, recording, limits, stop).run(status)
+        finally:
+            if not recording.count:
+                growing.discard()
+        why = f"{ENDINGS[ended]} {recording.failure}." if recording.failure else ENDINGS[ended]
         if not recording.count:
             if ended == "interrupted":
                 raise KeyboardInterrupt
-            raise CameraTimeout(f"There were no frames, so no file was written. {recorder.ENDINGS[ended]}".strip())
+            if recording.failure:
+                raise StorageFailed(f"Cannot write {file}: {recording.failure}. Not even one frame was saved.")
+            raise CameraTimeout(f"There were no frames, so no file was written. {why}".strip())
+        try:
+            summary = recording.close(ended)
+            growing.publish()
+        except (OSError, ConfigError) as error:
+            cause = "that name has been taken meanwhile" if isinstance(error, ConfigError) else error.strerror
+            raise StorageFailed(f"Cannot finish {file}: {cause}. The recording is in {growing.kept_as}.") from None
     session.data({"file": str(file), "account": str(log_file), **summary})
     session.say(f"Saved {output.counted(recording.count, 'frame')} to {file}, with {recording.lost} lost.")
     session.say(f"Settings and timestamps are in {log_file}.")
     if recording.breaks:
         output.note("The connection broke meanwhile, so more frames may be missing than were counted.")
     if ended != "complete":
-        output.note(recorder.ENDINGS[ended])
+        output.note(why)
     if ended == "interrupted" and (frames or duration):
         raise typer.Exit(Exit.INTERRUPTED)
     if recording.lost or recording.breaks or ended not in ("complete", "interrupted"):

@@ -5,59 +5,30 @@ from collections.abc import Mapping
 from typing import BinaryIO
 
 import numpy as np
-import tifffile
 
+from camlinkd.cli.files import write_at
+from camlinkd.cli.stacks import NpyStack, TiffStack
 from camlinkd_client import Frame
 
 FORMAT = {"format": "camlinkd-recording", "format_version": 1}
 
-
-class TiffStack:
-    """Each page's description has that frame's account, and the first has the settings too."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._writer = tifffile.TiffWriter(file, bigtiff=True)
-
-    def add(self, pixels: np.ndarray, account: Mapping[str, object]) -> None:
-        self._writer.write(pixels, photometric="minisblack", description=json.dumps(account), metadata=None)
-
-    def close(self) -> None:
-        self._writer.close()
-
-
-class NpyStack:
-    """NumPy leaves room in the header for the first axis to grow, so it can be written again at the end."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._count = 0
-
-    def add(self, pixels: np.ndarray, account: Mapping[str, object]) -> None:
-        if not self._count:
-            self._dtype, self._shape = pixels.dtype.str, pixels.shape
-            self._write_header()
-        self._file.write(pixels.data)
-        self._count += 1
-
-    def close(self) -> None:
-        if self._count:
-            self._write_header()
-
-    def _write_header(self) -> None:
-        self._file.seek(0)
-        header = {"descr": self._dtype, "fortran_order": False, "shape": (self._count, *self._shape)}
-        np.lib.format.write_array_header_1_0(self._file, header)
+_SUMMARY_BYTES = 256
+_RESERVED_BYTES = 4096
 
 
 class Recording:
+    """Both files are valid after each frame. Until `close`, the account's `ended` is "unfinished"."""
+
     def __init__(self, stack: TiffStack | NpyStack, log: BinaryIO, about: Mapping[str, object], height: int) -> None:
         self.count = self.lost = self.breaks = 0
         self.seconds = 0.0
         """From the first frame to the last, by their timestamps."""
+        self.failure = ""
+        """Why a frame could not be written."""
         self._stack, self._log, self._about, self._height = stack, log, {**FORMAT, **about}, height
         self._first_ns = 0
         self._geometry: tuple[int, int, str] | None = None
-        log.write(json.dumps(self._about).removesuffix("}").encode() + b',\n"frames": [')
+        self._summary_at = self._log_size = 0
 
     def fits(self, frame: Frame) -> bool:
         if self._geometry is None:
@@ -79,17 +50,34 @@ class Recording:
             pixels, account["lines"] = np.pad(pixels, ((0, missing), (0, 0))), frame.height
         if frame.gap:
             account["reconnected"] = True
-            self.breaks += 1
+        lead = "," if self.count else json.dumps(self._about).removesuffix("}") + ',\n"frames": ['
+        entry = f"{lead}\n{json.dumps(account)}".encode()
+        self._reserve(self._summary_at + len(entry) + _SUMMARY_BYTES)
         self._stack.add(pixels, account if self.count else self._about | account)
-        self._log.write(f"{',' if self.count else ''}\n{json.dumps(account)}".encode())
         self.seconds = self.seconds_at(frame)
         self.count += 1
         self.lost += frame.lost
+        self.breaks += bool(frame.gap)
+        write_at(self._log, self._summary_at, entry + _as_tail(self._summary("unfinished")))
+        self._summary_at += len(entry)
 
     def close(self, ended: str) -> dict[str, object]:
         """Returns the summary."""
+        summary = self._summary(ended)
         self._stack.close()
-        geometry = dict(zip(("height", "width", "pixel_format"), self._geometry or (), strict=False))
-        summary = {"count": self.count, "lost": self.lost, "breaks": self.breaks, "ended": ended, **geometry}
-        self._log.write(f"\n],\n{json.dumps(summary).removeprefix('{')}\n".encode())
+        if self.count:
+            self._log.truncate(write_at(self._log, self._summary_at, _as_tail(summary)))
         return summary
+
+    def _reserve(self, size: int) -> None:
+        """Grow the account by blanks before a frame is written, so that a full disk leaves room for the summary."""
+        if size > self._log_size:
+            self._log_size = write_at(self._log, self._log_size, b" " * (size - self._log_size + _RESERVED_BYTES))
+
+    def _summary(self, ended: str) -> dict[str, object]:
+        geometry = dict(zip(("height", "width", "pixel_format"), self._geometry or (), strict=False))
+        return {"count": self.count, "lost": self.lost, "breaks": self.breaks, "ended": ended, **geometry}
+
+
+def _as_tail(summary: Mapping[str, object]) -> bytes:
+    return f"\n],\n{json.dumps(summary).removeprefix('{')}\n".encode()

@@ -4,7 +4,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, TypeVar
 
 import typer
@@ -49,11 +49,17 @@ def progress_bar(title: str) -> Iterator[Callable[[float | None, str], None]]:
         TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[remark]}")
     )
     columns = title_column, BarColumn(24), TaskProgressColumn(), TimeElapsedColumn(), remark_column
-    with Progress(*columns, console=output.console(stderr=True), transient=True) as bar:
+    bar = Progress(*columns, console=output.console(stderr=True), transient=True)
+    bar.start()
+    try:
         task = bar.add_task(output.inert(title), total=None, remark="")
         yield lambda fraction, remark: bar.update(
             task, total=None if fraction is None else 1, completed=fraction, remark=output.inert(remark)
         )
+    finally:
+        # The terminal may have closed, which must not undo the work.
+        with suppress(OSError):
+            bar.stop()
 
 
 def finish(title: str, start: Callable[[], "Job[T]"]) -> T:

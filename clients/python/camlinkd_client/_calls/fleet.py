@@ -93,4 +93,4 @@ class FleetCalls(Bound[IO]):
     ) -> Request[answers.FleetFired]:
         """Fire the cameras that fit all that is given. With `format`, each one's `image` is in base64."""
         body = {"select": given({"ids": ids, "labels": labels, "model": model})}
-        return Request("POST", "/v1/fleet/trigger", {"format": format, **pulses}, body)
+        return Request("POST", "/v1/fleet/trigger", {"format": format, **pulses}, body, awaits_frame=True)

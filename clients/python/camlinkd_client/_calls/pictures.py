@@ -56,25 +56,35 @@ class PictureCalls(OneCamera[IO]):
     @Call
     def snapshot(self, *, fresh: bool = False) -> Request[Frame]:
         """The newest frame, or with `fresh` one whose exposure began after this call."""
-        return Request("GET", f"{self._path}/snapshot.npy", {"fresh": fresh}, read=partial(from_npy, self.id))
+        return Request(
+            "GET", f"{self._path}/snapshot.npy", {"fresh": fresh}, read=partial(from_npy, self.id), awaits_frame=True
+        )
 
     @Call
     def snapshot_file(self, format: ImageFormat, *, fresh: bool = False) -> Request[bytes]:
-        return Request("GET", f"{self._path}/snapshot.{segment(format)}", {"fresh": fresh}, read=content)
+        return Request(
+            "GET", f"{self._path}/snapshot.{segment(format)}", {"fresh": fresh}, read=content, awaits_frame=True
+        )
 
     @Call
     def trigger(self, **pulses: Unpack[Pulses]) -> Request[answers.Fired]:
         """Fire, and leave the frame to the stream."""
-        return Request("POST", f"{self._path}/trigger", pulses)
+        return Request("POST", f"{self._path}/trigger", pulses, awaits_frame=True)
 
     @Call
     def capture(self, **pulses: Unpack[Pulses]) -> Request[Frame]:
         """Fire, and return the frame that this caused."""
-        return Request("POST", f"{self._path}/trigger", {"format": "npy", **pulses}, read=partial(from_npy, self.id))
+        return Request(
+            "POST",
+            f"{self._path}/trigger",
+            {"format": "npy", **pulses},
+            read=partial(from_npy, self.id),
+            awaits_frame=True,
+        )
 
     @Call
     def capture_file(self, format: ImageFormat, **pulses: Unpack[Pulses]) -> Request[bytes]:
-        return Request("POST", f"{self._path}/trigger", {"format": format, **pulses}, read=content)
+        return Request("POST", f"{self._path}/trigger", {"format": format, **pulses}, read=content, awaits_frame=True)
 
     @JobCall
     def check_frames(self, *, progress: Progress = None) -> Request[answers.FrameCheck]:

@@ -5,6 +5,9 @@ import { keepOpen } from "./socket.js";
 const JOB_POLL_MS = 300;
 const EVENT_SILENCE_MS = 10_000;
 const REQUEST_MS = 120_000;
+// These routes may wait for an exposure, and a line-scan frame can take minutes.
+const AWAITS_FRAME = /\/(trigger|snapshot\.\w+)(\?|$)/;
+const FRAME_MS = 1_200_000;
 
 /**
  * @typedef {object} RequestOptions
@@ -75,7 +78,7 @@ export class Client {
     const response = await fetch(this.#url(path, query), {
       method,
       cache: "no-store",
-      signal: AbortSignal.timeout(REQUEST_MS),
+      signal: AbortSignal.timeout(AWAITS_FRAME.test(path) ? FRAME_MS : REQUEST_MS),
       body: isJson ? JSON.stringify(body) : /** @type {Blob | undefined} */ (body),
       headers: {
         ...(isJson && { "Content-Type": "application/json" }),
