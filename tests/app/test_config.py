@@ -74,9 +74,24 @@ def test_a_mistake_is_named_with_its_line(tmp_path, more, message):
     assert message in error.value.detail
 
 
-def test_a_value_in_a_code_page_is_not_guessed_at(tmp_path):
+def test_no_break_spaces_and_numbers_in_quotes_are_understood(tmp_path):
+    more = """baud = "9600"  # it's "slow
+    [cameras.b]
+    link = "COM3"
+    grabber = { type = "raw", source = "frames.raw", partial_after = "2,5" }
+    [modbus]
+    writable = "true"
+    """
+    config = load(tmp_path, (CLEAN.replace("9000", '"9000"').replace('"3"', '"3 a"') + more).replace(" ", "\xa0"))
+    assert (config.server.port, config.cameras["inlet"].baud, config.modbus.writable) == (9000, 9600, True)
+    assert config.cameras["inlet"].labels == {"line": "3\xa0a"}
+
+
+def test_only_a_western_code_page_is_read(tmp_path):
+    western = load(tmp_path, CLEAN.replace('"3"', '"Süd"').encode("cp1252"))
+    assert western.cameras["inlet"].labels == {"line": "Süd"}
     with pytest.raises(ConfigError, match=r"line 9: cameras.inlet.labels.line: .* Save the file as UTF-8"):
-        load(tmp_path, CLEAN.replace('"3"', '"Süd"').encode("cp1252"))
+        load(tmp_path, CLEAN.replace('"3"', '"Линия"').encode("cp1251", "replace"))
 
 
 @pytest.mark.parametrize("content", [b"", b"\0" * 100, b"\xef\xbb\xbf\r\n"], ids=["nothing", "zeros", "mark"])

@@ -42,7 +42,17 @@ def test_profiles_go_to_files_and_back(camlinkd):
     assert len(camlinkd("profile versions night --json")["profiles"]) == 2
     assert "copy" in camlinkd("profile list")
     Path("old.json").write_text('{"description": "Größe"}', encoding="cp1252")
-    assert "UTF-8" in camlinkd("profile import old old.json", 2)
+    assert camlinkd("profile import old old.json --json")["description"] == "Größe"
+    assert "DeviceUserID was left out" in camlinkd("profile set old deviceuserid=inlet")
+
+
+def test_a_partial_restore_says_what_it_took_and_which_lines_it_left(camlinkd):
+    Path("some.pfs").write_text("Gain\t2.5\nGevSCPD\t0\nWidth\t642\n")
+    Path("some.json").write_text('{"features": {"Gain": 2.5,\n"GevSCPD": 0,\n"Width": 642}}')
+    for file in ("some.pfs", "some.json"):
+        said = camlinkd(f"restore cam {file} --partial")
+        assert ["Gain", "2.5"] in [line.split() for line in said.splitlines()]
+        assert all(words in said for words in ("Line 2: GevSCPD", "Line 3: Width", "took 1 setting, and left out 2"))
 
 
 @pytest.mark.parametrize("what", ["cam.json", "cam.json --settings", "cam.pfs"])

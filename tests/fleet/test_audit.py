@@ -116,3 +116,14 @@ async def test_refusals_that_wait_for_the_disk_leave_room_for_changes(start, mon
         trail.record_refusal("set", {}, Forbidden("No."))
     trail.record("set", {"Gain": (0, 1)})
     assert ([each["outcome"] for each in await entries(rig)], trail.lost) == (["ok", "forbidden", "forbidden"], 28)
+
+
+async def test_a_file_that_fails_its_check_is_recorded(start):
+    rig = await start(cam=sim("BC040M", frames=False))
+    for query in ("", "?dry_run=true"):
+        await rig.http.put(f"{C}/settings{query}", content="Gain\t99\n")
+    await rig.http.post(f"{C}/restore", json={"model": "BC160M", "features": {}})
+    assert [(each["action"], each["outcome"]) for each in await entries(rig, camera="cam")] == [
+        ("restore_backup", "invalid_request"),
+        ("restore_settings", "invalid_value"),
+    ]

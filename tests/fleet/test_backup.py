@@ -170,3 +170,24 @@ async def test_a_model_goes_in_any_letter_case_but_only_once(start):
     assert ok(await rig.http.put(f"{C}/settings", json={"model": "bc040m", "features": {"Gain": 2}}))["values"]["Gain"]
     twice = {"models": {"BC040M": {"Gain": 1}, "bc040m": {"Gamma": 0.5}}}
     assert "twice" in problem(await rig.http.put("/v1/profiles/day", json=twice), 422, "invalid_request")
+
+
+async def test_numbers_in_quotes_are_understood_in_every_file(start):
+    rig = await start(cam=sim("BC040M", frames=False))
+    features, meant = {"Gain": "2,5", "Width": "320", "ReverseX": "true"}, {"Gain": 2.5, "Width": 320, "ReverseX": True}
+    file = {"format_version": "1", "features": features}
+    assert ok(await rig.http.put("/v1/profiles/day", json=file))["features"] == meant
+    for method, route, body in [
+        ("PUT", "settings", {"json": file}),
+        ("PUT", "settings?partial=true", {"json": file}),
+        ("PUT", "settings", {"content": "".join(f'{name}\xa0"{value}"\n' for name, value in features.items())}),
+        ("POST", "restore", {"json": file | {"tables": {"sequencer": {"set": ["3"]}}}}),
+    ]:
+        await rig.change(Gain=0, Width=640, ReverseX=False)
+        await rig.done(await rig.http.request(method, f"{C}/{route}", **body))
+        assert meant.items() <= (await rig.values()).items()
+    await rig.done(await rig.http.put(f"{C}/defect-pixels", json={"pixels": [["5", 6.0]]}))
+    assert await rig.done(await rig.http.get(f"{C}/defect-pixels")) == {"pixels": [[5, 6]]}
+    problem(await rig.http.put(f"{C}/defect-pixels", json={"pixels": [["1.000", 6]]}), 422, "invalid_value")
+    unclear = await rig.http.put("/v1/profiles/day", json={"features": {"ExposureTime": "1,500"}})
+    assert "thousands" in problem(unclear, 422, "invalid_value")

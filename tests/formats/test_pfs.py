@@ -1,7 +1,9 @@
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from camlinkd.errors import TooLarge
-from camlinkd.formats.pfs import MAX_LINES, read_pfs
+from camlinkd.formats.pfs import MAX_LINES, read_pfs, write_pfs
 
 
 @pytest.mark.parametrize("ending", [b"", b"\r\n"])
@@ -19,3 +21,11 @@ def test_a_long_line_is_read_in_one_pass():
 def test_a_selector_is_the_same_in_any_letter_case(again):
     (line,) = read_pfs(f"GainSelector\tTap1\n{again}".encode())
     assert list(line.selection.values()) == ["All"]
+
+
+@given(st.text(' "{}=#;,ab', max_size=16))
+@example(" x")
+@example("{a=b} c")
+def test_any_text_reads_back(text):
+    (line,) = read_pfs(write_pfs({"DeviceUserID": text}, "number\n1").encode())
+    assert (line.value, line.selection) == (text, {})

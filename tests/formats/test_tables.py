@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from camlinkd.errors import InvalidRequest
+from camlinkd.errors import InvalidRequest, TooLarge
+from camlinkd.formats.sheet import MAX_COMMENTS
 from camlinkd.formats.tables import Column, Shape, read_csv, write_csv
 
 POINTS = Shape((Column("x", 0, 1439), Column("y", 0, 1079)), 0, 4)
@@ -27,6 +28,19 @@ FLAT = Shape((Column("gain", 0, 65535), Column("offset", 0, 65535)), 2, 2, "pixe
         "[Defects]\n1.0\t2\n1030\t0x28\n",
         '"x", "y"\r"1", "2"\r"1030", "40",,\r',
         ",x,y\n,1,2\n,1030,40",
+        "# row col\n2 1\n40 1030\n",
+        "# row col\n2,1\n40,1030\n",
+        "#Row, Column\n2 1\n40 1030\n",
+        "# y [px] x [px]\n2 1\n40 1030\n",
+        "y (px) x (px)\n2 1\n40 1030\n",
+        "Zeile;Spalte\n2;1\n40;1030",
+        "row,x,y\n1,1,2\n2,1030,40",
+        "# hot pixels\n1 2\n1030 40\n# checked",
+        "x,y\npx,px\n1,2\n1030,40",
+        "y;x;note\n[pixel];(pixel);free text\n2;1\n40;1030",
+        "24.12.2026\n1;2\n1030;40",
+        '"1" "2"\n"1030" "40"',
+        "1\xa02\n1030\xa040",
     ],
 )
 def test_a_sheet_reads_the_same_however_it_was_saved(text, encoding):
@@ -42,6 +56,7 @@ def test_a_sheet_reads_the_same_however_it_was_saved(text, encoding):
         "in;out\n0;7\n1;9",
         "Nr,value\n1,7\n2,9",
         "The value table\n0 7\n1 9",
+        "index,value\n-,DN\n0,7\n1,9",
     ],
 )
 def test_the_column_that_numbers_the_rows_is_optional(text):
@@ -63,10 +78,26 @@ def test_the_column_that_numbers_the_rows_is_optional(text):
         (POINTS, "", "empty"),
         (POINTS, "PK\x03\x04\x14", "Save the sheet as CSV"),
         (POINTS, ("1" * 100_000 + "x\n") * 2, "no rows of numbers"),
-        (POINTS, "row,column\n1,2", "Line 1 has no column named x or y"),
+        (POINTS, "v,u\n1,2", "Line 1 has no column named x or y"),
+        (POINTS, "v,u\npx,px\n1,2", "Line 1 has no column named x or y"),
+        (POINTS, "# r c\n1 2", "Line 1 has no column named x or y"),
+        (POINTS, "# ligne colonne\n1,2", "Line 1 has no column named x or y"),
+        (POINTS, "# hot pixels as (row, col)\n1 2", "Line 1 names y before x"),
+        (POINTS, "PixelY PixelX\n1;2", "Line 1 names y before x"),
+        (FLAT, "# offset and gain\n1 2\n3 4", "Line 1 names offset before gain"),
+        (POINTS, "10;20\n30;40\n50,60\n", "Line 3 is separated by commas, and other lines by semicolons"),
+        (POINTS, "10;20\n30,40\n50,60\n", "Line 1 is separated by semicolons, and other lines by commas"),
+        (POINTS, "10 20\n30;40\n50;60\n", "Line 1 is separated by spaces"),
+        (POINTS, "(10, 20)\n30;40\n50;60\n", "Line 1"),
+        (POINTS, "10;20 hot\n30,40\n50,60\n", "Line 1"),
+        (CURVE, "0;7\n0,7\n1,9", "Line 1 is separated by semicolons"),
+        (POINTS, "10;20\nx;y\n30;40", "Line 1 has numbers above the header"),
+        (POINTS, "10;20\n30;40\nchecked\n", 'Line 3 is "checked", which is no row of numbers'),
+        (POINTS, "x,y\nten,twenty\n3,4", "Line 2: x"),
+        (POINTS, "x,y\n(10),(20)\n3,4", "Line 2: x"),
         (POINTS, "x,y\n1,25e-1", "must be a whole number"),
         (FLAT, "pixel,gain\n0,7\n1,9", "no column named offset"),
-        (FLAT, "gain,offset\nx,DN\n7,0\n9,0", "Line 2: gain"),
+        (FLAT, "gain,offset\nx,DN\n7,0", "2 entries, not 1"),
         (CURVE, "index\n0\n1", "no column named value"),
         (CURVE, "input,value\n1,9\n0,7", "in another order"),
         (CURVE, "index,value,index\n0,7,1\n1,9,0", "two columns named index"),
@@ -89,3 +120,17 @@ def test_what_is_written_reads_back(rows):
 
 def test_a_space_in_a_lone_column_marks_the_thousands():
     assert read_csv(CURVE, b"7\n4 095") == [(7,), (4095,)]
+
+
+def test_a_table_of_a_fixed_length_takes_any_units():
+    assert read_csv(FLAT, b"offset,gain\ngrey levels,1/4096\n0,7\n0,9") == [(7, 0), (9, 0)]
+
+
+def test_full_width_digits_are_digits():
+    assert read_csv(POINTS, "x,y\n\uff11\uff12\uff0c\uff13".encode()) == [(12, 3)]
+
+
+def test_the_limit_on_comments_is_exact():
+    assert read_csv(POINTS, b"# note\n" * MAX_COMMENTS + b"# y x\n2 1") == [(1, 2)]
+    with pytest.raises(TooLarge):
+        read_csv(POINTS, b"# note\n" * (MAX_COMMENTS + 1) + b"1 2")

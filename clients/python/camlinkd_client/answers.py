@@ -153,6 +153,7 @@ class LeftOut(TypedDict):
 class Restored(TypedDict):
     revision: int
     values: dict[str, Value | None]
+    tables: list[str]
     left_out: list[LeftOut]
 
 

@@ -6,18 +6,19 @@ from typing import Annotated, Literal
 from fastapi import Path, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from camlinkd.api.features import Changed, Discard, DryRun, IfMatch, make_change, tag
+from camlinkd.api.features import Changed, Discard, DryRun, IfMatch, expected_revision, make_change, tag
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import parse_body
 from camlinkd.api.routing import CAMERA, TheCamera, ThePlant, Unreachable, body_schema, new_router
-from camlinkd.cameras.fitting import leave_out_refused, split_lacking, without_identity
+from camlinkd.cameras.fitting import from_file
 from camlinkd.cluster import backups
 from camlinkd.errors import InvalidRequest, InvalidValue
 from camlinkd.fleet import backup
 from camlinkd.fleet.backup import BackupFile, SettingsFile
-from camlinkd.fleet.pfs_import import LeftOut, interpret
+from camlinkd.fleet.pfs_import import interpret
+from camlinkd.fleet.settings_import import Import, LeftOut, Source
 from camlinkd.formats.pfs import read_pfs, write_pfs
-from camlinkd.formats.strict_json import looks_like_json, parse_json
+from camlinkd.formats.strict_json import lines_of_keys, looks_like_json, parse_json
 from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.procedures import TableWritten
 from camlinkd.runtime.settings import Settings
@@ -35,6 +36,7 @@ BackupId = Annotated[int, Path(ge=1, le=_LAST_ID)]
 
 
 class Restored(Changed):
+    tables: list[str] = Field(description="The tables that the file held, and that were taken with it.")
     left_out: list[LeftOut]
 
 
@@ -73,28 +75,48 @@ async def restore_settings(
     discard: Discard = False,
     if_match: IfMatch = None,
 ) -> Restored:
-    """As one change, whatever the camera's present state. JSON and .pfs are told apart."""
+    """As one change, whatever the camera's present state. JSON and .pfs are told apart.
+
+    A .pfs file with a look-up table is answered when that is written, however long it takes.
+    """
     data = await request.body()
-    values, left_out = await asyncio.to_thread(_read_settings, data, given, camera.settings, partial)
-    if left_out and not partial:
-        named = " ".join(f"Line {each.line}, {each.name}: {each.reason}" for each in left_out[:_LINES_NAMED])
-        raise InvalidValue(f"{len(left_out)} of the lines cannot be applied. {named} ?partial=true applies the rest.")
-    change = await make_change(camera, values, response, dry_run=dry_run, discard=discard, if_match=if_match)
-    return Restored(revision=change.after.revision, values=change.values, left_out=left_out)
+    with camera.host.audit.checking("restore_settings", {"file": None}, camera=camera.id, dry_run=dry_run):
+        found = await asyncio.to_thread(_read_settings, data, given, camera.settings, partial)
+    if found.tables and not dry_run:
+        change = await backup.import_with_tables(camera, found, revision=expected_revision(if_match), discard=discard)
+        tag(response, change.after)
+    else:
+        change = await make_change(camera, found.values, response, dry_run=dry_run, discard=discard, if_match=if_match)
+    return Restored(
+        revision=change.after.revision, values=change.values, tables=list(found.tables), left_out=found.left_out
+    )
 
 
-def _read_settings(
-    data: bytes, given: str | None, now: Settings, partial: bool
-) -> tuple[dict[str, object], list[LeftOut]]:
-    if given == "pfs" or (given is None and not looks_like_json(data)):
-        return interpret(read_pfs(data), now)
-    file = parse_body(SettingsFile, parse_json(data))
-    if not partial:
-        return backup.fitting_features(file, now), []
-    usable, lacking = split_lacking(now.model, now.state, without_identity(now.model, file.features))
-    kept, reasons = leave_out_refused(now.model, now.state, usable)
-    reasons |= dict.fromkeys(lacking, f"The {now.model.name} cannot set it.")
-    return kept, [LeftOut(None, name[:128].encode("utf-8", "replace").decode(), why) for name, why in reasons.items()]
+def _read_settings(data: bytes, given: str | None, now: Settings, partial: bool) -> Import:
+    is_pfs = given == "pfs" or (given is None and not looks_like_json(data))
+    found = interpret(read_pfs(data), now) if is_pfs else _read_json(data, now, partial)
+    if (refused := found.refused) and not partial:
+        named = " ".join(f"Line {each.line}, {each.name}: {each.reason}" for each in refused[:_LINES_NAMED])
+        raise InvalidValue(f"{len(refused)} of the lines cannot be applied. {named} ?partial=true applies the rest.")
+    return found
+
+
+def _read_json(data: bytes, now: Settings, partial: bool) -> Import:
+    file, lines, found = parse_body(SettingsFile, parse_json(data)), lines_of_keys(data), Import(now)
+    for name, value in file.features.items():
+        feature, source = now.model.by_name.get(name), Source(lines.get(name), name)
+        if feature and feature.identity:
+            found.pass_identity(feature, value, source)
+        elif partial:
+            try:
+                found.take(name, from_file(feature, value) if feature else value, source)
+            except InvalidValue as error:
+                found.refused.append(source.left_out(error.detail))
+    if partial:
+        found.fit()
+    else:
+        found.values = backup.fitting_features(file, now)
+    return found
 
 
 @router.post(f"{CAMERA}/backups", **or_job(BackupMade))
@@ -142,5 +164,7 @@ async def restore_backup(
         raise InvalidRequest("Send a backup's file as the body, or name a stored one with ?backup=NUMBER.")
     if number:
         data = (await backups.text(plant, number)).encode()
-    file = await asyncio.to_thread(lambda: parse_body(BackupFile, parse_json(data)))
-    return await result_or_job(await backup.start_restore(camera, file, discard=discard), prefer)
+    with camera.host.audit.checking("restore_backup", {"file": None}, camera=camera.id):
+        file = await asyncio.to_thread(lambda: parse_body(BackupFile, parse_json(data)))
+        job = await backup.start_restore(camera, file, discard=discard)
+    return await result_or_job(job, prefer)

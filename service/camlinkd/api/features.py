@@ -125,7 +125,7 @@ async def make_change(
     discard: bool,
     if_match: str | None,
 ) -> Change:
-    revision = _expected_revision(if_match)
+    revision = expected_revision(if_match)
     if dry_run:
         with camera.host.audit.checking("set", values, camera=camera.id, dry_run=True):
             change = camera.preview(values, revision=revision, discard=discard)
@@ -143,7 +143,7 @@ def _etag(settings: Settings) -> dict[str, str]:
     return {"ETag": f'"{_THIS_RUN}-{settings.revision}"'}
 
 
-def _expected_revision(if_match: str | None) -> int | None:
+def expected_revision(if_match: str | None) -> int | None:
     if if_match is None or if_match.strip() == "*":
         return None
     named = (_ETAG.fullmatch(part.strip()) for part in if_match.split(","))

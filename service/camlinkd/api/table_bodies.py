@@ -7,11 +7,12 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from camlinkd.api.routing import StrictBody
+from camlinkd.formats.quoted_values import Whole
 from camlinkd.formats.tables import Row
 
 _USER_BYTES = 64
 # A list of a million wrong entries should cost one error, not a million.
-Numbers = Annotated[list[int], Field(fail_fast=True)]
+Numbers = Annotated[list[Whole], Field(fail_fast=True)]
 
 
 class TableBody(StrictBody):

@@ -88,7 +88,7 @@ def announce(plant: Plant, file: ConfigFile, url: str, certificate: Path | None)
 def _text(file: ConfigFile, key: str, name: str) -> str:
     try:
         with (file.folder / name).open("rb") as opened:
-            return decode_text(opened.read(_FILE_BYTES))
+            return decode_text(opened.read(_FILE_BYTES), unicode_only=True)
     except OSError as error:
         raise file.error(("cluster", key), f"{file.folder / name} cannot be read: {error.strerror}.") from None
 

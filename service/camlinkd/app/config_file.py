@@ -14,7 +14,8 @@ from pydantic_core import ErrorDetails
 from camlinkd.app.config import CameraConfig, Config, ServerConfig
 from camlinkd.cluster.config import ClusterConfig
 from camlinkd.errors import ConfigError
-from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, WORD_PROCESSOR, decode_text
+from camlinkd.formats.quoted_values import validate_unquoting
+from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, WORD_PROCESSOR, decode_text, plain_spaces_between_strings
 from camlinkd.hmi.modbus.config import ModbusConfig, Recipe
 from camlinkd.hmi.opcua.config import OpcuaConfig
 
@@ -62,7 +63,7 @@ class ConfigFile:
 
 
 def read_config(path: Path) -> ConfigFile:
-    text = decode_text(_read_bytes(path))
+    text = plain_spaces_between_strings(decode_text(_read_bytes(path)))
     if not text.strip():
         # As a failed save leaves it. A reload would remove every camera.
         raise ConfigError(f"{path} is empty. For a service with no cameras, put [server] in it.")
@@ -79,7 +80,7 @@ def read_config(path: Path) -> ConfigFile:
     if misread:
         raise ConfigError(_locate(path, text, *misread))
     try:
-        return ConfigFile(Config.model_validate(tables), path, text)
+        return ConfigFile(validate_unquoting(Config.model_validate, tables), path, text)
     except ValidationError as error:
         problems = error.errors(include_url=False, include_input=False)[:_PROBLEMS_NAMED]
         raise ConfigError("\n".join(_locate(path, text, p["loc"], _in_words(p)) for p in problems)) from None
@@ -103,7 +104,7 @@ def _syntax_advice(text: str, message: str) -> str:
     if UNREADABLE in line:
         return f"That line {SAVE_AS_UTF8}."
     if any(mark in line for mark in WORD_PROCESSOR):
-        return "That line has a word processor's quotes or spaces; type plain ones."
+        return "That line has a word processor's quotes; type plain ones."
     if message.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         return "It is given twice; keep one."
     if "\\" in line:

@@ -2,17 +2,25 @@
 
 from collections.abc import Mapping
 
-from camlinkd.cameras.feature import Value
+from camlinkd.cameras.feature import Feature, Value
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import plan_change
 from camlinkd.cameras.registers import State
 from camlinkd.errors import InvalidRequest
+from camlinkd.formats.quoted_values import as_boolean, as_number
 
 
 def settings_of(model: Model, state: State) -> dict[str, Value]:
     """Every writable setting that has a value which can be written back. The camera's identity is no setting."""
     values = ((f, f.read(state)) for f in model.features if f.writable and f.setting and not f.identity)
     return {f.name: value for f, value in values if value is not None and (not f.choices or value in f.choices)}
+
+
+def from_file(feature: Feature, value: object) -> object:
+    """A file's value, which may be a number in quotes. Other text stays, for the feature to say what it takes."""
+    if not isinstance(value, str) or feature.kind in ("enumeration", "string"):
+        return value
+    return as_boolean(value) if feature.kind == "boolean" else as_number(value, whole=feature.kind == "integer")
 
 
 def without_identity(model: Model, values: Mapping[str, object]) -> dict[str, object]:

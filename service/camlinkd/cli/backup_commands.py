@@ -2,16 +2,19 @@
 
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from camlinkd.cli import completion, files, output
 from camlinkd.cli.options import CameraName, Discard, DryRun, Force, Partial
 from camlinkd.cli.session import FLEET, Session, client_command
-from camlinkd.cli.waiting import finish
+from camlinkd.cli.waiting import finish, progress_bar
 from camlinkd.errors import ConfigError
 from camlinkd.formats.strict_json import looks_like_json, parse_json
+
+if TYPE_CHECKING:
+    from camlinkd_client.answers import Restored
 
 commands = typer.Typer()
 
@@ -70,19 +73,32 @@ def restore(
         raise ConfigError("Name either a file or --backup N. `camlinkd backup --list` has the numbers.")
     chosen = session.camera(camera)
     if isinstance(source, bytes) and not _is_backup(source):
-        restored = chosen.restore_settings(source, partial=partial, dry_run=dry_run, discard=discard)
-        session.data(restored)
-        for each in restored["left_out"]:
-            output.note(f"{each['name']} was left out. {each['reason']}")
-        if dry_run:
-            session.table(("Feature", "Would be"), restored["values"].items())
-        session.say("Nothing was written." if dry_run else f"Restored the settings of {chosen.id}.")
+        with progress_bar("Restoring"):
+            restored = chosen.restore_settings(source, partial=partial, dry_run=dry_run, discard=discard)
+        _report(session, chosen.id, restored, dry_run=dry_run, partial=partial)
         return
     if dry_run or partial:
         raise ConfigError("--dry-run and --partial are for a file of settings. A backup is restored whole.")
     written = finish("Restoring", lambda: chosen.restore.start(source, discard=discard))
     session.data(written)
     session.say(f"Restored {chosen.id}, {'and verified it' if written['verified'] else 'but could not verify it all'}.")
+
+
+def _report(session: Session, camera: str, restored: "Restored", *, dry_run: bool, partial: bool) -> None:
+    session.data(restored)
+    # An older service names no tables.
+    values, tables, left_out = restored["values"], restored.get("tables", []), restored["left_out"]
+    if dry_run or partial:
+        rows = [*values.items(), *((f"{table} (table)", "as in the file") for table in tables)]
+        session.table(("Feature", "Would be" if dry_run else "Now"), rows, "There is nothing in the file to take.")
+    for each in left_out:
+        where = f"Line {each['line']}: " if each["line"] else ""
+        output.note(f"{where}{each['name']} was left out. {each['reason']}")
+    if dry_run or not (values or tables):
+        session.say("Nothing was written.")
+        return
+    taken = " and ".join([output.counted(len(values), "setting"), *(f"the {table} table" for table in tables)])
+    session.say(f"Restored the settings of {camera}: took {taken}, and left out {len(left_out) or 'none'}.")
 
 
 def _is_backup(data: bytes) -> bool:

@@ -1,7 +1,7 @@
 """profile."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +9,7 @@ import typer
 
 from camlinkd.cli import completion, files, values
 from camlinkd.cli.options import CameraName, Force, ProfileName, Yes, profile_name
-from camlinkd.cli.output import local_time
+from camlinkd.cli.output import local_time, note
 from camlinkd.cli.session import Session, client_command, confirm
 from camlinkd.errors import InvalidRequest
 from camlinkd.formats.strict_json import parse_json
@@ -62,7 +62,7 @@ def set_values(
     given, name = values.assignments(settings, values.fleet_features(session)), profile_name(session, name)
     old = next((each for each in session.fleet.profiles() if each["name"] == name), None)
     content = {**old, "features": old["features"] | given} if old else {"features": given}
-    _saved(session, session.fleet.save_profile(name, content, if_version=old["version"] if old else None))
+    _saved(session, session.fleet.save_profile(name, content, if_version=old["version"] if old else None), given)
 
 
 @commands.command()
@@ -102,7 +102,7 @@ def import_file(session: Session, name: ProfileName, file: ProfileFile) -> None:
     content = parse_json(files.read(file))
     if not isinstance(content, dict):
         raise InvalidRequest(f'{file} should look like {{"features": {{"Gain": 6}}}}.')
-    _saved(session, session.fleet.save_profile(profile_name(session, name), content))
+    _saved(session, session.fleet.save_profile(profile_name(session, name), content), content.get("features", ()))
 
 
 @commands.command()
@@ -136,6 +136,9 @@ def _list(session: Session, profiles: list["Profile"]) -> None:
     session.table(("Profile", "Version", "Saved", "By", "Cameras", "Description"), rows, none)
 
 
-def _saved(session: Session, profile: "Profile") -> None:
+def _saved(session: Session, profile: "Profile", given: Iterable[str] = ()) -> None:
     session.data(profile)
+    for name in given:
+        if name not in profile["features"]:
+            note(f"{name} was left out. It is one camera's identity, which a profile does not carry.")
     session.say(f"Saved {profile['name']}, version {profile['version']}. `camlinkd apply` writes it to cameras.")

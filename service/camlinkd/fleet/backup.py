@@ -8,16 +8,18 @@ from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validat
 
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.feature import quoted
-from camlinkd.cameras.fitting import settings_of, split_lacking, without_identity
+from camlinkd.cameras.fitting import from_file, settings_of, split_lacking, without_identity
 from camlinkd.cameras.planning import Plan, plan_change
 from camlinkd.cameras.procedures import Supervisor, Unsupervised
 from camlinkd.errors import CamlinkError, ConflictingFeatures, InvalidRequest, InvalidValue, UnknownFeature, WrongState
+from camlinkd.fleet.settings_import import Import
+from camlinkd.formats.quoted_values import Whole
 from camlinkd.formats.tables import Row
 from camlinkd.runtime import procedures
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.live import Deed
-from camlinkd.runtime.settings import Settings
+from camlinkd.runtime.settings import Change, Settings
 from camlinkd.runtime.supervisor import start_job
 
 FORMAT_VERSION = 1
@@ -32,7 +34,7 @@ AnyValue = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"
 class Versioned(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    format_version: int = FORMAT_VERSION
+    format_version: Whole = FORMAT_VERSION
 
     @field_validator("format_version")
     @classmethod
@@ -51,7 +53,7 @@ class SettingsFile(Versioned):
 
 class BackupFile(SettingsFile):
     format: Literal["camlinkd-settings", "camlinkd-backup"] = "camlinkd-backup"
-    tables: dict[str, dict[str, Annotated[list[int], Field(fail_fast=True)]]] = Field(default={}, max_length=10)
+    tables: dict[str, dict[str, Annotated[list[Whole], Field(fail_fast=True)]]] = Field(default={}, max_length=10)
     left_out: dict[str, str] = Field(default={}, description="The tables that could not be read, and why.")
 
 
@@ -70,7 +72,9 @@ def fitting_features(file: SettingsFile, settings: Settings) -> dict[str, object
             f"The file is from a {quoted(file.model)}, and this camera is a {model.name}, whose sensor and ranges "
             "differ. To carry settings from one model to another, use a profile."
         )
-    usable, lacking = split_lacking(model, settings.state, without_identity(model, file.features))
+    given = without_identity(model, file.features)
+    typed = {name: from_file(model.by_name[name], v) if name in model.by_name else v for name, v in given.items()}
+    usable, lacking = split_lacking(model, settings.state, typed)
     if lacking:
         model.feature(lacking[0])
         raise UnknownFeature(f"{', '.join(lacking[:10])} cannot be written on this camera. Take that out of the file.")
@@ -134,6 +138,36 @@ async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> J
         doubt="Its tables may be part restored. Restore it again." if names else "",
     )
     return await start_job(camera, deed, work, procedures.written, check)
+
+
+async def import_with_tables(camera: Camera, found: Import, *, revision: int | None, discard: bool) -> Change:
+    """Write a file's tables and then its settings, so that no switch comes before its table. Whole or not at all."""
+
+    def check(_: Driver) -> None:
+        camera.preview(found.values, revision=revision, discard=discard)
+
+    async def work(driver: Driver, supervisor: Supervisor) -> None:
+        # The job has read the camera afresh.
+        check(driver)
+        before = dict(driver.state)
+        old = {name: await driver.tables[name].read(supervisor) for name in found.tables}
+        camera.picture_changes()
+        try:
+            for name, rows in found.tables.items():
+                await driver.tables[name].write(rows, supervisor)
+            await camera.apply(driver, plan_change(driver.model, driver.state, found.values))
+        except CamlinkError as error:
+            await _put_back(camera, driver, before, old, error)
+            raise
+
+    deed = Deed(
+        "restore_settings",
+        found.values,
+        about=dict.fromkeys(found.tables, (None, None)),
+        rewrites=tuple(subject for name in found.tables for subject in procedures.subjects_of_table(name)),
+        doubt="The look-up table may be part written. Load the file again.",
+    )
+    return await (await start_job(camera, deed, work, lambda _, change: change, check)).outcome()
 
 
 async def _put_back(

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from camlinkd.cameras.catalog import all_models, look_up
 from camlinkd.cameras.feature import Feature, quoted
+from camlinkd.cameras.fitting import from_file
 from camlinkd.cameras.kinds import is_number
 from camlinkd.cameras.model import Model
 from camlinkd.errors import (
@@ -156,10 +157,16 @@ class Profiles:
 
 
 def _as_stored(content: Mapping[str, Any]) -> dict[str, Any]:
-    """A profile's content without any camera's identity, which a file of an earlier release may hold."""
+    """A profile's content with its numbers out of quotes, and without the identity that an earlier release let in."""
+
+    known = _all_features()
 
     def section(values: Mapping[str, object]) -> dict[str, object]:
-        return {name: value for name, value in values.items() if not _is_identity(name)}
+        return {
+            name: from_file(known[name][0], value) if name in known else value
+            for name, value in values.items()
+            if not _is_identity(name)
+        }
 
     parts = {part: {key: section(values) for key, values in content[part].items()} for part in ("families", "models")}
     return {**content, "features": section(content["features"]), **parts}

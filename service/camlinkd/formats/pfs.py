@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from camlinkd.errors import InvalidRequest, TooLarge
-from camlinkd.formats.text import decode_text
+from camlinkd.formats.text import decode_text, plain_spaces
 
 FORMAT_VERSION = 1
 MAX_LINES = 20_000
@@ -13,6 +13,7 @@ MAX_LINES = 20_000
 _MARK = "# {05D8C294-F295-4dfb-9D01-096BD04049F4}"
 _LINE = re.compile(r"([A-Za-z]\w{0,127})(?:[\t ]+|$)(?:\{([^{}=]*=[^{}]*)\}(?:\t| +|$))?(.*)")
 _CHOICE = re.compile(r"\b(\w++) *+= *(\w+)")
+_QUOTED = re.compile(r'"(?:[^"]++|"")*+"')
 _MAX_SELECTORS = 200
 
 
@@ -26,13 +27,24 @@ class Line:
 
 
 def write_pfs(values: Mapping[str, object], comment: str) -> str:
+    comment = " ".join(comment.split())
     lines = [_MARK, "# GenApi persistence file (version 3.0.0)", f"# camlinkd format {FORMAT_VERSION}: {comment}"]
-    lines += (f"{name}\t{int(value) if isinstance(value, bool) else value}" for name, value in values.items())
+    lines += (f"{name}\t{_as_text(value)}" for name, value in values.items())
     return "\n".join(lines) + "\n"
 
 
+def _as_text(value: object) -> str:
+    """Text that would not read back as it is goes in quotes, with its own quotes doubled."""
+    text = str(int(value) if isinstance(value, bool) else value)
+    return '"' + text.replace('"', '""') + '"' if text != text.strip() or text.startswith(("{", '"')) else text
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1].replace('""', '"') if _QUOTED.fullmatch(text) else text
+
+
 def read_pfs(data: bytes) -> list[Line]:
-    text = decode_text(data)
+    text = plain_spaces(decode_text(data))
     if text.removesuffix("\n").count("\n") >= MAX_LINES:
         raise TooLarge(f"A .pfs file can have {MAX_LINES} lines at most. Save it without its look-up table.")
     if (ours := re.search(r"^# camlinkd format (\d{1,9})", text, re.MULTILINE)) and int(ours[1]) > FORMAT_VERSION:
@@ -49,7 +61,7 @@ def _script(text: str) -> Iterator[Line]:
             continue
         if not (match := _LINE.fullmatch(raw.lstrip())):
             raise InvalidRequest(f"Line {number} is not a name, a tab and a value. Is this a .pfs file?")
-        name, inline, value = match[1], match[2], match[3].strip()
+        name, inline, value = match[1], match[2], _unquoted(match[3].strip())
         # GenICam names a selector after what it selects: GainSelector governs Gain and GainAuto.
         folded = name.lower()
         governing = {stem: selector for stem, selector in selectors.items() if folded.startswith(stem)}

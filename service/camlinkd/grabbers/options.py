@@ -7,6 +7,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from camlinkd.errors import ConfigError
+from camlinkd.formats.quoted_values import validate_unquoting
 
 Options = TypeVar("Options", bound=BaseModel)
 
@@ -14,7 +15,7 @@ Options = TypeVar("Options", bound=BaseModel)
 def parse_options(model: type[Options], options: Mapping[str, object]) -> Options:
     """`options` as a `model`, or a `ConfigError` that names every key that is unknown, missing or bad."""
     try:
-        return model.model_validate(dict(options), extra="forbid")
+        return validate_unquoting(lambda data: model.model_validate(data, extra="forbid"), dict(options))
     except ValidationError as error:
         raise ConfigError(" ".join(_describe(problem, model) for problem in error.errors())) from None
 

@@ -70,9 +70,11 @@ class ControlCalls(OneCamera[IO]):
         discard: bool = False,
         if_revision: int | None = None,
     ) -> Request[answers.Restored]:
-        """From the content of a JSON or .pfs file, in any usual encoding."""
+        """From the content of a JSON or .pfs file, in any usual encoding. A look-up table in it can take minutes."""
         query = {"partial": partial, "dry_run": dry_run, "discard": discard}
-        return Request("PUT", f"{self._path}/settings", query, file, if_match=if_revision)
+        return Request(
+            "PUT", f"{self._path}/settings", query, file, if_match=if_revision, patient=isinstance(file, bytes)
+        )
 
     @Call
     def unassign_profile(self) -> Request[None]:

@@ -22,8 +22,10 @@ function settingsFiles(camera) {
   /** @param {File} body */
   async function load(body) {
     if (!(await confirmed(`Load ${body.name}?`, "It replaces the camera's present settings.", "Load"))) return;
-    await mindingUnsaved((query) => camera.request("PUT", "settings", { body, query }));
-    return "The settings are loaded.";
+    /** @type {{tables: string[], left_out: {name: string, reason: string}[]}} */
+    const { tables, left_out } = await mindingUnsaved((query) => camera.request("PUT", "settings", { body, query }));
+    const loaded = `The settings are loaded${tables.includes("lut") ? ", with the look-up table" : ""}.`;
+    return [loaded, ...left_out.map(({ name, reason }) => `${name} was left out. ${reason}`)].join(" ");
   }
   const loading = session.may("operator") && fileAction("Load a file…", ".json,.pfs", load);
   return section("Settings file", hint("Every writable setting, without the tables."), row(saves, loading));
