@@ -1,7 +1,6 @@
 """uvicorn, set up for this service."""
 
 import asyncio
-import errno
 import socket
 import ssl
 import sys
@@ -16,6 +15,7 @@ from camlinkd.api import limits
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.connections import HttpProtocol, SocketProtocol
 from camlinkd.errors import ConfigError
+from camlinkd.links.listening import why_not_listening
 
 # Longer than a camera gets, so that the caller of its last change is told how that ended.
 _GRACE_SECONDS = 3
@@ -79,12 +79,7 @@ def listen(host: str, port: int) -> socket.socket:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listener = socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as error:
-        cures = {
-            errno.EADDRINUSE: "The port is in use: stop the other program, or choose another port",
-            errno.EACCES: "This user may not open that port: choose one above 1023",
-        }
-        cure = cures.get(getattr(error, "errno", 0), "Give a name or an address of this machine")
-        raise ConfigError(f"Cannot listen on {host}:{port}. {cure}.") from None
+        raise ConfigError(f"Cannot listen on {host}:{port}. {why_not_listening(error)}.") from None
     # asyncio sets this only on sockets that name their protocol. Without it, an answer in two parts waits 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     if sys.platform == "linux":

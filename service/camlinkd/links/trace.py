@@ -1,9 +1,10 @@
 """What has happened on a link: counters, and the last exchanges."""
 
-import time
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Literal
+
+from camlinkd.clock import wall_ns
 
 TRACE_LENGTH = 400
 
@@ -24,7 +25,7 @@ class Exchange:
     """The camera's own reason for a refusal; `remark` has it in words."""
     remark: str = ""
     seconds: float = 0.0
-    timestamp_ns: int = field(default_factory=time.time_ns)
+    timestamp_ns: int = field(default_factory=wall_ns)
 
 
 @dataclass(slots=True)

@@ -1,6 +1,7 @@
 """Bytes from a TCP server. Each connection begins with the first byte of a frame."""
 
 import socket
+import sys
 import time
 from urllib.parse import urlsplit
 
@@ -94,6 +95,10 @@ class TcpStream:
 
 def _keep_alive(connection: socket.socket) -> None:
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    if sys.platform == "win32":
+        # Every Windows has this call, while only newer ones take the options. It sends ten probes.
+        connection.ioctl(socket.SIO_KEEPALIVE_VALS, (1, 1000 * KEEPALIVE["TCP_KEEPIDLE"], 300))
+        return
     for name, value in KEEPALIVE.items():
         if hasattr(socket, name):  # macOS has a name of its own for the idle time
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)

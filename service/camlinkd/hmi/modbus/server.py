@@ -7,8 +7,6 @@ order and without bound, which could swap a request's rise and fall, and it does
 import asyncio
 import ipaddress
 import logging
-import os
-import socket
 import struct
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -24,6 +22,7 @@ from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.modbus.config import ModbusConfig
 from camlinkd.hmi.modbus.units import TABLES, Units
+from camlinkd.links.listening import why_not_listening
 from camlinkd.runtime.audit import Actor, acting_as
 
 _log = logging.getLogger(__name__)
@@ -42,8 +41,8 @@ async def serve_modbus(fleet: Fleet, config: ModbusConfig, host: str) -> AsyncIt
     try:
         server = await asyncio.start_server(listener.accept, host, config.port)
     except OSError as error:
-        why = error.strerror if isinstance(error, socket.gaierror) else os.strerror(error.errno or 0)
-        raise ConfigError(f"Modbus cannot listen on {host}:{config.port}: {why}. Change it under [modbus].") from None
+        why = why_not_listening(error)
+        raise ConfigError(f"Modbus cannot listen on {host}:{config.port}. {why} in [modbus].") from None
     try:
         yield f"{host}:{server.sockets[0].getsockname()[1]}"
     finally:

@@ -1,7 +1,6 @@
 """Starting and stopping the OPC UA server."""
 
 import asyncio
-import errno
 import importlib
 import ipaddress
 import socket
@@ -12,12 +11,9 @@ from pathlib import Path
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.opcua.config import OpcuaConfig
+from camlinkd.links.listening import why_not_listening
 
 _SLOW_IMPORTS = ("camlinkd.hmi.opcua.listener", "asyncua.server.standard_address_space.standard_address_space")
-_CURES = {
-    errno.EADDRINUSE: "The port is in use: stop the other program, or choose another port in [opcua]",
-    errno.EACCES: "This user may not open that port: choose one above 1023 in [opcua]",
-}
 
 
 @asynccontextmanager
@@ -62,7 +58,6 @@ def _listen(host: str, port: int) -> socket.socket:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listening = socket.create_server(address, family=family)
     except (OSError, UnicodeError) as error:
-        cure = _CURES.get(getattr(error, "errno", 0), "Give a name or an address of this machine as host in [opcua]")
-        raise ConfigError(f"OPC UA cannot listen on {host}:{port}. {cure}.") from None
+        raise ConfigError(f"OPC UA cannot listen on {host}:{port}. {why_not_listening(error)} in [opcua].") from None
     listening.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listening
