@@ -6,7 +6,7 @@ PORT ?= 8420
 # More workers than cores: most tests wait on a simulated serial line.
 WORKERS := --numprocesses 7 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo demo-cluster test test-shaken test-lowest soak fuzz bench lint generate
+.PHONY: demo demo-cluster test test-windows test-shaken test-lowest soak fuzz bench lint generate
 
 demo: $(VENV)/.product
 	$(BIN)/camlinkd demo --port $(PORT)
@@ -17,6 +17,11 @@ demo-cluster: $(VENV)/.cluster
 test: $(VENV)/.tools
 	@bash .ci/system-packages
 	$(BIN)/pytest --quiet $(WORKERS)
+
+# The Windows build under Wine. Wine is large, so only CI installs it unasked. TESTS names a part of the tests.
+test-windows: $(VENV)/.tools
+	@bash .ci/system-packages $(if $(filter true,$(CI)),wine x86_64-w64-mingw32-gcc)
+	$(BIN)/python -m tests.windows $(TESTS)
 
 # The same tests with random delays and freezes. TESTS names a part of them.
 test-shaken: $(VENV)/.tools

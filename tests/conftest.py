@@ -23,6 +23,11 @@ from tests.support.rig import serve  # noqa: E402
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
 
+# These drive Windows programs under Wine, which `make test-windows` sets up.
+collect_ignore = ["windows"]
+if sys.platform == "win32":
+    pytest_plugins = ["tests.support.on_windows"]
+
 
 def pytest_collection_finish():
     # As the service's own process does. What the imports made need not be looked through again and again.

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import socket
+import sys
 from pathlib import Path
 
 import pytest
@@ -111,7 +112,9 @@ async def test_clients_that_stall_vanish_or_flap_leave_nothing_behind_and_cost_o
     source = rig.service.fleet["cam"].stream
 
     def holdings():
-        return len(asyncio.all_tasks()), len(list(Path(f"/proc/{os.getpid()}/fd").iterdir())), source.status().viewers
+        # On Windows, handles are also taken by threads and locks, so there the tasks and viewers must tell.
+        descriptors = 0 if sys.platform == "win32" else len(list(Path(f"/proc/{os.getpid()}/fd").iterdir()))
+        return len(asyncio.all_tasks()), descriptors, source.status().viewers
 
     lost = source.status().lost
     async with rig.socket(f"{C}/frames?mode=all&max_width=16", max_queue=None) as good:

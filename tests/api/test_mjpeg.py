@@ -13,13 +13,11 @@ import httpx
 import numpy as np
 import pytest
 from PIL import Image
-from playwright.async_api import async_playwright
 
 from camlinkd.api import limits, mjpeg
 from camlinkd.imaging.notice import Notice, draw_notice, notice_size
 from camlinkd.runtime import stream, viewer
 from camlinkd.store import tokens
-from tests.browser.chromium import launch
 from tests.support.command import started, system_tool
 from tests.support.rig import C, make_tokens, next_frame, ok, problem, sim, until, with_database
 
@@ -138,7 +136,12 @@ async def test_ffmpeg_plays_it(start):
 
 
 @pytest.mark.own_node("a relay goes on after the last notice")
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs Chromium, which the Windows tests go without.")
 async def test_chromium_shows_a_single_frame_and_each_notice_with_nothing_after_it(start, monkeypatch):
+    from playwright.async_api import async_playwright
+
+    from tests.browser.chromium import launch
+
     monkeypatch.setattr(mjpeg, "KEEP_ALIVE_SECONDS", 1000)
     rig = await small_camera(start, **TRIGGERED)
     async with async_playwright() as playwright:

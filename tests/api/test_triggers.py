@@ -1,6 +1,7 @@
 import asyncio
 import base64
 import io
+import time
 
 import numpy as np
 import pytest
@@ -88,6 +89,7 @@ async def test_the_three_shutter_modes_of_a_csc_camera(start):
     assert (await shoot(rig)).mean() > 2 * timed
 
 
+@pytest.mark.skipif(time.get_clock_info("monotonic").resolution > 1e-3, reason="The simulator needs a fine clock.")
 async def test_the_three_exposure_modes_of_external_sync(start):
     rig = await start(cam=sim(FS))
     await rig.adjust(scene="white", cc1_hz=1e-3, light=0.5)

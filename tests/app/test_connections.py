@@ -1,5 +1,6 @@
 import asyncio
 import socket
+import sys
 from contextlib import asynccontextmanager
 
 import httpx
@@ -97,6 +98,7 @@ async def test_a_connection_that_brings_no_whole_request_is_closed(server, monke
         await busy.readuntil(b"slow")
 
 
+@pytest.mark.xfail(sys.platform == "win32", reason="Windows shows no progress within one write.")
 async def test_a_socket_is_cut_when_stalled_but_not_when_one_frame_takes_long(server, monkeypatch):
     monkeypatch.setattr(limits, "STALLED_SECONDS", 0.2)
     loop, url = asyncio.get_running_loop(), f"http://127.0.0.1:{server.port}"

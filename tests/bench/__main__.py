@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.bench import cluster, control, streams
+from tests.bench import cluster, control, streams, windows
 
 MEASURES = [
     streams.throughput,
@@ -17,6 +17,8 @@ MEASURES = [
     cluster.forwarded_reads,
     cluster.eight_nodes,
     cluster.hearing_news,
+    windows.windows_exchanges,
+    windows.windows_gentl_rate,
 ]
 
 print("| measure | camlinkd | beside | target | met |\n| --- | --- | --- | --- | --- |")

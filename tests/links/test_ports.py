@@ -1,5 +1,6 @@
 import errno
 import os
+import sys
 from contextlib import AsyncExitStack
 from functools import partial
 
@@ -73,6 +74,7 @@ async def test_a_missing_or_busy_port_is_a_state_and_the_others_start(offer, sta
     await rig.reach("online", "busy")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such groups")
 async def test_a_forbidden_port_names_the_group(start, monkeypatch):
     # File modes do not bind root, so the refusal is made where pyserial would meet it.
     def forbid(path, *arguments, _open=os.open, **named):

@@ -34,6 +34,7 @@ from tests.support.manual import PAGES, ROOT, blocks
 # By page, heading and language. Any other block must run.
 CANNOT_RUN = {
     ("README.md", "camlinkd", "sh"): "make installs packages, and runs these very tests",
+    ("README.md", "camlinkd", "powershell"): "it needs Windows",
     ("docs/first-camera.md", "Install", "sh"): "it installs packages",
     ("docs/deployment.md", "systemd", "sh"): "it needs root and systemd",
     ("docs/deployment.md", "A broker", "sh"): "it needs root and systemd",

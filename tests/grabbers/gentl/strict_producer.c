@@ -9,8 +9,15 @@
 #include <string.h>
 
 #ifdef _WIN32
+#define WIN32_LEAN_AND_MEAN
 #include <winsock2.h>
 #include <windows.h>
+/* windows.h has types of these names. */
+#define INT32 INFO_INT32
+#define UINT32 INFO_UINT32
+#define UINT64 INFO_UINT64
+#define SIZE INFO_SIZE
+#undef INTERFACE
 #define API __declspec(dllexport) int32_t __stdcall
 #define THREAD(name) static DWORD WINAPI name(void *argument)
 #define MSG_NOSIGNAL 0

@@ -54,7 +54,9 @@ def test_a_broken_connection_is_made_again(raw, server, monkeypatch, ending):
         grabber.take()
         assert grabber.grab(0.05) is None
         if ending == "reset":
-            old.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            old.setsockopt(
+                socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+            )
         elif sys.platform != "linux":
             cannot_run("only Linux can close a socket in silence")
         else:
