@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 from camlinkd.cameras.registers import Register, State
+from camlinkd.cameras.wanted import Wanted
 
 Value = bool | int | float | str
 Kind = Literal["integer", "float", "boolean", "enumeration", "string"]
@@ -51,6 +52,8 @@ class Feature(ABC):
     put: Callable[[State, int], None] | None = None
     follow: Callable[[State, State], None] | None = None
     """Given the state before a change that does not name this feature, adapts the draft to the rest of it."""
+    wanted: Wanted | None = None
+    """Remembers what `follow` had to round away."""
     blocks: tuple[Block, ...] = ()
     hint: str = ""
     """What else to try, when a value cannot be had."""

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from camlinkd.cameras.feature import Feature, Value, quoted
 from camlinkd.cameras.registers import Entry, Register, State
+from camlinkd.cameras.wanted import Wanted
 from camlinkd.errors import UnknownFeature, Unsupported
 from camlinkd.imaging.geometry import Geometry
 from camlinkd.imaging.patterns import Shape
@@ -77,13 +78,17 @@ class Model:
         for feature in self.features:
             for register in feature.registers:
                 found.setdefault(register.address, register)
-        return found
+        return found | {each.address: each.register for each in self.wanted}
+
+    @cached_property
+    def wanted(self) -> tuple[Wanted, ...]:
+        return tuple(feature.wanted for feature in self.features if feature.wanted)
 
     @cached_property
     def settable(self) -> tuple[Register, ...]:
         addresses = {
             register.address for feature in self.features if feature.writable for register in feature.registers
-        }
+        } | {each.address for each in self.wanted}
         return tuple(r for r in self.registers.values() if r.address in addresses and r.access == "rw")
 
     def feature(self, name: str) -> Feature:

@@ -38,6 +38,8 @@ def plan_change(model: Model, state: State, request: Mapping[str, object]) -> Pl
             leaner, _ = _draft(model, state, {name: request[name] for name in request if name not in needless})
             if model.values(leaner) == model.values(draft):
                 draft = leaner
+    for wanted in model.wanted:
+        wanted.update(state, draft)
     return Plan(draft, frozenset(r.address for name in counts for r in model.by_name[name].registers))
 
 

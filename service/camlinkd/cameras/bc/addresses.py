@@ -53,3 +53,6 @@ ABORT, STOP, START = 0, 1, 8
 DONE, LOAD, SAVE, ERASE = 0, 8, 9, 0x7F
 WINDOW_ERROR = 0x10
 SOFTWARE = 0x40
+
+WANTED_X, WANTED_Y, WANTED_RATE = -1, -2, -3
+"""No registers: the service keeps them."""

@@ -16,6 +16,7 @@ from camlinkd.cameras.feature import Feature, category
 from camlinkd.cameras.kinds import Choice, Curve, Derived, Number, Switch
 from camlinkd.cameras.model import Rule
 from camlinkd.cameras.registers import Register, State
+from camlinkd.cameras.wanted import Wanted
 
 _MICROSECONDS = 1e6 / COUNTS_PER_SECOND
 _RATE_TIMES_INTERVAL = COUNTS_PER_HERTZ * COUNTS_PER_SECOND
@@ -48,10 +49,16 @@ def _put_with_reciprocal(address: int, other: int, draft: State, count: int) -> 
         draft[address], draft[other] = count, _RATE_TIMES_INTERVAL // max(count, 1)
 
 
-def _slow_to_fit(sensor: Sensor, before: State, draft: State) -> None:
-    fastest = _rate_counts(sensor, draft)[1]
-    if fastest != _rate_counts(sensor, before)[1] and draft[at.RATE] > fastest:
-        _put_with_reciprocal(at.RATE, at.INTERVAL, draft, fastest)
+def _wanted_rate(sensor: Sensor) -> Wanted:
+    def fastest(state: State) -> int:
+        return _rate_counts(sensor, state)[1]
+
+    return Wanted(at.WANTED_RATE, fastest, lambda s: (s[at.RATE],), lambda rate, s: (min(rate[0], fastest(s)),))
+
+
+def _fit_rate(wanted: Wanted, before: State, draft: State) -> None:
+    if wanted.cause(before) != wanted.cause(draft):
+        _put_with_reciprocal(at.RATE, at.INTERVAL, draft, *wanted.fitted(wanted.recall(before), draft))
 
 
 def _stopped(address: int) -> Register:
@@ -118,6 +125,7 @@ _USER_SET = category(
 
 
 def capture_features(sensor: Sensor) -> tuple[Feature, ...]:
+    rate = _wanted_rate(sensor)
     return _TRIGGER + _EXPOSURE + _LEVELS + _USER_SET + category(
         "Frame rate",
         Switch("AcquisitionFrameRateEnable", at=Register(at.RATE_CONTROL, floats=True, moves=(at.INTERVAL_CONTROL,)),
@@ -127,8 +135,8 @@ def capture_features(sensor: Sensor) -> tuple[Feature, ...]:
                doc="Hold the rate down to AcquisitionFrameInterval."),
         Number("AcquisitionFrameRate", at=Register(at.RATE, limits=True, floats=True, moves=(at.INTERVAL,)), unit="Hz",
                per_count=1 / COUNTS_PER_HERTZ, counts=partial(_rate_counts, sensor),
-               put=partial(_put_with_reciprocal, at.RATE, at.INTERVAL), follow=partial(_slow_to_fit, sensor),
-               hint="More taps, a faster clock or a smaller window allow more.",
+               put=partial(_put_with_reciprocal, at.RATE, at.INTERVAL), follow=partial(_fit_rate, rate),
+               wanted=rate, hint="More taps, a faster clock or a smaller window allow more.",
                doc="The rate to keep, while AcquisitionFrameRateEnable is true."),
         Number("AcquisitionFrameInterval", at=Register(at.INTERVAL, limits=True, floats=True, moves=(at.RATE,)),
                unit="µs", per_count=_MICROSECONDS, counts=partial(_interval_counts, sensor),

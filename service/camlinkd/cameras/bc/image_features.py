@@ -10,6 +10,7 @@ from camlinkd.cameras.feature import Block, Feature, category
 from camlinkd.cameras.kinds import Choice, Derived, Number, Room, Switch
 from camlinkd.cameras.model import Rule
 from camlinkd.cameras.registers import Register, State
+from camlinkd.cameras.wanted import Counts, Wanted
 
 _SMALLEST_SIDE = 64
 _RATES = (at.RATE, at.INTERVAL)
@@ -45,6 +46,11 @@ class _Axis:
     step: int
     pixels: int
     factor: Callable[[State], int]
+    wanted_at: int
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(self.wanted_at, self.factor, self._on_sensor, self._fitted)
 
     def total(self, state: State) -> int:
         return self.pixels // self.factor(state)
@@ -59,6 +65,7 @@ class _Axis:
                 step=self.step,
                 room=Room(self.offset_name, lambda state: state[self.offset], self.total),
                 follow=self._keep_field_of_view,
+                wanted=self.wanted,
                 blocks=(_WHILE_SEQUENCING,),
                 doc=f"{self.size_name} of the window, after binning or decimation.",
             ),
@@ -80,22 +87,29 @@ class _Axis:
             f"{self.offset_name} and {self.size_name} must fit on the sensor, after binning or decimation.",
         )
 
-    def _rescaled(self, address: int, before: State, draft: State) -> int:
-        return before[address] * self.factor(before) // self.factor(draft) // self.step * self.step
+    def _on_sensor(self, state: State) -> Counts:
+        """The size and the offset, in the sensor's pixels."""
+        return state[self.size] * self.factor(state), state[self.offset] * self.factor(state)
+
+    def _fitted(self, window: Counts, draft: State) -> Counts:
+        """The offset makes room for the size that the draft has."""
+        factor, total = self.factor(draft), self.total(draft)
+        size, offset = (pixels // factor // self.step * self.step for pixels in window)
+        return min(max(size, _SMALLEST_SIDE), total) * factor, min(offset, total - draft[self.size]) * factor
 
     def _keep_field_of_view(self, before: State, draft: State) -> None:
         if self.factor(before) != self.factor(draft):
-            draft[self.size] = min(max(self._rescaled(self.size, before, draft), _SMALLEST_SIDE), self.total(draft))
+            draft[self.size] = self._fitted(self.wanted.recall(before), draft)[0] // self.factor(draft)
 
     def _keep_position(self, before: State, draft: State) -> None:
         if self.factor(before) != self.factor(draft):
-            draft[self.offset] = min(self._rescaled(self.offset, before, draft), self.total(draft) - draft[self.size])
+            draft[self.offset] = self._fitted(self.wanted.recall(before), draft)[1] // self.factor(draft)
 
 
 def _axes(sensor: Sensor) -> tuple[_Axis, _Axis]:
     return (
-        _Axis("Width", "OffsetX", at.WIDTH, at.OFFSET_X, 4, sensor.width, factor_x),
-        _Axis("Height", "OffsetY", at.HEIGHT, at.OFFSET_Y, 2, sensor.height, factor_y),
+        _Axis("Width", "OffsetX", at.WIDTH, at.OFFSET_X, 4, sensor.width, factor_x, at.WANTED_X),
+        _Axis("Height", "OffsetY", at.HEIGHT, at.OFFSET_Y, 2, sensor.height, factor_y, at.WANTED_Y),
     )
 
 

@@ -9,6 +9,7 @@ from camlinkd.cameras.fs.sensors import Sensor
 from camlinkd.cameras.kinds import Choice, Curve, Derived, Number, Room, Switch
 from camlinkd.cameras.model import Rule
 from camlinkd.cameras.registers import Register, State
+from camlinkd.cameras.wanted import Counts, Wanted
 
 FFC_OFF, FFC_ON, FFC_COEFFICIENTS, FFC_ONE_PIXEL, FFC_ALL_PIXELS = 0, 1, 2, 3, 4
 FFC_AUTO_GAIN, FFC_AUTO_OFFSET, FFC_OFFSET_ONLY, FFC_AUTO_TARGET = 5, 6, 7, 8
@@ -39,14 +40,25 @@ def _pulses_time_exposure(state: State) -> bool:
     return _is_external(state) and state[at.EXPOSURE_MODE] != at.FIXED_EXPOSURE
 
 
-def _fit_width_to_taps(sensor: Sensor, before: State, draft: State) -> None:
-    mode = sensor.mode(draft)
-    if mode.aoi and draft[at.OUTPUT_MODE] != before[at.OUTPUT_MODE]:
-        draft.update(at.split(at.AOI_WIDTH, max(sensor.width(draft) // mode.taps, 1) * mode.taps))
+def _wanted_aoi(sensor: Sensor) -> Wanted:
+    def held(state: State) -> Counts:
+        return at.word(state, at.AOI_WIDTH), at.word(state, at.AOI_START)
+
+    def fitted(aoi: Counts, state: State) -> Counts:
+        mode = sensor.mode(state)
+        return (max(aoi[0] // mode.taps, 1) * mode.taps, aoi[1]) if mode.aoi else held(state)
+
+    return Wanted(at.WANTED_AOI, lambda state: state[at.OUTPUT_MODE], held, fitted)
+
+
+def _fit_width_to_taps(wanted: Wanted, before: State, draft: State) -> None:
+    if wanted.cause(before) != wanted.cause(draft):
+        draft.update(at.split(at.AOI_WIDTH, wanted.fitted(wanted.recall(before), draft)[0]))
 
 
 # fmt: off
 def _image(sensor: Sensor) -> tuple[Feature, ...]:
+    aoi = _wanted_aoi(sensor)
     aoi_modes = ", ".join(str(number) for number, mode in sensor.modes.items() if mode.aoi)
     whole_line = Block(lambda state: not sensor.mode(state).aoi, f"Set OutputMode to an AOI mode: {aoi_modes}.")
     return category(
@@ -66,8 +78,8 @@ def _image(sensor: Sensor) -> tuple[Feature, ...]:
         Number("Width", at=_pair("AOIWidth", at.AOI_WIDTH, park=(None, 1)), unit="px", get=sensor.width,
                counts=lambda state: (sensor.mode(state).taps, sensor.pixels),
                step=lambda state: sensor.mode(state).taps,
-               room=Room("OffsetX", sensor.start, lambda _: sensor.pixels), follow=partial(_fit_width_to_taps, sensor),
-               blocks=(whole_line,), doc="Pixels in a line."),
+               room=Room("OffsetX", sensor.start, lambda _: sensor.pixels), follow=partial(_fit_width_to_taps, aoi),
+               wanted=aoi, blocks=(whole_line,), doc="Pixels in a line."),
         Number("OffsetX", at=_pair("AOIStart", at.AOI_START, park=(0, 0)), unit="px", get=sensor.start,
                counts=lambda state: (0, sensor.pixels - sensor.mode(state).taps),
                room=Room("Width", sensor.width, lambda _: sensor.pixels), blocks=(whole_line,),
