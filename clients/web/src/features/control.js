@@ -2,7 +2,7 @@
 /** @import { Feature, Value } from "../client/index.js" */
 /** @import { Features } from "../state/features.js" */
 import { session } from "../state/session.js";
-import { mindingUnsaved } from "../ui/actions.js";
+import { mindingUnsaved, notifyIfUnseen } from "../ui/actions.js";
 import { fill, h, setText, track, View, view, whenDifferent } from "../ui/dom.js";
 import { advice, plain, withUnit } from "../ui/format.js";
 import { editorFor } from "./editors.js";
@@ -65,6 +65,7 @@ export class FeatureControl extends View {
   #conclude(text, failed) {
     this.#outcome = { value: this.#features.all[this.#name]?.value ?? null, text, failed };
     this.#show();
+    if (failed) notifyIfUnseen(this, `${this.#name}: ${text}`);
   }
 
   #show() {

@@ -7,15 +7,45 @@ import { advice } from "./format.js";
 import { row } from "./parts.js";
 
 const SUCCESS_SHOWN_MS = 5000;
+const READING_MS = 1000;
 
 export const notices = h("div", { class: "notices", role: "status" });
 
-/** An error stays until it is dismissed or replaced. @param {string} text @param {"good" | "bad"} tone */
+/** @type {Element | null} What the first click of a double click landed on. */
+let firstClicked = null;
+// The first click may have moved the page, and the second is not meant for whatever has come under the pointer.
+window.addEventListener(
+  "click",
+  (event) => {
+    const control = event.target instanceof Element ? event.target.closest("button, a, input[type=checkbox]") : null;
+    if (event.detail === 1) firstClicked = control;
+    if (event.detail < 2 || !control || control === firstClicked) return;
+    event.preventDefault();
+    event.stopPropagation();
+  },
+  { capture: true },
+);
+
+/** An error stays until the user goes on, or another error comes. @param {string} text @param {"good" | "bad"} tone */
 export function notify(text, tone = "good") {
-  const dismiss = h("button", { class: "quiet", "aria-label": "Dismiss", click: () => notices.replaceChildren() }, "×");
-  const notice = h("div", `notice ${tone}`, h("span", {}, text), dismiss);
-  fill(notices, notice);
+  const notice = h("div", `notice ${tone}`, h("span", {}, text));
+  notice.append(h("button", { class: "quiet", "aria-label": "Dismiss", click: () => notice.remove() }, "×"));
+  fill(notices, tone === "good" && notices.querySelector(".bad"), notice);
   if (tone === "good") setTimeout(() => notice.remove(), SUCCESS_SHOWN_MS);
+}
+
+/**
+ * For a failure that is written beside a control: repeat it as a notice if that place is off the screen, or leaves
+ * it before the failure can be read.
+ * @param {Element} place @param {string} text
+ */
+export function notifyIfUnseen(place, text) {
+  function isSeen() {
+    const { height, top, bottom } = place.getBoundingClientRect();
+    return height > 0 && bottom > 0 && top < innerHeight;
+  }
+  if (isSeen()) setTimeout(() => isSeen() || notify(text, "bad"), READING_MS);
+  else notify(text, "bad");
 }
 
 /** @param {() => unknown} work A string that it returns is shown as its success. */
@@ -29,14 +59,14 @@ export async function attempt(work) {
 }
 
 /**
- * A button that takes no second press until its work is done.
+ * A button that takes a double click as one, and no second press until its work is done.
  * @param {string} text @param {() => unknown} work @param {{kind?: string, label?: string}} [options]
  */
 export function action(text, work, { kind, label } = {}) {
   const button = h("button", { type: "button", class: kind, "aria-label": label }, text);
-  button.addEventListener("click", async () => {
+  button.addEventListener("click", async (event) => {
     // Not `disabled`, which would lose the keyboard's place.
-    if (button.hasAttribute("aria-disabled")) return;
+    if (event.detail > 1 || button.hasAttribute("aria-disabled")) return;
     button.setAttribute("aria-disabled", "true");
     notices.replaceChildren();
     await attempt(work);
@@ -52,7 +82,8 @@ export function fileAction(text, accept, work) {
     const file = input.files?.[0];
     if (file) attempt(() => work(file)).then(() => Object.assign(input, { value: "" }));
   });
-  return h("span", {}, h("button", { type: "button", click: () => input.click() }, text), input);
+  const button = action(text, () => input.click());
+  return h("span", {}, button, input);
 }
 
 /** @param {string} question @param {Child} detail @param {string} verb @returns {Promise<boolean>} */
