@@ -1,6 +1,7 @@
 """Every error as RFC 9457 problem details."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any, TypeVar
@@ -18,6 +19,9 @@ Body = TypeVar("Body", bound=BaseModel)
 
 MEDIA_TYPE = "application/problem+json"
 _PROBLEMS_NAMED = 5
+_KINDS = {"missing": "missing", "extra_forbidden": "unknown"}
+_UNION_MEMBER = re.compile(r"(constrained-)?(int|float|str|bool)|[\w-]*\[.*\]", re.DOTALL)
+"""What pydantic adds to a field's path to say which of its types it tried."""
 
 
 class Problem(BaseModel):
@@ -89,13 +93,20 @@ async def _answer(connection: HTTPConnection, error: Exception) -> Response:
 
 def invalid(problems: Sequence[Mapping[str, Any]]) -> InvalidRequest:
     """From pydantic's findings."""
-    sentences = []
+    sentences, fields = [], []
     for found in problems[:_PROBLEMS_NAMED]:
         where = ".".join(str(part)[:64] for part in found["loc"]) or "body"
         what = "no such field is known" if found["type"] == "extra_forbidden" else found["msg"]
-        sentences.append(f"{where}: {what.removeprefix('Value error, ').rstrip('.')}.")
+        what = what.removeprefix("Value error, ").rstrip(".")
+        sentences.append(f"{where}: {what}.")
+        fields.append({"path": _path(found["loc"]), "kind": _KINDS.get(found["type"], "invalid"), "message": what})
     in_a_value = all(
         found["loc"][:1] == ("body",) and len(found["loc"]) > 1 and found["type"] not in ("missing", "extra_forbidden")
         for found in problems
     )
-    return (InvalidValue if in_a_value else InvalidRequest)(" ".join(sentences))
+    return (InvalidValue if in_a_value else InvalidRequest)(" ".join(sentences), fields=fields)
+
+
+def _path(location: Sequence[str | int]) -> list[str | int]:
+    parts = location[1:] if location[:1] in (("body",), ("query",), ("path",), ("header",)) else location
+    return [part if isinstance(part, int) else part[:64] for part in parts if not _UNION_MEMBER.fullmatch(str(part))]

@@ -1,11 +1,12 @@
 /** A refusal by the service. Its message says what to do next, and programs should branch on its code. */
 export class CamlinkError extends Error {
   /** @param {import("./types.js").Problem} problem */
-  constructor({ status, code, detail }) {
+  constructor({ status, code, detail, fields }) {
     super(detail);
     this.name = "CamlinkError";
     this.status = status;
     this.code = code;
+    this.fields = fields;
   }
 }
 

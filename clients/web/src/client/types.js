@@ -2,7 +2,8 @@
 
 /** @typedef {number | string | boolean} Value */
 /** @typedef {{name: string, role: "viewer" | "operator" | "admin", open: boolean}} Session */
-/** @typedef {{status: number, code: string, detail: string}} Problem */
+/** @typedef {{path: (string | number)[], kind: "missing" | "unknown" | "invalid", message: string}} FieldProblem */
+/** @typedef {{status: number, code: string, detail: string, fields?: FieldProblem[]}} Problem */
 /** @typedef {Record<string, Value | undefined>} Query */
 
 /**

@@ -6,6 +6,7 @@ import { session } from "../state/session.js";
 import { action } from "./actions.js";
 import { fill, h, setText, track, whenDifferent } from "./dom.js";
 import { words } from "./format.js";
+import { forPage } from "./wording.js";
 
 /** @type {Record<string, string | undefined>} */
 const TONES = { offline: "bad", mismatch: "bad", failed: "bad", no_frames: "bad", waiting_for_sync: "warn" };
@@ -17,7 +18,7 @@ export function conditionOf(camera) {
   const { state, reason } = stream ?? camera;
   const warning = state === "online" ? camera.stream?.reason : null;
   const tone = state === "online" ? (warning ? "warn" : "good") : (TONES[state] ?? "");
-  return { text: words(state), tone, reason: reason ?? warning ?? "" };
+  return { text: words(state), tone, reason: forPage(reason ?? warning ?? "") };
 }
 
 /** @param {HTMLElement} badge @param {Camera | undefined} camera */

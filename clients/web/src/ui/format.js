@@ -1,6 +1,8 @@
 /** Values as people read and type them. */
 /** @import { Value } from "../client/index.js" */
 
+export { advice } from "./wording.js";
+
 /** With no grouping, since a comma or a point would be read as the decimal mark. @param {Value | null | undefined} value */
 export function plain(value) {
   if (typeof value === "boolean") return value ? "On" : "Off";
@@ -14,16 +16,29 @@ export function withUnit(value, unit) {
   return unit && value !== null ? `${plain(value)} ${unit}` : plain(value);
 }
 
-/** A comma is a decimal mark. NaN if it is not a number. @param {string} text */
+/** A comma is a decimal mark. NaN if it is not a number, or could be either of two. @param {string} text */
 export function parseNumber(text) {
-  const cleaned = text.replace(/\s/g, "").replace(",", ".").replace("−", "-");
-  return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?$/i.test(cleaned) ? Number(cleaned) : Number.NaN;
+  const isNumber = /^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?$/i.test(tidy(text));
+  return isNumber && !twoReadings(text) ? Number(tidy(text).replace(",", ".")) : Number.NaN;
+}
+
+/** The question to ask about a number such as 20,000, whose mark may set off thousands or decimals. @param {string} text */
+export function twoReadings(text) {
+  // The pages print 1.125 themselves, but never 1.500.
+  if (!/^[+-]?[1-9]\d{0,2}(,\d{3}|\.\d\d0)$/.test(tidy(text))) return null;
+  const [large, small] = ["", "."].map((mark) => Number(tidy(text).replace(/[.,]/, mark)));
+  return `Does ${text.trim()} mean ${large} or ${small}? Type the one that you mean.`;
+}
+
+/** @param {string} text */
+function tidy(text) {
+  return text.replace(/\s/g, "").replace("−", "-");
 }
 
 /** @param {string} text @param {string} what */
 export function requireNumber(text, what) {
   const number = parseNumber(text);
-  if (Number.isNaN(number)) throw new Error(`${what} takes a number, such as 12 or 1.5 or 1,5.`);
+  if (Number.isNaN(number)) throw new Error(twoReadings(text) ?? `${what} takes a number, such as 12 or 1.5 or 1,5.`);
   return number;
 }
 
@@ -47,11 +62,6 @@ export function dateTime(moment) {
 /** @param {number} count @param {string} noun */
 export function counted(count, noun) {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
-}
-
-/** @param {unknown} error */
-export function advice(error) {
-  return error instanceof Error ? error.message : String(error);
 }
 
 /** @param {number} value @param {number} least @param {number} most */
