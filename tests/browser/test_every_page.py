@@ -23,7 +23,7 @@ PAGES = {
     "cameras/line/registers": "CameraType",
     "cameras/line/link": re.compile("^Time$"),
     "profiles": "Dry run",
-    "drift": HOSTILE,
+    "drift": "Gain",
     "jobs": "Succeeded",
     "audit": HOSTILE,
     "cameras/%3Cimg%20src=x%3E": "no camera named <img src=x>",
@@ -53,7 +53,7 @@ async def test_every_page_fits_a_touch_panel_passes_axe_and_keeps_text_as_text(s
     ok(await rig.http.put("/v1/profiles/day", json={"description": HOSTILE, "features": {"Gain": 1}}))
     order = {"profile": "day", "select": {"ids": ["cam"]}}
     await rig.done(await rig.http.post("/v1/fleet/apply", json=order, headers={"Prefer": "respond-async"}))
-    await rig.change(DeviceUserID=HOSTILE, Width=128, Height=96, ExposureTime=200_000)
+    await rig.change(DeviceUserID=HOSTILE, Gain=2, Width=128, Height=96, ExposureTime=200_000)
     await page.set_viewport_size(TOUCH_PANEL)
     await page.add_init_script(Axe().axe_script)
     for route, text in PAGES.items():

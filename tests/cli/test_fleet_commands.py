@@ -69,6 +69,13 @@ def test_backup_and_restore(camlinkd, fleet, what):
     assert fleet["cam"].get("Gain") == 0
 
 
+def test_a_restore_takes_the_table_of_a_pfs_file(camlinkd, fleet):
+    Path("lut.pfs").write_text("LUTEnable\t0\nLUTValueAll\t0x" + "".join(f"{value:08x}" for value in range(4096)))
+    assert "lut (table)" in camlinkd("restore cam lut.pfs --dry-run")
+    assert "took 1 setting and the lut table" in camlinkd("restore cam lut.pfs")
+    assert fleet["cam"].read_table("lut") == {"values": list(range(4096))}
+
+
 def test_a_backup_that_the_service_keeps(camlinkd):
     number = camlinkd("backup cam --json")["backup"]["id"]
     assert "BC040M" in camlinkd("backup --list")
