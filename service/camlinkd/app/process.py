@@ -2,10 +2,15 @@
 
 import asyncio
 import gc
+import logging
 import signal
 import sys
 from collections.abc import Coroutine
 from typing import TypeVar
+
+from camlinkd import running_time
+
+_log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -24,13 +29,17 @@ else:
     import resource
     from contextlib import suppress
 
-    import uvloop
-
     def _new_loop() -> asyncio.AbstractEventLoop:
         # A port takes five descriptors and a client one, so the usual soft limit of 1024 is soon reached.
         with suppress(ValueError, OSError):
             hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
             resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+        try:
+            import uvloop
+        except ImportError as error:
+            cure = f"uvloop cannot be loaded ({error}). All works without it, but more slowly. Run: pip install uvloop"
+            _log.warning("using asyncio's own event loop", extra={"reason": cure})
+            return asyncio.new_event_loop()
         return uvloop.new_event_loop()
 
 
@@ -39,7 +48,12 @@ def run(main: Coroutine[None, None, T]) -> T:
     gc.freeze()
     gc.set_threshold(10_000)
     with asyncio.Runner(loop_factory=_new_loop) as runner:
-        return runner.run(main)
+        return runner.run(_watched(main))
+
+
+async def _watched(main: Coroutine[None, None, T]) -> T:
+    with running_time.watching():
+        return await main
 
 
 def stop_request() -> asyncio.Event:

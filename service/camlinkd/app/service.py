@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from fastapi import FastAPI
 
+from camlinkd import running_time
 from camlinkd.api.application import attach, create_application
 from camlinkd.api.guard import Door, is_loopback
 from camlinkd.app import cluster, reload, simulator_routes
@@ -49,6 +50,7 @@ async def running(file: ConfigFile) -> AsyncIterator[Service]:
     settings, checked = file.config.server, preflight(file)
     tls, membership, app = checked.tls, checked.membership, build_application(file.config)
     async with AsyncExitStack() as stack:
+        stack.enter_context(running_time.watching())
         stack.enter_context(sole_service(file.data_folder))
         database = Database(await asyncio.to_thread(connect, file.data_folder))
         stack.push_async_callback(database.close)

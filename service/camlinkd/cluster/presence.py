@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from camlinkd import running_time
 from camlinkd.cluster.broker import Broker, Reply
 from camlinkd.cluster.calling import PATIENCE_SECONDS
 from camlinkd.cluster.directory import Node, Roster
@@ -113,7 +114,7 @@ class Presence:
         if news["seq"] <= feed.seq:
             return
         node, missed = feed.node, news["seq"] != feed.seq + 1
-        node.clock_offset, node.heard_at = news["clock"] - now, now
+        node.clock_offset, node.heard_at = news["clock"] - now, running_time.now()
         feed.seq, feed.version, feed.listening = news["seq"], news["version"], news["listening"]
         if news.get("hello"):
             self._due.set()
@@ -184,7 +185,7 @@ class Presence:
     async def _sweep(self) -> None:
         told: list[str] = []
         while True:
-            overdue = time.monotonic() - PATIENCE_SECONDS
+            overdue = running_time.now() - PATIENCE_SECONDS
             for node in self._directory.nodes.values():
                 if node.heard_at < overdue and not node.has_stopped:
                     silent = f"Node {node.name} is not heard. Check its PC, camlinkd there, and its way to NATS."

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
 
+from camlinkd import running_time
 from camlinkd.errors import CamlinkError, Cancelled
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.runtime.camera import Camera
@@ -29,7 +30,7 @@ class Volley:
         if queue:
             await self._has_turn.wait()
         with suppress(TimeoutError):
-            async with asyncio.timeout(_GATHER_SECONDS):
+            async with running_time.timeout(_GATHER_SECONDS):
                 await self._all_ready.wait()
 
     async def fire(self) -> dict[str, Shot | CamlinkError]:

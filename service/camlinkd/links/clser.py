@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 
+from camlinkd import running_time
 from camlinkd.errors import CameraOffline
 from camlinkd.links.clser_library import ClserPort
 from camlinkd.links.pipe import Listener, Pipe
@@ -39,7 +40,7 @@ class ClserPipe(Pipe):
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._loss: str | None = None
         self._answer: asyncio.Future[bool] | None = None
-        self._deadline = time.monotonic() + _OPEN_SECONDS
+        self._deadline = running_time.now() + _OPEN_SECONDS
         self._watchdog: asyncio.TimerHandle | None = None
         self._done = threading.Event()
         self._ended = asyncio.Event()
@@ -81,7 +82,7 @@ class ClserPipe(Pipe):
         return answer.result()
 
     def _watch(self) -> None:
-        if time.monotonic() > self._deadline:
+        if running_time.now() > self._deadline:
             self._lose(self._hangs)
         else:
             self._watchdog = self._loop.call_later(_WATCH_SECONDS, self._watch)
@@ -117,7 +118,7 @@ class ClserPipe(Pipe):
             # A write that waited behind a hanging call has been given up, and must not reach the camera now.
             if self._loss:
                 return
-            self._deadline = time.monotonic() + _CALL_SECONDS
+            self._deadline = running_time.now() + _CALL_SECONDS
             if job:
                 job(port)
             if data := port.read():

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from typing import Self
 
+from camlinkd import running_time
 from camlinkd.errors import CameraOffline, Unsupported
 from camlinkd.links.lateness import Lateness
 from camlinkd.links.pipe import Listener, Pipe
@@ -26,7 +27,7 @@ class Link:
         self.loss: str | None = None
         """Why the pipe is gone, once it is."""
         self.unanswered_since: float | None = None
-        """The loop's time at the first failure since the last proper answer."""
+        """`now` at the first failure since the last proper answer."""
         self.tap: Callable[[bytes], None] | None = None
         """Is given all bytes that arrive, asked for or not."""
         self.before_write: Callable[[], Awaitable[None]] | None = None
@@ -38,6 +39,7 @@ class Link:
         self._waiter: asyncio.Future[None] | None = None
         self._turn = asyncio.Lock()
         self._loop = asyncio.get_running_loop()
+        self._clock = running_time.loop_clock()
 
     @classmethod
     async def open(cls, opener: Opener, trace: Trace) -> Self:
@@ -60,7 +62,8 @@ class Link:
         return warning if warning and self._lateness.is_late() else None
 
     def now(self) -> float:
-        return self._loop.time()
+        """The clock of every deadline on this link. It leaves out the time for which the service did not run."""
+        return self._clock()
 
     def wire_seconds(self, byte_count: int) -> float:
         return byte_count * _BITS_PER_BYTE / self._baud
@@ -136,7 +139,7 @@ class Link:
         if self.now() >= deadline:
             return
         self._waiter = self._loop.create_future()
-        timer = self._loop.call_at(deadline, self._wake)
+        timer = running_time.Timer(deadline - self.now(), self._wake)
         try:
             await self._waiter
         finally:

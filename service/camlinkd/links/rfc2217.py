@@ -7,6 +7,7 @@ answers about control lines that Camera Link does not have.
 import asyncio
 from collections.abc import Callable
 
+from camlinkd import running_time
 from camlinkd.errors import CameraOffline
 from camlinkd.links.pipe import Listener, Pipe
 from camlinkd.links.tcp import TcpPipe
@@ -114,7 +115,7 @@ class Rfc2217Pipe(TcpPipe):
 
     async def _until(self, answered: Callable[[], bool], complaint: str) -> None:
         try:
-            async with asyncio.timeout(self._answer_seconds):
+            async with running_time.timeout(self._answer_seconds):
                 while not answered():
                     if self._closed.is_set():
                         raise CameraOffline(self._hung_up)

@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from typing import cast
 
+from camlinkd import running_time
 from camlinkd.errors import CameraOffline
 from camlinkd.links.pipe import Listener, Pipe
 
@@ -29,7 +30,7 @@ class TcpPipe(Pipe, asyncio.Protocol):
 
     async def connect(self) -> None:
         try:
-            async with asyncio.timeout(_CONNECT_SECONDS):
+            async with running_time.timeout(_CONNECT_SECONDS):
                 await asyncio.get_running_loop().create_connection(lambda: self, *self._address)
         except socket.gaierror as error:
             raise CameraOffline(f"The host {self._address[0]} is not known. Check the name in `link`.") from error

@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Literal
 
+from camlinkd import running_time
 from camlinkd.errors import CameraTimeout
 from camlinkd.grabbers import BufferRejected, Grabber
 from camlinkd.imaging.geometry import Geometry
@@ -156,7 +157,8 @@ class Stream:
 
     async def wait_for(self, coming: "asyncio.Future[Frame]", seconds: float) -> Frame:
         try:
-            return await asyncio.wait_for(coming, seconds)
+            async with running_time.timeout(seconds):
+                return await coming
         except TimeoutError:
             why = (
                 self._trouble or self.misfit or (_NO_FRAMES if self.history.timing.frame_rate else _NO_TRIGGERED_FRAME)

@@ -1,3 +1,4 @@
+import asyncio
 import os
 import shutil
 import signal
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from camlinkd import running_time
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.gentl import list_devices, process
 from tests.grabbers.gentl.viky import SMALL, VIKY, children, options, take, wait_for
@@ -112,3 +114,23 @@ def test_listing_has_a_deadline(nothing_left, monkeypatch):
         os.kill(wait_for(children)[0], signal.SIGSTOP)
         with pytest.raises(GrabberError, match="hung"):
             listing.result()
+
+
+def test_a_producer_that_was_suspended_with_the_service_has_not_hung(gentl, monkeypatch):
+    grabber = gentl()
+    grabber.start(SMALL)
+    take(grabber)
+    (child,) = children()
+
+    async def with_the_loop_standing():
+        with running_time.watching(), monkeypatch.context() as patch:
+            await asyncio.sleep(0)
+            os.kill(child, signal.SIGSTOP)
+            wait_for(lambda: grabber.grab(0.05) is None)
+            patch.setattr(process, "HANG_SECONDS", 1.5)
+            assert grabber.grab(2) is None
+            os.kill(child, signal.SIGCONT)
+
+    asyncio.run(with_the_loop_standing())
+    take(grabber)
+    assert children() == [child]

@@ -1,10 +1,10 @@
 """What a producer's process has reported for one camera."""
 
 import threading
-import time
 from collections import deque
 from dataclasses import replace
 
+from camlinkd import running_time
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.gentl.messages import Fault, Rejection, Report, SlotFilled
 
@@ -13,14 +13,14 @@ class Inbox:
     """Bounded, since each frame in it holds a slot of the ring, and rejections in a row are merged."""
 
     def __init__(self) -> None:
-        self.heard_at = time.monotonic()
+        self.heard_at = running_time.now()
         self._frames: deque[SlotFilled | Rejection] = deque()
         self._fault: str | None = None
         self._changed = threading.Condition()
 
     def put(self, report: Report) -> None:
         with self._changed:
-            self.heard_at = time.monotonic()
+            self.heard_at = running_time.now()
             if isinstance(report, Rejection) and self._frames and isinstance(last := self._frames[-1], Rejection):
                 self._frames[-1] = replace(report, count=last.count + report.count)
             elif isinstance(report, SlotFilled | Rejection):

@@ -5,11 +5,11 @@ import math
 import pickle
 import subprocess
 import threading
-import time
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from camlinkd import running_time
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.gentl.inbox import Inbox
 from camlinkd.grabbers.gentl.messages import (
@@ -72,12 +72,12 @@ class ProducerProcess:
                 raise GrabberError(self.end_reason)
             number = next(self._numbers)
             self._calls[number] = request, coming
-        began = time.monotonic()
+        began = running_time.now()
         self._sender.send(Call(number, channel, request))
         while not wait([coming], _LOOK_SECONDS).done:
             if not opening:
                 self.watch(began)
-            elif time.monotonic() - began > OPEN_SECONDS:
+            elif running_time.now() - began > OPEN_SECONDS:
                 self._kill_as_hung(OPEN_SECONDS)
         reply = coming.result()
         if reply.error:
@@ -89,7 +89,7 @@ class ProducerProcess:
 
     def watch(self, silent_since: float) -> None:
         """Kill the process if it has been silent for too long. Every caller and inbox then gets the reason."""
-        now = time.monotonic()
+        now = running_time.now()
         with self._lock:
             opening = any(isinstance(request, Start) for request, _ in self._calls.values())
         # A producer holds the GIL, so another camera's slow start is an excuse, up to that start's own deadline.
@@ -136,7 +136,7 @@ class ProducerProcess:
             if isinstance(message, Reply):
                 request, coming = self._calls.pop(message.number)
                 if isinstance(request, Start):
-                    self._opened_at = time.monotonic()
+                    self._opened_at = running_time.now()
                 coming.set_result(message)
             elif inbox := self._inboxes.get(message.channel):
                 inbox.put(message)
