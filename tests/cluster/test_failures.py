@@ -10,8 +10,10 @@ import httpx
 import psutil
 import pytest
 
+from camlinkd.cluster.apply import _Leader
 from tests.support.brokers import three_brokers
-from tests.support.rig import C, ok, problem, until
+from tests.support.nodes import together
+from tests.support.rig import C, ok, problem, sim, until
 
 CSC_GAIN, BC_GAIN = 0x76, 0x20407C
 # On a CSC camera's slow line, this takes most of a second.
@@ -196,3 +198,25 @@ async def many(requests):
 
 def has_client(broker, process):
     return any(each.raddr and each.raddr.port == broker.port for each in psutil.Process(process.pid).net_connections())
+
+
+@pytest.mark.parametrize("far_gain", [0, 6], ids=["changed", "unchanged"])
+async def test_a_broker_lost_late_in_an_atomic_apply_leaves_no_camera_changed(own_broker, join, monkeypatch, far_gain):
+    leader = await join("a", on=own_broker, near=sim("BC040M", frames=False))
+    other = await join("b", on=own_broker, far=sim("BC040M", frames=False))
+    await together(leader, other)
+    await other.change("far", Gain=far_gain)
+    before, step = other.simulator("far").peek(BC_GAIN), _Leader._all
+
+    async def kill_once_all_have_written(self, name):
+        await step(self, name)
+        if name == "write":
+            own_broker.kill()
+
+    monkeypatch.setattr(_Leader, "_all", kill_once_all_have_written)
+    order = {"select": {}, "features": {"Gain": 6}, "atomic": True}
+    answer = await leader.done(await leader.http.post("/v1/fleet/apply", json=order))
+    far = "failed" if far_gain else "in_doubt"
+    assert (answer["ok"], outcomes(answer)) == (False, {"near": "rolled_back", "far": far})
+    assert leader.simulator("near").peek(BC_GAIN) == 0
+    await until(lambda: other.simulator("far").peek(BC_GAIN) == before)

@@ -75,11 +75,27 @@ class _Leader:
 
     async def _write(self, job: Job[object]) -> None:
         await self._all("write")
+        if self._order.atomic:
+            await asyncio.gather(*map(self._confirm, list(self._with_us)))
         if self._order.atomic and (job.stopping or any(r.outcome not in HOLDS_IT for r in self._results.values())):
             self._undone = True
             await self._all("roll_back")
         elif self._order.save_to_set is not None:
             await self._all("save")
+
+    async def _confirm(self, node: Node) -> None:
+        """The last question before an atomic apply becomes final.
+
+        A node may have written long before the slowest camera was done. If it has been cut off since, it puts its
+        cameras back by itself, and so must all the others.
+        """
+        try:
+            await self._plant.ask(node, count_written, self._key)
+        except CamlinkError as error:
+            self._lose(node, "roll_back", error)
+            for camera in self._cameras[node]:
+                if (result := self._results[camera]).outcome == "skipped":
+                    self._results[camera] = replace(result, outcome="failed", error=error)
 
     async def _open(self, node: Node, job: Job[object], reminders: Tasks) -> None:
         opening = Opening(self._key, self._plant.here.run, self._cameras[node], self._order, self._content)
