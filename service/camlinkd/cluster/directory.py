@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from camlinkd.errors import CameraOffline, WrongState
@@ -99,13 +99,19 @@ class Directory:
             return status
         return as_unreachable(status, reason)
 
-    def statuses(self) -> Iterator[CameraStatus]:
-        for camera in self._fleet:
+    def statuses(self, ids: Sequence[str] | None = None) -> Iterator[CameraStatus]:
+        """Those of `ids` alone if all of them are known, and otherwise of every camera."""
+        if ids is None or not all(camera in self._fleet or camera in self.claims for camera in ids):
+            own, claimed = list(self._fleet), list(self.claims)
+        else:
+            claimed = list(dict.fromkeys(ids))
+            own = [self._fleet[camera] for camera in claimed if camera in self._fleet]
+        for camera in own:
             status = self._fleet.status(camera)
             yield (
                 replace(status, reason=status.reason or self.dispute(camera.id)) if camera.id in self.claims else status
             )
-        remote = (self.status(camera) for camera in self.claims if camera not in self._fleet)
+        remote = (self.status(camera) for camera in claimed if camera not in self._fleet)
         yield from sorted(remote, key=lambda status: status.node or "")
 
     def problems(self) -> list[str]:

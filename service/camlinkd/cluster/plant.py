@@ -95,7 +95,7 @@ class Plant:
 
     def select(self, selection: Selection) -> tuple[list[str], dict[Node, list[str]], dict[str, CamlinkError]]:
         """The cameras, the same by node, and those that have no certain node."""
-        chosen, by_node, disputed = selection.of(self.directory.statuses()), dict[Node, list[str]](), {}
+        chosen, by_node, disputed = selection.of(self.directory.statuses(selection.ids)), dict[Node, list[str]](), {}
         for camera in chosen:
             try:
                 by_node.setdefault(self.owner(camera), []).append(camera)

@@ -1,6 +1,8 @@
 """One change for several of this host's cameras, in the steps that let many hosts go through it together."""
 
 import asyncio
+import time
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field, replace
@@ -18,6 +20,7 @@ from camlinkd.runtime.settings import Change
 from camlinkd.store.profiles import Assignment
 
 MAX_APPLIES = 256
+_SLICE_SECONDS = 0.01
 
 Outcome = Literal["changed", "unchanged", "would_change", "failed", "skipped", "rolled_back", "in_doubt"]
 HOLDS_IT = ("changed", "unchanged")
@@ -101,10 +104,18 @@ class Share:
             await self._turns.enter_async_context(part.camera.apply_turn)
 
     async def check(self) -> None:
-        for part in self.parts:
-            # A large fleet is checked between other requests.
-            await asyncio.sleep(0)
-            await _attempt(part, self._audited_check)
+        """A large fleet is checked between other requests, and gets as much of the loop's time as they do.
+
+        The other work in a turn of the loop grows with the fleet, so a turn for each camera would cost their square.
+        """
+        unchecked = deque(self.parts)
+        while unchecked:
+            async with self._fleet.check_turn:
+                paused = time.perf_counter()
+                await asyncio.sleep(0)
+                pause_at = (resumed := time.perf_counter()) + max(resumed - paused, _SLICE_SECONDS)
+                while unchecked and time.perf_counter() < pause_at:
+                    await _attempt(unchecked.popleft(), self._audited_check)
 
     async def write(self) -> None:
         order, profiles = self.order, self._fleet.profiles

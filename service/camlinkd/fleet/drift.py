@@ -53,7 +53,9 @@ class Drift:
             return
         found = self._deviations(camera)
         if found != self.of.get(name, {}):
-            self.of = {other: each for other, each in (self.of | {name: found}).items() if each}
+            self.of[name] = found
+            if not found:
+                del self.of[name]
             camera.host.events.publish("drift", camera=name, features={key: asdict(d) for key, d in found.items()})
         driver = camera.connection.driver
         needs_it = found or (driver and (driver.lost_tables or camera.memory.doubts))

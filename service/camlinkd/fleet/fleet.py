@@ -32,10 +32,13 @@ class Fleet:
         self.access = Access(database, lambda: self.profiles.sharing.catch_up())
         self.stopping = asyncio.Event()
         self.trigger_turn = asyncio.Lock()
+        self.check_turn = asyncio.Lock()
+        """Held for a slice of an apply's check, so that many applies take no more of the loop than one."""
         self._cameras: dict[str, Camera] = {}
         self.drift = Drift(self._cameras, self.profiles)
         self.host.watchers.append(self.drift.review)
         self.profiles.on_change = self.drift.review_all
+        self.profiles.on_assign = lambda camera: self.drift.review(camera, False)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

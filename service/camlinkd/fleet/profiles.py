@@ -61,6 +61,7 @@ class Profiles:
         self.newest: dict[str, StoredProfile] = {}
         self.assignments: dict[str, Assignment] = {}
         self.on_change: Callable[[], None] = lambda: None
+        self.on_assign: Callable[[str], None] = lambda _: None
         self.sharing = Sharing()
         self.editing = asyncio.Lock()
         self._database = database
@@ -152,7 +153,8 @@ class Profiles:
                 if new:
                     self.assignments[camera] = new
                 self._audit.record("assign", {"profile": (old and old.profile, new and new.profile)}, camera=camera)
-        self.on_change()
+        for camera in changes:
+            self.on_assign(camera)
         self.sharing.look_again()
 
 

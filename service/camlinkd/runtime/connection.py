@@ -49,7 +49,7 @@ class Observer(Protocol):
 
 
 class Connection:
-    def __init__(self, spec: CameraSpec, memory: Memory, observer: Observer) -> None:
+    def __init__(self, spec: CameraSpec, memory: Memory, observer: Observer, polls: asyncio.Semaphore) -> None:
         self.state: CameraState = "connecting"
         self.reason: str | None = None
         self.tried = False
@@ -61,6 +61,7 @@ class Connection:
         self.recognition = Recognition(spec, memory)
         self._turn = asyncio.Lock()
         self._waiting = 0
+        self._polls = polls
         self._wake = asyncio.Event()
         self._attempted = asyncio.Event()
         self._rouse = False
@@ -225,6 +226,8 @@ class Connection:
         per_tick = math.ceil((2 + len(driver.mirror.changeable)) / _TICKS_PER_SWEEP)
         while self.usable:
             await self._pause(_TICK_SECONDS)
+            async with self._polls:
+                await asyncio.sleep(0)
             for _ in range(per_tick):
                 if link.loss:
                     self._lose(driver, CameraOffline(link.loss))

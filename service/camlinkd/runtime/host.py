@@ -1,5 +1,6 @@
 """What all cameras of one service share."""
 
+import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -20,6 +21,9 @@ class Host:
     memories: Memories = field(default_factory=Memories)
     events: Events = field(default_factory=Events)
     watchers: list[Watcher] = field(default_factory=list)
+    polls: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(4))
+    """Lets a few cameras begin their background reads in each turn of the event loop. A request takes many turns, so
+    it would slow down with the size of the fleet if a turn held a read of every camera."""
 
     def __post_init__(self) -> None:
         self.jobs = Jobs(self.events)

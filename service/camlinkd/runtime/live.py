@@ -47,7 +47,7 @@ class LiveCamera:
         self.spec = spec
         self.host = host
         self.memory = host.memories.of(spec.id)
-        self.connection = Connection(spec, self.memory, self)
+        self.connection = Connection(spec, self.memory, self, host.polls)
         self.stream = Stream(spec.id, spec.grabber) if spec.grabber else None
         self.triggers = Triggers(self.connection, self.stream)
         self.known: Settings | None = None
