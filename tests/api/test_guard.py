@@ -114,3 +114,10 @@ async def test_the_reference_page_needs_no_other_host(rig):
     assert "default-src 'self'" in page.headers["content-security-policy"]
     assets = re.findall(r'(?:src|href)="(?!data:)([^"]+)"', page.text)
     assert [(await rig.http.get(f"/{asset}")).status_code for asset in assets] == [200] * 3
+
+
+async def test_health_checks_are_answered_however_busy_the_service_is(start, monkeypatch):
+    rig = await start()
+    monkeypatch.setattr("camlinkd.api.limits.REQUESTS", 0)
+    problem(await rig.http.get("/v1/cameras"), 429, "too_many")
+    assert [ok(await rig.http.get(path))["status"] for path in ("/healthz", "/readyz")] == ["ok", "ok"]

@@ -15,10 +15,13 @@ from camlinkd.api.roles import is_public
 from camlinkd.api.session import identify
 from camlinkd.cluster.direct import TICKET_HEADER, redeem
 from camlinkd.errors import CamlinkError, Forbidden, TooMany
+from camlinkd.links.descriptors import shortage
 from camlinkd.runtime.audit import Actor, acting_as
 
 FORWARDED = "camlinkd.forwarded"
 """In the scope of a request that another node has let in. No client can put a key there."""
+OVERFLOW = "camlinkd.overflow"
+"""In the state of a connection that came when file descriptors were short, and must not last."""
 
 _TICKET = TICKET_HEADER.encode()
 _HEADERS = [(b"x-content-type-options", b"nosniff"), (b"referrer-policy", b"same-origin")]
@@ -46,10 +49,13 @@ class Guard:
             return await self._app(scope, receive, send)
 
         began, state = time.perf_counter(), scope["app"].state
+        counted_as = OVERFLOW if OVERFLOW in scope.get("state", ()) else kind
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message["headers"], *_HEADERS, *_no_framing(message["headers"])]
+                if counted_as == OVERFLOW:
+                    message["headers"].append((b"connection", b"close"))
                 route = getattr(scope.get("route"), "path", "other")
                 state.http_metrics.observe(route, scope["method"], message["status"], time.perf_counter() - began)
             await send(message)
@@ -61,17 +67,18 @@ class Guard:
 
         headers = _socket_token(scope) | dict(scope["headers"])
         # Counted from here on, since a caller with an unknown token waits for its answer.
-        self._open[kind] += 1
+        self._open[counted_as] += 1
         try:
             try:
                 self._admit(scope, headers)
+                self._require_room(scope, counted_as)
                 actor = await _caller(scope, headers)
             except CamlinkError as error:
                 return await problem(error)(scope, receive, send_with_headers)
             with acting_as(actor):
                 return await self._app(scope, receive, send_with_headers if kind == "http" else send_with_subprotocol)
         finally:
-            self._open[kind] -= 1
+            self._open[counted_as] -= 1
 
     def _admit(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
         host = headers.get(b"host", b"").decode("latin-1").lower()
@@ -85,6 +92,13 @@ class Guard:
         length = headers.get(b"content-length", b"")
         if length.isdigit() and int(length[:20]) > limits.BODY_BYTES:
             raise limits.body_too_large()
+
+    def _require_room(self, scope: Scope, counted_as: str) -> None:
+        # A supervisor would restart a service that is only busy.
+        if scope["type"] == "http" and scope["path"] in ("/healthz", "/readyz"):
+            return
+        if counted_as == OVERFLOW and (scope["type"] != "http" or self._open[OVERFLOW] > limits.OVERFLOW_REQUESTS):
+            raise TooMany(shortage())
         most = limits.SOCKETS if scope["type"] == "websocket" else limits.REQUESTS
         if self._open[scope["type"]] > most:
             raise TooMany(f"The service has {most} such clients already. Close one, or try again later.")

@@ -12,6 +12,8 @@ SOCKET_MESSAGE_BYTES = 1024
 REQUESTS = 1024
 """In progress at one time."""
 SOCKETS = 512
+OVERFLOW_REQUESTS = 8
+"""In progress for clients that came when file descriptors were short. The rest of those serve health checks."""
 STALLED_SECONDS = 30
 """A socket whose client reads nothing for this long is cut."""
 

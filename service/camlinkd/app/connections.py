@@ -132,6 +132,12 @@ class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
         if not self.transport.is_closing():
             super().shutdown()
 
+    def cut_if_idle(self) -> None:
+        """Unless a request is being answered."""
+        is_answering = self.cycle and not self.cycle.response_complete
+        if self in self.connections and not is_answering and not self.transport.get_write_buffer_size():
+            self.transport.abort()
+
     def _expect_head(self) -> None:
         self._head_due = self.loop.call_later(HEAD_SECONDS, self.timeout_keep_alive_handler)
 

@@ -12,6 +12,8 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from camlinkd.api import limits
+from camlinkd.api.guard import OVERFLOW
+from camlinkd.app.accepting import Acceptor
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.connections import HttpProtocol, SocketProtocol
 from camlinkd.errors import ConfigError
@@ -46,8 +48,23 @@ class Server(uvicorn.Server):
             )
         )
 
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        # Windows has no limit on descriptors, and its loop cannot wait for a socket to be readable.
+        ours = [] if sys.platform == "win32" else sockets or []
+        await super().startup([] if ours else sockets)
+        self._accepting = [
+            asyncio.create_task(Acceptor(self._new_protocol, self.config.ssl).serve(listener), name="accept")
+            for listener in ours
+        ]
+
+    def _new_protocol(self, overflows: bool) -> HttpProtocol:
+        return HttpProtocol(self.config, self.server_state, {OVERFLOW: True} if overflows else {})
+
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """uvicorn cancels the requests that outstay it, but does not wait for them, and the database closes next."""
+        for task in self._accepting:
+            task.cancel()
+        await asyncio.gather(*self._accepting, return_exceptions=True)
         await super().shutdown(sockets)
         if cancelled := self.server_state.tasks:
             await asyncio.wait(cancelled, timeout=_CLEAN_UP_SECONDS)

@@ -22,6 +22,7 @@ from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.modbus.config import ModbusConfig
 from camlinkd.hmi.modbus.units import TABLES, Units
+from camlinkd.links.descriptors import too_short_for
 from camlinkd.links.listening import why_not_listening
 from camlinkd.runtime.audit import Actor, acting_as
 
@@ -67,7 +68,7 @@ class _Listener:
 
     def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         address = (writer.get_extra_info("peername") or ["0.0.0.0"])[0]
-        if reason := self._refusal(address):
+        if reason := self._refusal(address) or too_short_for(writer):
             _log.warning("modbus client refused", extra={"reason": reason})
             writer.transport.abort()
             return

@@ -10,6 +10,9 @@ from asyncua.common.utils import Buffer
 
 from camlinkd.hmi.opcua.conversation import LIMITS, Conversation
 from camlinkd.hmi.opcua.stack import Stack
+from camlinkd.links.descriptors import too_short_for
+
+_log = logging.getLogger(__name__)
 
 _log = logging.getLogger(__name__)
 
@@ -24,7 +27,9 @@ async def accepting(stack: Stack, listening: socket.socket) -> AsyncIterator[Non
     connections: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
 
     def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if not server.is_serving() or len(connections) >= stack.config.max_sessions + _SPARE_CONNECTIONS:
+        if reason := too_short_for(writer):
+            _log.warning("opcua client refused", extra={"reason": reason})
+        if reason or not server.is_serving() or len(connections) >= stack.config.max_sessions + _SPARE_CONNECTIONS:
             writer.transport.abort()
             return
         task = asyncio.create_task(_converse(stack, reader, writer), name="opcua connection")
