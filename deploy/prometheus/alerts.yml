@@ -74,6 +74,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has lost entries of its audit trail."
 
+      - alert: CamlinkdFrameMemoryFull
+        expr: >-
+          rate(camlinkd_frame_memory_drops_total[5m]) + rate(camlinkd_frame_memory_disconnects_total[5m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Clients of {{ $labels.instance }} keep losing frames. Find the slow one, or raise frame_memory_mb."
+
       - alert: CamlinkdClusterTrouble
         expr: camlinkd_cluster_problems > 0
         for: 1m

@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.bench import cluster, control, streams, windows
+from tests.bench import cluster, control, memory, streams, windows
 
 MEASURES = [
     streams.throughput,
@@ -10,6 +10,7 @@ MEASURES = [
     streams.latency,
     streams.decoding,
     streams.shared_jpeg,
+    memory.frame_memory,
     control.cached_reads,
     control.writes_beside_a_stream,
     control.wire_time,

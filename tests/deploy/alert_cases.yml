@@ -11,6 +11,10 @@ tests:
       - { series: 'camlinkd_store_ok{instance="well"}', values: 1x20 }
       - { series: 'camlinkd_audit_lost_total{instance="full"}', values: 0+1x20 }
       - { series: 'camlinkd_audit_lost_total{instance="well"}', values: 3x20 }
+      - { series: 'camlinkd_frame_memory_drops_total{instance="crowded"}', values: 0+60x20 }
+      - { series: 'camlinkd_frame_memory_disconnects_total{instance="crowded"}', values: 0x20 }
+      - { series: 'camlinkd_frame_memory_drops_total{instance="well"}', values: 0x17 9x2 }
+      - { series: 'camlinkd_frame_memory_disconnects_total{instance="well"}', values: 0x20 }
 
       - { series: 'camlinkd_camera_state{camera="well", state="online"}', values: 1x20 }
       - { series: 'camlinkd_camera_state{camera="well", state="offline"}', values: 0x20 }
@@ -50,6 +54,7 @@ tests:
           - { labels: '{alertname="CamlinkdDown", instance="down"}', value: 1 }
           - { labels: '{alertname="CamlinkdStoreFailing", instance="full"}', value: 1 }
           - { labels: '{alertname="CamlinkdAuditLost", instance="full"}', value: 1 }
+          - { labels: '{alertname="CamlinkdFrameMemoryFull", instance="crowded"}', value: 1 }
           - { labels: '{alertname="CameraOffline", camera="unplugged"}', value: 1 }
           - { labels: '{alertname="CameraMismatch", camera="swapped"}', value: 1 }
           - { labels: '{alertname="CameraWithoutFrames", camera="blind"}', value: 1 }

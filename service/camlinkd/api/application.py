@@ -36,6 +36,7 @@ from camlinkd.api.forwarding import Forwarding, serve_forwarded
 from camlinkd.api.guard import Door, Guard
 from camlinkd.api.problems import answer_errors_as_problems
 from camlinkd.api.reference import add_reference
+from camlinkd.api.sending import LargeAnswers
 from camlinkd.cluster.plant import Plant
 from camlinkd.cluster.relay import Relays
 
@@ -66,6 +67,7 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
     add_dashboard(app, door.origins)
     answer_errors_as_problems(app)
     app.add_middleware(Forwarding)
+    app.add_middleware(LargeAnswers)
     app.add_middleware(BodyBudget)
     app.add_middleware(Guard, door=door)
     if door.origins:
@@ -77,5 +79,5 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
 
 
 def attach(app: FastAPI, plant: Plant) -> None:
-    app.state.plant, app.state.fleet, app.state.relays = plant, plant.fleet, Relays()
+    app.state.plant, app.state.fleet, app.state.relays = plant, plant.fleet, Relays(plant.fleet.host.frame_memory)
     plant.serve_request = partial(serve_forwarded, app)

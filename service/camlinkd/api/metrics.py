@@ -14,6 +14,7 @@ from camlinkd.api.routing import ThePlant, new_router
 from camlinkd.cluster.plant import Plant
 from camlinkd.cluster.relay import Relays
 from camlinkd.runtime.connection import CameraState
+from camlinkd.runtime.host import Host
 from camlinkd.runtime.status import CameraStatus
 from camlinkd.runtime.stream import StreamState
 
@@ -74,7 +75,7 @@ class _Snapshot(Collector):
 
     def __init__(self, plant: Plant, relays: Relays) -> None:
         fleet = plant.fleet
-        self._of_cluster = list(_cluster_metrics(plant, relays))
+        self._of_service = [*_memory_metrics(fleet.host), *_cluster_metrics(plant, relays)]
         self._cameras = [fleet.status(camera) for camera in fleet]
         self._jobs = Counter(fleet.host.jobs.ended_counts)
         self._running = sum(job.running for job in fleet.host.jobs.all())
@@ -97,7 +98,23 @@ class _Snapshot(Collector):
         yield GaugeMetricFamily("camlinkd_jobs_running", "Jobs under way.", self._running)
         yield GaugeMetricFamily("camlinkd_store_ok", "0 while the database fails.", self._store_ok)
         yield CounterMetricFamily("camlinkd_audit_lost", "Audit entries that could not be stored.", self._audit_lost)
-        yield from self._of_cluster
+        yield from self._of_service
+
+
+def _memory_metrics(host: Host) -> Iterator[Metric]:
+    memory, encoders = host.frame_memory, host.encoders
+    for name, about, value in (
+        ("frame_memory_bytes", "Held by frames, renditions and encodings.", memory.used),
+        ("frame_memory_limit_bytes", "The budget, frame_memory_mb.", memory.limit),
+        ("encodings_waiting", "For a thread or for memory.", encoders.waiting),
+    ):
+        yield GaugeMetricFamily(f"camlinkd_{name}", about, value)
+    for name, about, value in (
+        ("frame_memory_drops", "Frames taken from the slowest readers to keep the budget.", memory.drops),
+        ("frame_memory_disconnects", "Slow clients that were cut to keep the budget.", memory.disconnects),
+        ("encodings_abandoned", "Stopped under way, since nobody waited any more.", encoders.abandoned),
+    ):
+        yield CounterMetricFamily(f"camlinkd_{name}", about, value)
 
 
 def _cluster_metrics(plant: Plant, relays: Relays) -> Iterator[Metric]:

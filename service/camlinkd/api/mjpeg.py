@@ -1,8 +1,11 @@
 """Motion JPEG, for HMIs that can only be given a URL. They cannot show an error, so the picture tells of it."""
 
 import asyncio
+import re
 import time
 from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -10,13 +13,16 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
+from camlinkd.api.sending import memory_of
 from camlinkd.errors import CameraOffline, CamlinkError
 from camlinkd.fleet.access import Access
 from camlinkd.imaging.notice import Notice, draw_notice, notice_size
 from camlinkd.imaging.view import View
 from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.encoders import FrameDropped
 from camlinkd.runtime.frame import Frame, Rendition
+from camlinkd.runtime.frame_memory import FrameMemory
 from camlinkd.runtime.viewer import Viewer
 
 router = new_router("Frames", CAMERA)
@@ -31,6 +37,8 @@ Show = Callable[[bytes | memoryview], Awaitable[None]]
 
 _MEDIA_TYPE = "multipart/x-mixed-replace"
 _BOUNDARY = b"camlinkd-frame"
+_FRAME_LABEL = re.compile(rb"X-Frame-Seq: \d+\r\nX-Frame-Timestamp-Ns: \d+")
+_PART_HEAD_BYTES = 256
 _HEADERS = [
     (b"content-type", b"%b; boundary=%b" % (_MEDIA_TYPE.encode(), _BOUNDARY)),
     (b"cache-control", b"no-store"),
@@ -55,46 +63,54 @@ async def stream_mjpeg(
     max_fps: Annotated[float | None, Query(ge=0.001, le=1e6, description="The most new frames a second.")] = None,
     max_width: Annotated[int | None, Query(ge=1, le=1 << 20, description="Shrink by a whole factor to fit.")] = None,
     quality: Annotated[int, Query(ge=1, le=100)] = 85,
+    cards: Annotated[bool, Query(description="False for a program: no notices, and each frame only once.")] = True,
 ) -> Response:
     """The live picture, as for an `<img>`. While there is none, a drawn notice says why.
 
     A part is sent again when no other follows it soon, because a browser shows it only then.
     """
     rendition = Rendition("jpeg", View(None, max_width), quality)
-    return _MotionJpeg(camera, fleet.access, Viewer(queued=False, max_fps=max_fps), rendition)
+    return _MotionJpeg(camera, fleet.access, Viewer(queued=False, max_fps=max_fps), rendition, cards=cards)
 
 
 class _MotionJpeg(Response):
-    def __init__(self, camera: Camera, access: Access, viewer: Viewer[Frame], rendition: Rendition) -> None:
+    def __init__(
+        self, camera: Camera, access: Access, viewer: Viewer[Frame], rendition: Rendition, *, cards: bool
+    ) -> None:
         super().__init__()
         self._camera = camera
         self._stream = camera.require_stream()
         self._access = access
         self._viewer = viewer
         self._rendition = rendition
+        self._cards = cards
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        camera = self._camera
+        camera, play = self._camera, partial(self._play, memory_of(scope))
         with self._stream.watch(self._viewer):
-            await send_parts(receive, send, self._access, camera.id, self._notice_size, self._play, camera.closed)
+            await send_parts(
+                receive, send, self._access, camera.id, self._notice_size, play, camera.closed, cards=self._cards
+            )
 
-    async def _play(self, show: Show) -> None:
-        frame = None if _trouble(self._camera) else self._stream.latest
-        if frame:
-            self._viewer.offer(frame)
-        shown: Frame | Notice | None = None
-        part, repeat_at = b"", time.monotonic() + _LOOK_SECONDS
+    async def _play(self, memory: FrameMemory, show: Show) -> None:
+        if self._stream.latest and not _trouble(self._camera):
+            self._viewer.offer(self._stream.latest)
+        # Only parts are kept, and not their frames, which may be far larger.
+        newest: memoryview | None = None
+        shown: memoryview | Notice | None = None
+        part: bytes | memoryview = b""
+        repeat_at = time.monotonic() + _LOOK_SECONDS
         while True:
-            try:
-                async with asyncio.timeout(min(repeat_at - time.monotonic(), _LOOK_SECONDS)):
-                    frame = await self._viewer.next()
-            except TimeoutError:
-                # A frame from before the trouble must not pass for the line after it.
-                frame = None if _trouble(self._camera) else frame
-            picture = _trouble(self._camera) or frame or _waiting(self._camera)
-            if picture != shown:
-                followed = isinstance(shown, Frame) and picture is frame and self._stream.history.timing.frame_rate
-                shown, part = picture, await self._part(picture)
+            arrived = await self._next_part(memory, min(repeat_at - time.monotonic(), _LOOK_SECONDS))
+            trouble = _trouble(self._camera)
+            # A frame from before the trouble must not pass for the line after it.
+            newest = arrived or (None if trouble else newest)
+            picture = trouble or newest or _waiting(self._camera)
+            if picture != shown if isinstance(picture, Notice) else picture is not shown:
+                free_running = self._stream.history.timing.frame_rate
+                followed = isinstance(shown, memoryview) and picture is newest and free_running
+                shown = picture
+                part = await notice_part(picture, self._notice_size()) if isinstance(picture, Notice) else picture
                 pause = _FREE_RUNNING_REPEAT_SECONDS if followed else _REPEAT_SECONDS
             elif time.monotonic() >= repeat_at:
                 pause = KEEP_ALIVE_SECONDS
@@ -103,11 +119,14 @@ class _MotionJpeg(Response):
             await show(part)
             repeat_at = time.monotonic() + pause
 
-    async def _part(self, picture: Frame | Notice) -> bytes:
-        if isinstance(picture, Notice):
-            return await notice_part(picture, self._notice_size())
-        _, jpeg = await picture.message(self._rendition)
-        return _part(jpeg, f"X-Frame-Seq: {picture.seq}\r\nX-Frame-Timestamp-Ns: {picture.timestamp_ns}")
+    async def _next_part(self, memory: FrameMemory, seconds: float) -> memoryview | None:
+        """That of the next frame, if one comes within `seconds`."""
+        with suppress(TimeoutError, FrameDropped):
+            async with asyncio.timeout(seconds):
+                frame = await self._viewer.next()
+            _, jpeg = await frame.message(self._rendition)
+            return memory.adopt(_part(jpeg, f"X-Frame-Seq: {frame.seq}\r\nX-Frame-Timestamp-Ns: {frame.timestamp_ns}"))
+        return None
 
     def _notice_size(self) -> tuple[int, int]:
         view, known = self._rendition.view, self._camera.known
@@ -125,11 +144,23 @@ async def send_parts(
     size: Callable[[], tuple[int, int]],
     play: Callable[[Show], Coroutine[None, None, None]],
     closed: asyncio.Event,
+    *,
+    cards: bool,
 ) -> None:
-    """The whole answer: what `play` shows, and a last notice if the stream ends before its client does."""
+    """The whole answer: what `play` shows, and a last notice if the stream ends before its client does.
+
+    Without `cards`, notices and repeated parts are left out, since a program would take each for a new frame.
+    """
+    last_label = b""
 
     async def show(part: bytes | memoryview) -> None:
-        await send({"type": "http.response.body", "body": bytes(part), "more_body": True})
+        nonlocal last_label
+        if not cards:
+            label = _FRAME_LABEL.search(bytes(part[:_PART_HEAD_BYTES]))
+            if not label or label[0] == last_label:
+                return
+            last_label = label[0]
+        await send({"type": "http.response.body", "body": part, "more_body": True})
 
     async def listen() -> None:
         while (await receive())["type"] != "http.disconnect":
@@ -151,7 +182,7 @@ async def send_parts(
     except* CamlinkError as errors:
         farewell = Notice(camera, "Stream ended", str(errors.exceptions[0]))
     if farewell:
-        last = await notice_part(farewell, size())
+        last = await notice_part(farewell, size()) if cards else b""
         await send({"type": "http.response.body", "body": b"%b%b--%b--\r\n" % (last, last, _BOUNDARY)})
 
 
@@ -168,9 +199,7 @@ def _trouble(camera: Camera) -> Notice | None:
     """Why the newest frame is not current. Frames that still flow are shown, even if control has been lost."""
     connection, stream = camera.connection, camera.require_stream()
     status = stream.status()
-    latest = stream.latest if stream.history.timing.frame_rate else None
-    overdue = latest and time.monotonic() - latest.exposed_at > stream.patience
-    if status.state == "streaming" and not overdue:
+    if status.state == "streaming" and (stream.current or not stream.latest):
         return None
     if not connection.usable:
         return Notice(camera.id, f"Camera {connection.state}", connection.reason or "")
@@ -184,7 +213,7 @@ def _trouble(camera: Camera) -> Notice | None:
         case "streaming":
             return Notice(camera.id, "No frames", "The camera is not sending the scene at present.")
         case "waiting_for_trigger":
-            return None
+            return Notice(camera.id, "No frames", outage) if (outage := stream.outage) else None
 
 
 def _waiting(camera: Camera) -> Notice:

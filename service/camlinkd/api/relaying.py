@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import parse_qsl, urlencode
 
+import numpy as np
 from fastapi import APIRouter
 from pydantic import BaseModel, Field, ValidationError
 from starlette.responses import Response
@@ -15,6 +16,7 @@ from starlette.websockets import WebSocket
 
 from camlinkd.api import mjpeg, snapshots
 from camlinkd.api.problems import invalid, problem
+from camlinkd.api.sending import memory_of, while_connected
 from camlinkd.api.sockets import MAX_WINDOW, send_frames
 from camlinkd.cluster.direct import way_to
 from camlinkd.cluster.directory import Node
@@ -35,6 +37,7 @@ class _Pace(BaseModel):
     """What this node sees to itself, for each client. The camera's node checks the rest."""
 
     window: Annotated[int | None, Field(ge=1, le=MAX_WINDOW)] = None
+    cards: bool = True
 
 
 @dataclass
@@ -59,10 +62,17 @@ class Relay:
             return lambda scope, receive, send: self._socket(node, receive, send)
         if _matches(self.scope, mjpeg.router):
             return lambda scope, receive, send: self._motion_jpeg(node, receive, send)
-        picture = await fetch_picture(node, await way_to(self._plant, node, *self._request()))
-        response = Response(picture.content)
-        response.raw_headers = [(n.lower(), v) for n, v in picture.headers.raw if n.lower() not in _OF_THE_HOP]
-        return response
+        return lambda scope, receive, send: self._picture(node, receive, send)
+
+    async def _picture(self, node: Node, receive: Receive, send: Send) -> None:
+        try:
+            way = await way_to(self._plant, node, *self._request())
+            headers, picture = await while_connected(receive, fetch_picture(node, way, memory_of(self.scope)))
+        except CamlinkError as error:
+            return await problem(error)(self.scope, receive, send)
+        response = Response(picture)
+        response.raw_headers = [(n.lower(), v) for n, v in headers.raw if n.lower() not in _OF_THE_HOP]
+        return await response(self.scope, receive, send)
 
     def _request(self) -> tuple[str, str]:
         return self.scope["path"], urlencode(sorted(self.query.items()))
@@ -78,7 +88,7 @@ class Relay:
 
         async with AsyncExitStack() as stack:
             try:
-                window = _window(self.query.pop("window", None))
+                window = self._take_option("window").window
                 feed, viewer = await stack.enter_async_context(self._watch(node, socket=True))
             except CamlinkError as error:
                 return await problem(error)(self.scope, receive, send)
@@ -103,13 +113,23 @@ class Relay:
         size = notice_size(None, None)
         async with AsyncExitStack() as stack:
             try:
+                # The camera's node still sends its notices, which show that it is there.
+                cards = self._take_option("cards").cards
                 # Before the answer begins, so that a bad request is still told so.
                 with suppress(CameraOffline):
                     await stack.enter_async_context(self._watch(node, socket=False))
             except CamlinkError as error:
                 return await problem(error)(self.scope, receive, send)
             fleet = self._plant.fleet
-            return await mjpeg.send_parts(receive, send, fleet.access, self.camera, lambda: size, play, fleet.stopping)
+            return await mjpeg.send_parts(
+                receive, send, fleet.access, self.camera, lambda: size, play, fleet.stopping, cards=cards
+            )
+
+    def _take_option(self, name: str) -> _Pace:
+        try:
+            return _Pace.model_validate({name: self.query.pop(name)} if name in self.query else {})
+        except ValidationError as error:
+            raise invalid([{**found, "loc": ("query", *found["loc"])} for found in error.errors()]) from None
 
     def _owner(self) -> Node:
         if node := self._plant.directory.owner(self.camera):
@@ -130,16 +150,9 @@ async def _play_feed(feed: Feed, viewer: Viewer[memoryview], show: mjpeg.Show) -
             if shown_twice:
                 continue
             new = part
-        part, shown_twice = new, new.obj == part.obj
+        part, shown_twice = new, np.array_equal(new, part)
         await show(part)
     await feed.failure()
-
-
-def _window(text: str | None) -> int | None:
-    try:
-        return _Pace.model_validate({"window": text}).window
-    except ValidationError as error:
-        raise invalid([{**found, "loc": ("query", *found["loc"])} for found in error.errors()]) from None
 
 
 def _matches(scope: Scope, *routers: APIRouter) -> bool:

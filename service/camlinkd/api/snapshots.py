@@ -1,14 +1,20 @@
 """Single frames as image files."""
 
+import time
 from typing import Annotated, Any
 
-from fastapi import Query, Response
+from fastapi import Query, Request, Response
 
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
+from camlinkd.api.sending import while_connected
 from camlinkd.imaging.encode import MEDIA_TYPES, ImageFormat
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.encoders import FrameDropped
 from camlinkd.runtime.frame import Frame
 
 router = new_router("Frames", CAMERA)
+
+_RETRY_SECONDS = 30
 
 
 def image_answer(*formats: ImageFormat) -> dict[int | str, dict[str, Any]]:
@@ -31,12 +37,25 @@ async def image_response(frame: Frame, image_format: ImageFormat) -> Response:
     return Response(image, headers=headers, media_type=MEDIA_TYPES[image_format])
 
 
+async def _snapshot(camera: Camera, image_format: ImageFormat, *, fresh: bool) -> Response:
+    give_up_at = time.monotonic() + _RETRY_SECONDS
+    while True:
+        try:
+            return await image_response(await camera.snapshot(fresh=fresh), image_format)
+        except FrameDropped:
+            if time.monotonic() > give_up_at:
+                raise
+            # The frame that took its place is newer, and so fresh too.
+            fresh = False
+
+
 def _add_route(image_format: ImageFormat, about: str) -> None:
     async def snapshot(
+        request: Request,
         camera: TheCamera,
         fresh: Annotated[bool, Query(description="Wait for a frame whose exposure began after this request.")] = False,
     ) -> Response:
-        return await image_response(await camera.snapshot(fresh=fresh), image_format)
+        return await while_connected(request.receive, _snapshot(camera, image_format, fresh=fresh))
 
     router.add_api_route(
         f"/snapshot.{image_format}",

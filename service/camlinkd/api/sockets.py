@@ -14,6 +14,7 @@ from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.imaging.view import View
 from camlinkd.runtime.audit import current_actor
+from camlinkd.runtime.encoders import FrameDropped
 from camlinkd.runtime.events import Event
 from camlinkd.runtime.frame import Frame, Message, Rendition
 from camlinkd.runtime.viewer import Viewer
@@ -45,7 +46,11 @@ async def stream_frames(
     viewer = Viewer[Frame](queued=mode == "all", max_fps=max_fps)
 
     async def next_message() -> Message:
-        return await (await viewer.next()).message(rendition)
+        while True:
+            try:
+                return await (await viewer.next()).message(rendition)
+            except FrameDropped:
+                viewer.count_loss()
 
     async def end_with_camera() -> None:
         await camera.closed.wait()

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Literal
 
-from fastapi import Depends, Query, Response
+from fastapi import Depends, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from camlinkd.api.problems import Problem, as_problem
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, ThePlant, new_router
 from camlinkd.api.selecting import Select
+from camlinkd.api.sending import while_connected
 from camlinkd.api.snapshots import image_answer, image_response
 from camlinkd.cluster.trigger import Firing, fire_together
 from camlinkd.imaging.encode import ImageFormat
@@ -54,13 +55,15 @@ class FleetFired(BaseModel):
 
 
 @router.post(f"{CAMERA}/trigger", response_model=Fired, responses=image_answer("png", "tiff", "npy", "jpg"))
-async def trigger(camera: TheCamera, pulses: ThePulses, image_format: Format = None) -> Fired | Response:
+async def trigger(
+    request: Request, camera: TheCamera, pulses: ThePulses, image_format: Format = None
+) -> Fired | Response:
     """By software or by a pulse on CC1, as TriggerSource says. Callers at the same time each get their own frame."""
     if image_format:
         camera.running_stream()
     shot = await camera.trigger(pulses)
     if image_format:
-        return await image_response(await shot.frame(), image_format)
+        return await while_connected(request.receive, image_response(await shot.frame(), image_format))
     return Fired(source=shot.source, timestamp_ns=shot.timestamp_ns)
 
 

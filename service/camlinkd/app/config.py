@@ -61,6 +61,7 @@ class ServerConfig(Table):
     tls_cert: str | None = None
     tls_key: str | None = None
     audit_entries: int = Field(default=200_000, ge=1, le=10_000_000)
+    frame_memory_mb: int | None = Field(default=None, ge=16, le=1 << 24)
     allowed_hosts: list[Annotated[str, BeforeValidator(_lower)]] = Field(default=[], fail_fast=True)
     allowed_origins: list[Annotated[str, AfterValidator(_origin)]] = Field(default=[], fail_fast=True)
 

@@ -3,6 +3,7 @@
 import asyncio
 import struct
 import sys
+from contextlib import ExitStack
 from typing import Any, cast
 
 import httptools
@@ -11,6 +12,7 @@ from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from camlinkd.api import limits
+from camlinkd.api.sending import ABORT, PIECE_BYTES, memory_of
 from camlinkd.api.sockets import PARTS
 
 _LAST_CALL_SECONDS = 0.5
@@ -19,6 +21,7 @@ HEAD_SECONDS = 30
 _LONG_HEAD = f"A request's address and headers can be {HEAD_BYTES >> 10} KiB at most."
 _STALL_LOOKS = 10
 UNREAD_PONGS = 1000
+_FINAL, _BINARY = 0x80, 0x02
 
 
 class _CutsStalled(asyncio.Protocol):
@@ -106,6 +109,7 @@ class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
             raise ValueError(_LONG_HEAD)
         self._head_bytes = 0
         _cancel(self._head_due)
+        cast(dict[str, Any], self.scope)[ABORT] = self.transport.abort
         super().on_headers_complete()
 
     def send_400_response(self, msg: str) -> None:
@@ -144,12 +148,25 @@ class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
     def _cut_if_unread(self) -> None:
         if self.transport.is_closing() or self.transport.get_write_buffer_size():
             self.transport.abort()
+        else:
+            # Its picture may still be with an encoder.
+            self._last_call = self.loop.call_later(_LAST_CALL_SECONDS, self._cut_if_unread)
 
 
 class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
     """uvicorn's copies each message twice, which for frames is most of the service's work."""
 
     _unread_pongs = 0
+
+    def connection_made(self, transport: Any) -> None:
+        super().connection_made(transport)
+        self._unsent = ExitStack()
+        """Holds the transfer of a message that waits in the transport, which may outlast the handler."""
+        self._copies = self.scheme == "wss" or not type(self.loop).__module__.startswith("uvloop")
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        self._unsent.close()
 
     def handle_ping(self) -> None:
         """uvicorn queues a pong for each, however many are waiting to be read."""
@@ -162,18 +179,46 @@ class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
     def resume_writing(self) -> None:
         super().resume_writing()
         self._unread_pongs = 0
+        self._unsent.close()
 
     async def send(self, message: Any) -> None:
         if PARTS not in message:
             return await super().send(message)
-        await self.writable.wait()
+        return await self._send_parts(message)
+
+    async def _send_parts(self, message: dict[str, Any]) -> None:
+        """Returns when the transport can take more, so that a slow client holds one frame and its next is fresh."""
+        # The traceback of an error keeps the message and these variables, and must not keep the frame.
+        header, payload = message.pop(PARTS)
+        memory, size = memory_of(cast(Any, self.scope)), len(payload)
+        try:
+            if self._copies:
+                # In fragments, since the frame memory cannot see the transport's copy.
+                with memory.transfer(size, self.transport.abort):
+                    for start in range(0, size, PIECE_BYTES):
+                        flags = (0 if start else _BINARY) | (_FINAL if start + PIECE_BYTES >= size else 0)
+                        if not self._write(flags, b"" if start else header, payload[start : start + PIECE_BYTES]):
+                            raise ClientDisconnected
+                        await self.writable.wait()
+                return
+            if not self._write(_FINAL | _BINARY, header, payload):
+                raise ClientDisconnected
+        finally:
+            del payload
+        if not self.writable.is_set():
+            self._unsent.enter_context(memory.transfer(size, self.transport.abort))
+            await self.writable.wait()
+
+    def _write(self, flags: int, header: bytes, payload: memoryview) -> bool:
         if self.disconnected or self.close_sent or self.transport.is_closing():
-            raise ClientDisconnected
-        header, payload = message[PARTS]
-        return self.transport.writelines((_binary_frame_start(len(header) + len(payload)) + header, payload))
+            return False
+        self.transport.writelines((_frame_start(flags, len(header) + len(payload)) + header, payload))
+        return True
 
     def shutdown(self) -> None:
-        super().shutdown()
+        # uvicorn would send a second close to a client that has sent its own, and has yet to read the answer.
+        if not self.transport.is_closing():
+            super().shutdown()
         if self.transport.get_write_buffer_size():
             self.transport.abort()
 
@@ -183,8 +228,8 @@ def _cancel(timer: asyncio.TimerHandle | None) -> None:
         timer.cancel()
 
 
-def _binary_frame_start(length: int) -> bytes:
-    """RFC 6455, section 5.2: final, binary and unmasked, with the shortest form of the length."""
+def _frame_start(flags: int, length: int) -> bytes:
+    """RFC 6455, section 5.2: unmasked, with the shortest form of the length."""
     if length < 126:
-        return struct.pack("!BB", 0x82, length)
-    return struct.pack("!BBH", 0x82, 126, length) if length < 1 << 16 else struct.pack("!BBQ", 0x82, 127, length)
+        return struct.pack("!BB", flags, length)
+    return struct.pack("!BBH", flags, 126, length) if length < 1 << 16 else struct.pack("!BBQ", flags, 127, length)

@@ -68,6 +68,9 @@ class Server(uvicorn.Server):
         await super().shutdown(sockets)
         if cancelled := self.server_state.tasks:
             await asyncio.wait(cancelled, timeout=_CLEAN_UP_SECONDS)
+        # uvloop cannot close while a connection has unsent bytes.
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:

@@ -55,6 +55,8 @@ async def running(file: ConfigFile) -> AsyncIterator[Service]:
         database = Database(await asyncio.to_thread(connect, file.data_folder))
         stack.push_async_callback(database.close)
         fleet = Fleet(database, settings.audit_entries, membership.node if membership else None)
+        if settings.frame_memory_mb:
+            fleet.host.frame_memory.limit = settings.frame_memory_mb << 20
         await stack.enter_async_context(fleet.running())
         if not is_loopback(settings.host):
             await _require_token(file, fleet)

@@ -9,7 +9,8 @@ from camlinkd.cluster.direct import Way, way_to
 from camlinkd.cluster.directory import Node
 from camlinkd.cluster.plant import Plant
 from camlinkd.cluster.upstream import pump_parts, pump_socket
-from camlinkd.errors import CameraOffline, CamlinkError
+from camlinkd.errors import CameraOffline, CamlinkError, TooMany
+from camlinkd.runtime.frame_memory import FrameMemory
 from camlinkd.runtime.viewer import Viewer
 
 
@@ -27,8 +28,10 @@ class Feed:
         self._settled.set()
 
     def offer(self, message: bytes) -> None:
-        self.latest, self._unanswered = memoryview(message), True
-        self._relays.dropped += sum(viewer.offer(self.latest) for viewer in self.viewers)
+        self.latest, self._unanswered = self._relays.memory.adopt(message), True
+        for viewer in self.viewers:
+            viewer.offer(self.latest)
+        self._relays.memory.make_room()
 
     async def next(self, viewer: Viewer[memoryview]) -> memoryview:
         if viewer.is_empty and self._unanswered:
@@ -61,7 +64,8 @@ class Feed:
 
 
 class Relays:
-    def __init__(self) -> None:
+    def __init__(self, memory: FrameMemory) -> None:
+        self.memory = memory
         self.dropped = 0
         """Frames pushed out of the queue of a client that wanted them all."""
         self.feeds: dict[tuple[Node, str, str], Feed] = {}
@@ -83,9 +87,10 @@ class Relays:
         node.require()
         key, viewer = (node, path, query), Viewer[memoryview](queued=queued)
         if not (feed := self.feeds.get(key)) or feed.pumping.done():
+            self._require_room()
             feed = self.feeds[key] = Feed(self, pump)
         try:
-            with viewer.among(feed.viewers):
+            with viewer.among(feed.viewers, self.memory, self._count_drop):
                 await feed.open()
                 yield feed, viewer
         finally:
@@ -93,4 +98,16 @@ class Relays:
                 if self.feeds.get(key) is feed:
                     del self.feeds[key]
                 feed.pumping.cancel()
+                feed.latest = None
                 await asyncio.wait([feed.pumping])
+
+    def _require_room(self) -> None:
+        """Each feed keeps its newest frame, which cannot be dropped."""
+        if sum(len(feed.latest or b"") for feed in self.feeds.values()) > self.memory.limit // 2:
+            raise TooMany(
+                "Other nodes' frames fill half of this node's memory for frames. Close a viewer, ask the camera's own "
+                "node, or raise frame_memory_mb under [server]."
+            )
+
+    def _count_drop(self) -> None:
+        self.dropped += 1

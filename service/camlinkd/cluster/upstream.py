@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Protocol
 
 import httpx
+import numpy as np
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
@@ -15,6 +16,7 @@ from camlinkd.cluster.calling import PATIENCE_SECONDS
 from camlinkd.cluster.direct import Way, unreachable
 from camlinkd.cluster.directory import Node
 from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest, Unauthenticated, error_of_code
+from camlinkd.runtime.frame_memory import FrameMemory
 
 # Motion JPEG sends something every five seconds.
 _SILENCE_SECONDS = 8
@@ -86,13 +88,20 @@ async def pump_parts(node: Node, way: Way, sink: Sink) -> None:
     raise CameraOffline(f"Node {node.name} has ended the stream.")
 
 
-async def fetch_picture(node: Node, way: Way) -> httpx.Response:
+async def fetch_picture(node: Node, way: Way, memory: FrameMemory) -> tuple[httpx.Headers, memoryview]:
     """An exposure can be long, so the wait ends only when the node is lost."""
 
-    async def fetch() -> httpx.Response:
+    async def fetch() -> tuple[httpx.Headers, memoryview]:
         async with _response(node, way, None) as response:
-            await response.aread()
-            return response
+            if not (length := response.headers.get("content-length", "")).isdecimal():
+                raise unreachable(node, "something else answers there")
+            await memory.admission(size := int(length))
+            picture, filled = memory.adopt(np.empty(size, np.uint8).data), 0
+            with memory.transfer(size):
+                async for data in response.aiter_raw():
+                    picture[filled : filled + len(data)] = data
+                    filled += len(data)
+            return response.headers, picture
 
     fetching = asyncio.create_task(fetch())
     try:

@@ -20,10 +20,13 @@ class View:
 
     def apply(self, pixels: Pixels) -> Pixels:
         """C-contiguous, and at least one pixel. Pixels are picked and not averaged, so each is a real count."""
-        height, width = pixels.shape
-        rows, columns = self._slices(width, height)
-        picked = pixels[rows, columns]
+        picked = self.pick(pixels)
         return picked if picked.flags.c_contiguous else picked.copy()
+
+    def pick(self, pixels: Pixels) -> Pixels:
+        """As `apply`, but never a copy, so it takes no time and may not be contiguous."""
+        height, width = pixels.shape
+        return pixels[self._slices(width, height)]
 
     def placement(self, width: int, height: int) -> tuple[int, int, int]:
         """(x, y, step): pixel (i, j) of the result is pixel (x + i × step, y + j × step) of a frame of this size."""

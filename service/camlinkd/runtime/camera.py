@@ -9,7 +9,7 @@ from dataclasses import replace
 from camlinkd.cameras.catalog import look_up
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.planning import Plan, plan_change
-from camlinkd.errors import Busy, CamlinkError, StaleRevision, Unsupported, WrongState
+from camlinkd.errors import Busy, CameraTimeout, CamlinkError, StaleRevision, Unsupported, WrongState
 from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.bank_change import apply_and_load, banks_of
 from camlinkd.runtime.frame import Frame
@@ -185,7 +185,10 @@ class Camera(LiveCamera):
             # An old picture must not pass for the line.
             self.connection.require()
         if stream.latest and not fresh:
-            return stream.latest
+            if frame := stream.current:
+                return frame
+            if outage := stream.outage:
+                raise CameraTimeout(f"There is no current frame. {outage}")
         return await self.running_stream().frame_after(asked_at if fresh else -math.inf)
 
     def _can_rouse(self, request: Mapping[str, object]) -> bool:

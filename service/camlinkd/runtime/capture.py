@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 import time
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -16,11 +17,13 @@ from camlinkd.imaging.geometry import Geometry, Pixels
 from camlinkd.imaging.ports import decode
 from camlinkd.runtime.dating import Completion, Dating, Moment
 from camlinkd.runtime.demand import OnDemand
+from camlinkd.runtime.frame_memory import FrameMemory
 
 _log = logging.getLogger(__name__)
 
 _GRAB_SECONDS = 0.05
 _FRAMES_ON_THE_WAY = 4
+_OVERDRAWN_SECONDS = 0.005
 _RETRY_SECONDS = (0.2, 0.5, 1, 2)
 _CLOSE_SECONDS = 1
 
@@ -50,11 +53,14 @@ class CaptureThread:
         self,
         name: str,
         grabber: Grabber,
+        memory: FrameMemory,
         on_frame: Callable[[Arrival], None],
         on_rejection: Callable[[Run, BufferRejected], None],
         on_trouble: Callable[[str | None], None],
     ) -> None:
         self._grabber = grabber
+        self._memory = memory
+        self._last_buffer: Callable[[], object] = lambda: None
         self._on_frame = on_frame
         self._on_rejection = on_rejection
         self._on_trouble = on_trouble
@@ -64,6 +70,8 @@ class CaptureThread:
         self._changed = threading.Event()
         self.on_demand = OnDemand(self._deliver)
         self._room = threading.Semaphore(_FRAMES_ON_THE_WAY)
+        self._handed_over = self._taken = 0
+        """Counted by the thread and by the event loop. Short of memory, only one frame may be between them."""
         self._ended = asyncio.Event()
         # A daemon, so that a vendor's library that hangs cannot keep the process alive.
         threading.Thread(target=self._main, name=f"grabber {name}", daemon=True).start()
@@ -120,21 +128,33 @@ class CaptureThread:
             except BufferRejected as rejection:
                 self._hand_over(run, self._reject, run, rejection.with_traceback(None))
             else:
+                self._count(arrival.pixels)
                 self._hand_over(run, self.on_demand.offer if grabber.unpaced else self._deliver, arrival)
         self._grabber.stop()
+
+    def _count(self, pixels: Pixels) -> None:
+        """A frame that is part of a larger array keeps all of it, unless the grabber cuts every frame from that one."""
+        buffer = pixels.base if isinstance(pixels.base, np.ndarray) else pixels
+        is_shared, self._last_buffer = self._last_buffer() is buffer, weakref.ref(buffer)
+        self._memory.count(pixels, pixels.nbytes if is_shared else buffer.nbytes)
 
     def _hand_over(self, run: Run, callback: Callable[..., object], *arguments: object) -> None:
         """Wait for room on the event loop, which the callback gives back."""
         while self._wanted is run:
-            if self._room.acquire(timeout=_GRAB_SECONDS):
+            if self._handed_over > self._taken and self._memory.is_overdrawn():
+                time.sleep(_OVERDRAWN_SECONDS)
+            elif self._room.acquire(timeout=_GRAB_SECONDS):
+                self._handed_over += 1
                 self._tell(callback, *arguments)
                 return
 
     def _deliver(self, arrival: Arrival) -> None:
+        self._taken += 1
         self._room.release()
         self._on_frame(arrival)
 
     def _reject(self, run: Run, rejection: BufferRejected) -> None:
+        self._taken += 1
         self._room.release()
         self._on_rejection(run, rejection)
 

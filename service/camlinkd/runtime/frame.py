@@ -1,28 +1,23 @@
 """A decoded frame, and the messages that are made from it."""
 
-import asyncio
 import json
-import os
 import struct
+import threading
 from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar, cast
+from typing import Literal
 
-import numpy as np
-
-from camlinkd.imaging.encode import ImageFormat, encode
+from camlinkd.imaging.encode import ImageFormat, encode, working_bytes
 from camlinkd.imaging.geometry import Geometry, Pixels
 from camlinkd.imaging.view import View
+from camlinkd.runtime.encoders import Encoders, Encoding, Make, Pool
 
-T = TypeVar("T")
 Message = tuple[bytes, memoryview]
 """A frame's header and its payload. They are kept apart, since joining them would copy the pixels."""
 
 _WHOLE = View()
-# Threads of their own, so that a burst of slow PNG files holds up neither the streams nor the opening of ports.
-_STREAM_ENCODERS = ThreadPoolExecutor(os.cpu_count(), "stream encoder")
-_FILE_ENCODERS = ThreadPoolExecutor(2, "file encoder")
+_MOST_ENCODINGS = 256
+"""Beyond these a frame forgets the empty ones, since a triggered camera's may be asked for in new ways for ever."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,8 +41,12 @@ class Frame:
     """False if the settings may have been changing while it was taken. It then carries the earlier revision."""
     exposed_at: float
     """`time.monotonic()` at the start of the exposure, or earlier where that is not known."""
+    _encoders: Encoders
     _on_encode: Callable[[], None]
-    _made: dict[object, object] = field(default_factory=dict)
+    superseded: bool = False
+    """True once the camera has a newer frame."""
+    _made: dict[object, Encoding] = field(default_factory=dict)
+    _whole: Message | None = None
 
     @property
     def nbytes(self) -> int:
@@ -58,25 +57,43 @@ class Frame:
         return len(self.pixels) < self.geometry.height
 
     async def message(self, rendition: Rendition) -> Message:
-        untouched = rendition.encoding == "raw" and rendition.view == _WHOLE
-        return await self._once(rendition, lambda: self._render(rendition), None if untouched else _STREAM_ENCODERS)
+        if rendition.encoding == "raw" and rendition.view == _WHOLE:
+            self._whole = self._whole or (self._header(rendition, self.pixels), self.pixels.data.cast("B"))
+            return self._whole
+        picked, bits = rendition.view.pick(self.pixels), self.geometry.bits
+        header, is_whole = self._header(rendition, picked), picked.shape == self.pixels.shape
+        if rendition.encoding == "raw" and is_whole:
+            return header, self.pixels.data.cast("B")
 
-    async def image(self, image_format: ImageFormat) -> bytes:
+        def make(abandoned: threading.Event) -> bytes | memoryview:
+            # Even rows that lie together are copied, or they would keep the whole frame while they are sent.
+            pixels = self.pixels if is_whole else picked.copy()
+            if rendition.encoding == "raw":
+                return pixels.data.cast("B")
+            return encode(pixels, bits, "jpg", quality=rendition.quality, abandoned=abandoned)
+
+        size = 0 if is_whole else picked.nbytes
+        size += working_bytes(picked, bits, "jpg") if rendition.encoding == "jpeg" else 0
+        return header, await self._once(rendition, "stream", size, make)
+
+    async def image(self, image_format: ImageFormat) -> memoryview:
         bits = self.geometry.bits
-        return await self._once(image_format, lambda: encode(self.pixels, bits, image_format), _FILE_ENCODERS)
+        size = working_bytes(self.pixels, bits, image_format)
+        return await self._once(
+            image_format, "file", size, lambda abandoned: encode(self.pixels, bits, image_format, abandoned=abandoned)
+        )
 
-    async def _once(self, key: object, make: Callable[[], T], threads: Executor | None) -> T:
+    async def _once(self, key: object, pool: Pool, size: int, make: Make) -> memoryview:
+        """Raises `FrameDropped` if the frame has to go before an encoder is free."""
         if key not in self._made:
-            if threads:
-                self._on_encode()
-            self._made[key] = asyncio.get_running_loop().run_in_executor(threads, make) if threads else make()
-        made = self._made[key]
-        if isinstance(made, asyncio.Future):
-            made = made.result() if made.done() else await asyncio.shield(made)
-        return cast(T, made)
+            if len(self._made) > _MOST_ENCODINGS:
+                self._made = {its: made for its, made in self._made.items() if not made.is_wanted_anew}
+            self._made[key] = Encoding(self._encoders, self.camera, pool, size)
+        if self._made[key].is_wanted_anew:
+            self._on_encode()
+        return await self._made[key].get(make, lambda: not self.superseded)
 
-    def _render(self, rendition: Rendition) -> Message:
-        pixels = rendition.view.apply(self.pixels)
+    def _header(self, rendition: Rendition, pixels: Pixels) -> bytes:
         full_height, full_width = self.pixels.shape
         x, y, step = rendition.view.placement(full_width, full_height)
         fields = {
@@ -94,8 +111,4 @@ class Frame:
         }
         header = json.dumps(fields, separators=(",", ":")).encode()
         header += b" " * (-(4 + len(header)) % 8)
-        if rendition.encoding == "jpeg":
-            payload = memoryview(encode(pixels, self.geometry.bits, "jpg", quality=rendition.quality))
-        else:
-            payload = np.ascontiguousarray(pixels).data.cast("B")
-        return struct.pack("<I", len(header)) + header, payload
+        return struct.pack("<I", len(header)) + header

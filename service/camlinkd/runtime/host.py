@@ -5,7 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from camlinkd.runtime.audit import AuditTrail
+from camlinkd.runtime.encoders import Encoders
 from camlinkd.runtime.events import Events
+from camlinkd.runtime.frame_memory import FrameMemory
 from camlinkd.runtime.jobs import Jobs
 from camlinkd.runtime.memories import Memories
 from camlinkd.runtime.revisions import Revisions
@@ -20,6 +22,7 @@ class Host:
     revisions: Revisions = field(default_factory=Revisions)
     memories: Memories = field(default_factory=Memories)
     events: Events = field(default_factory=Events)
+    frame_memory: FrameMemory = field(default_factory=FrameMemory)
     watchers: list[Watcher] = field(default_factory=list)
     polls: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(4))
     """Lets a few cameras begin their background reads in each turn of the event loop. A request takes many turns, so
@@ -27,3 +30,4 @@ class Host:
 
     def __post_init__(self) -> None:
         self.jobs = Jobs(self.events)
+        self.encoders = Encoders(self.frame_memory)

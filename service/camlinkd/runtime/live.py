@@ -48,7 +48,7 @@ class LiveCamera:
         self.host = host
         self.memory = host.memories.of(spec.id)
         self.connection = Connection(spec, self.memory, self, host.polls)
-        self.stream = Stream(spec.id, spec.grabber) if spec.grabber else None
+        self.stream = Stream(spec.id, spec.grabber, host.encoders) if spec.grabber else None
         self.triggers = Triggers(self.connection, self.stream)
         self.known: Settings | None = None
         """The last settings that were read. They outlast the connection."""

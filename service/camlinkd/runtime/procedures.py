@@ -105,7 +105,7 @@ async def load_user_set(camera: Camera, number: int, *, discard: bool = False) -
 async def flat_field_state(camera: Camera) -> FlatFieldState:
     ffc = flat_field(camera.connection.require())
     await camera.read("FFCStatus")
-    if not (frame := camera.stream and camera.stream.latest):
+    if not (frame := camera.stream and camera.stream.current):
         return ffc.state()
     flatness = await asyncio.to_thread(lambda: non_uniformity(column_means(frame.pixels)))
     return replace(ffc.state(), flatness=round(flatness, 2))

@@ -14,6 +14,7 @@ from camlinkd.errors import CameraTimeout
 from camlinkd.grabbers import BufferRejected, Grabber
 from camlinkd.imaging.geometry import Geometry
 from camlinkd.runtime.capture import Arrival, CaptureThread, Run
+from camlinkd.runtime.encoders import Encoders
 from camlinkd.runtime.frame import Frame
 from camlinkd.runtime.history import History
 from camlinkd.runtime.settings import Settings
@@ -51,16 +52,21 @@ class StreamStatus:
 
 
 class Stream:
-    def __init__(self, camera: str, grabber: Grabber) -> None:
+    def __init__(self, camera: str, grabber: Grabber, encoders: Encoders) -> None:
         self.grabber = grabber
         self.history = History()
         self.wanted = True
         """False once a user has stopped the acquisition."""
         self.latest: Frame | None = None
+        """The newest frame, however old. Only `current` may be shown as what the camera sees."""
         self.triggered_at = -math.inf
         """When we last fired a trigger whose frame is still to come."""
         self._camera = camera
-        self._thread = CaptureThread(camera, grabber, self._arrive, self._reject, self._note_trouble)
+        self._encoders = encoders
+        self._memory = encoders.memory
+        self._trigger_missed = False
+        self._latest_at = -math.inf
+        self._thread = CaptureThread(camera, grabber, self._memory, self._arrive, self._reject, self._note_trouble)
         self._run: Run | None = None
         self._held = self._must_restart = False
         self._public_from = -math.inf
@@ -125,7 +131,23 @@ class Stream:
 
     def watch(self, viewer: Viewer[Frame]) -> AbstractContextManager[None]:
         viewer.on_take = self._thread.on_demand.ask
-        return viewer.among(self._viewers)
+        return viewer.among(self._viewers, self._memory, self._count_drop)
+
+    @property
+    def outage(self) -> str | None:
+        """While frames are due and none come: the cause, and the cure."""
+        state, reason = self._state()
+        if state in ("failed", "no_frames"):
+            return reason
+        return _MISSED_TRIGGER if self._trigger_missed and state == "waiting_for_trigger" else None
+
+    @property
+    def current(self) -> Frame | None:
+        """The newest frame, unless a newer one should have come. A triggered or stopped camera keeps its last."""
+        if not self.latest or self.outage:
+            return None
+        is_due = self._run and self.history.timing.frame_rate
+        return None if is_due and time.monotonic() - self._latest_at > self.patience else self.latest
 
     @property
     def patience(self) -> float:
@@ -160,9 +182,11 @@ class Stream:
             async with running_time.timeout(seconds):
                 return await coming
         except TimeoutError:
-            why = (
-                self._trouble or self.misfit or (_NO_FRAMES if self.history.timing.frame_rate else _NO_TRIGGERED_FRAME)
-            )
+            self._trigger_missed |= self._waiting.get(coming) == self.triggered_at > -math.inf
+            why = _NO_FRAMES if self.history.timing.frame_rate else _NO_TRIGGERED_FRAME
+            if self._public_from == math.inf and not isinstance(coming, _PrivateFuture):
+                why = _NO_SCENE
+            why = self._trouble or self.misfit or why
             raise CameraTimeout(f"No frame came within {seconds:.1f} s. {why}") from None
 
     def status(self) -> StreamStatus:
@@ -245,6 +269,7 @@ class Stream:
             self._thread.on_demand.ask()
         if self._held or arrival.run is not self._run:
             self._withheld += 1
+            self._memory.make_room()
             return
         self._misfit, self._rejected_in_a_row = None, 0
         exposed_at = capture.exposed_at
@@ -267,6 +292,7 @@ class Stream:
             revision,
             settled,
             exposed_at,
+            self._encoders,
             self._count_encoding,
         )
         public = exposed_at >= self._public_from
@@ -274,10 +300,17 @@ class Stream:
             if exposed_at >= moment and not coming.done() and (public or isinstance(coming, _PrivateFuture)):
                 coming.set_result(frame)
         if public:
-            self.latest = frame
-            self._dropped += sum(viewer.offer(frame) for viewer in self._viewers)
+            if self.latest:
+                self.latest.superseded = True
+            self.latest, self._latest_at, self._trigger_missed = frame, arrival.at, False
+            for viewer in self._viewers:
+                viewer.offer(frame)
         else:
             self._withheld += 1
+        self._memory.make_room()
+
+    def _count_drop(self) -> None:
+        self._dropped += 1
 
     def _count_encoding(self) -> None:
         self._encodings += 1
@@ -296,4 +329,6 @@ class _PrivateFuture(asyncio.Future[Frame]):
 
 
 _NO_FRAMES = "The camera should be sending frames, but the grabber gets none. Check the grabber and its cable."
+_NO_SCENE = "The camera is not sending the scene at present."
+_MISSED_TRIGGER = "The last trigger caused no frame. Check the grabber and its cable, and trigger again."
 _NO_TRIGGERED_FRAME = "The camera waits for a trigger (TriggerMode is On), and none has caused a frame."

@@ -1,6 +1,7 @@
 """One client's share of a stream. A slow client loses its own frames, and nobody else's."""
 
 import asyncio
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from typing import Generic, Protocol, TypeVar
 
 from camlinkd.errors import TooMany
+from camlinkd.runtime.frame_memory import RETRY_SECONDS, FrameMemory
 
 MAX_VIEWERS = 64
 QUEUE_BYTES = 256 << 20
@@ -28,7 +30,11 @@ class Viewer(Generic[F]):
         self._gap = 1 / max_fps if max_fps else 0.0
         self.on_take: Callable[[], None] = lambda: None
         self._due = 0.0
-        self._frames: deque[F] = deque()
+        self._on_drop: Callable[[], None] = lambda: None
+        self._memory: FrameMemory | None = None
+        self._frames: deque[tuple[F, float]] = deque()
+        """Each with the time at which it came."""
+        self._behind_since = 0.0
         self._bytes = 0
         self._ready = asyncio.Event()
 
@@ -36,29 +42,46 @@ class Viewer(Generic[F]):
     def is_empty(self) -> bool:
         return not self._frames
 
+    @property
+    def behind_since(self) -> float:
+        """For the frame memory. The newest frame is never dropped, since the camera holds it anyway."""
+        return self._behind_since if len(self._frames) > 1 else math.inf
+
     @contextmanager
-    def among(self, viewers: set["Viewer[F]"]) -> Iterator[None]:
+    def among(self, viewers: set["Viewer[F]"], memory: FrameMemory, on_drop: Callable[[], None]) -> Iterator[None]:
+        """`on_drop` is called for each frame that a client which wanted them all has lost."""
         if len(viewers) >= MAX_VIEWERS:
             raise TooMany(f"This camera already has {MAX_VIEWERS} viewers. Close one.")
+        self._memory, self._on_drop = memory, on_drop
         viewers.add(self)
+        if self._queued:
+            memory.backlogs.add(self)
         try:
             yield
         finally:
             viewers.discard(self)
+            memory.backlogs.discard(self)
             # The error that ends a connection keeps its viewer in a reference cycle, which must not hold a full queue.
             self._frames.clear()
             self._bytes = 0
 
-    def offer(self, frame: F) -> int:
-        """Returns the number of frames that a client which wanted them all has lost."""
-        self._frames.append(frame)
+    def offer(self, frame: F) -> None:
+        now = time.monotonic()
+        if not self._frames:
+            self._behind_since = now
+        self._frames.append((frame, now))
         self._bytes += frame.nbytes
         self._ready.set()
-        dropped = 0
         while len(self._frames) > 1 and not self._has_room():
-            self._take()
-            dropped += self._queued
-        return dropped
+            self.drop()
+
+    def drop(self) -> None:
+        self._take()
+        self.count_loss()
+
+    def count_loss(self) -> None:
+        if self._queued:
+            self._on_drop()
 
     async def next(self) -> F:
         # Wait first and choose then, so that the last frame of a burst is never the one left out.
@@ -68,16 +91,22 @@ class Viewer(Generic[F]):
         while not self._frames:
             self._ready.clear()
             await self._ready.wait()
+        # A frame that has been taken can no longer be dropped.
+        while self._memory and not self._memory.admits(self._frames[0][0].nbytes, counted=True):  # noqa: ASYNC110
+            await asyncio.sleep(RETRY_SECONDS)
         if self._gap:
             now = time.monotonic()
             self._due = (self._due if now - self._due < self._gap else now) + self._gap
         self.on_take()
-        return self._take()
+        frame = self._take()
+        if self._frames:
+            self._behind_since = self._frames[0][1]
+        return frame
 
     def _has_room(self) -> bool:
         return self._queued and self._bytes <= QUEUE_BYTES and len(self._frames) <= QUEUE_FRAMES
 
     def _take(self) -> F:
-        frame = self._frames.popleft()
+        frame, _ = self._frames.popleft()
         self._bytes -= frame.nbytes
         return frame

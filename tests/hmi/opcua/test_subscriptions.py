@@ -2,6 +2,7 @@ import asyncio
 import base64
 import io
 import time
+from unittest.mock import patch
 
 from PIL import Image
 
@@ -16,6 +17,7 @@ async def test_pictures_and_subscriptions(hmi, start):
     link = await hmi.connect(rig)
     await pictures_are_encoded_on_demand(rig, link)
     await a_trigger_makes_the_picture(rig, link)
+    await dead_video_spoils_the_picture(rig, link)
     await changes_are_notified(rig, link)
     await quality_follows_the_state(rig, link)
 
@@ -52,6 +54,16 @@ async def a_trigger_makes_the_picture(rig, link):
         assert await link.call("cam.Trigger") == "Good"
         assert (picture(await link.value("cam.Picture")).getextrema()[1] < 30) == covered
     assert (await rig.status())["triggers"] == {"sent": 2, "frames": 2, "missed": 0}
+
+
+async def dead_video_spoils_the_picture(rig, link):
+    await rig.adjust(video=False)
+    with patch("camlinkd.runtime.stream._SLACK_SECONDS", 0.2):
+        assert await link.call("cam.Trigger") == "BadTimeout"
+    await link.hears("cam.Picture", status="BadNoCommunication", value=None)
+    await rig.adjust(video=True)
+    assert await link.call("cam.Trigger") == "Good"
+    picture(await link.value("cam.Picture"))
 
 
 async def changes_are_notified(rig, link):

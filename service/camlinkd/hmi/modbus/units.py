@@ -132,7 +132,7 @@ class Units:
         live = stream and (
             stream.state == "streaming" or (stream.state == "waiting_for_trigger" and camera.connection.usable)
         )
-        frame = camera.stream.latest if camera.stream and live else None
+        frame = camera.stream.current if camera.stream and live else None
         return {
             "State": STATES.index(camera.connection.state),
             "Heartbeat": int(time.monotonic() * 10),

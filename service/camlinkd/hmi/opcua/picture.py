@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from contextlib import suppress
 
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
@@ -12,6 +13,7 @@ from camlinkd.hmi.opcua.nodes import Ids, Nodes, name_of
 from camlinkd.hmi.opcua.statuses import QUALITY, Codes
 from camlinkd.imaging.view import View
 from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.encoders import FrameDropped
 from camlinkd.runtime.frame import Frame, Rendition
 
 
@@ -27,7 +29,7 @@ class Picture:
         self._stream = camera.require_stream()
         self._config = config
         self._turn = asyncio.Lock()
-        self._jpeg = b""
+        self._jpeg = memoryview(b"")
         self._seq: int | None = None
         self._taken_at = -math.inf
 
@@ -40,26 +42,31 @@ class Picture:
         async with self._turn:
             if self._taken_at <= asked_at and self._new_frame():
                 await asyncio.sleep(self._taken_at + 1 / self._config.picture_fps - time.monotonic())
-                if frame := self._new_frame():
+                while frame := self._new_frame():
                     self._taken_at = time.monotonic()
-                    self._jpeg, self._seq = await self._encode(frame), frame.seq
+                    with suppress(FrameDropped):
+                        self._jpeg, self._seq = await self._encode(frame), frame.seq
+                        break
             if not self._camera.closed.is_set():
-                await self._nodes.set(self.name, ua.Variant(self._jpeg, ua.VariantType.ByteString), self._quality())
+                picture = ua.Variant(bytes(self._jpeg), ua.VariantType.ByteString)
+                await self._nodes.set(self.name, picture, self._quality())
 
     def _new_frame(self) -> Frame | None:
-        frame = self._stream.latest
+        frame = self._stream.current
         return frame if frame and frame.seq != self._seq and self._camera.connection.usable else None
 
-    async def _encode(self, frame: Frame) -> bytes:
+    async def _encode(self, frame: Frame) -> memoryview:
         (height, width), size = frame.pixels.shape, self._config.picture_size
         view = View(max_width=max(1, size * width // max(width, height)))
-        return bytes((await frame.message(Rendition("jpeg", view, self._config.picture_quality)))[1])
+        return (await frame.message(Rendition("jpeg", view, self._config.picture_quality)))[1]
 
     def _quality(self) -> int:
         connection = self._camera.connection
         if not connection.usable:
             return QUALITY[connection.state]
-        if not (self._jpeg and self._stream.latest):
+        if self._stream.outage:
+            return Codes.BadNoCommunication
+        if not (self._jpeg and self._stream.current):
             return Codes.BadWaitingForInitialData
         is_live = self._stream.status().state in ("streaming", "waiting_for_trigger")
         return QUALITY[connection.state] if is_live else Codes.UncertainLastUsableValue
