@@ -33,6 +33,10 @@ channels:
             roi: { type: string, description: "x,y,width,height in the frame, clipped to it, before shrinking." }
             window: { type: integer, minimum: 1, description: How many frames may be unanswered by an ack. }
             quality: { type: integer, minimum: 1, maximum: 100, default: 85, description: Of JPEG. }
+            last:
+              type: boolean
+              default: false
+              description: Begin with the frame that came last, which a triggered or stopped camera keeps.
     messages:
       frame: { $ref: "#/components/messages/frame" }
       ack: { $ref: "#/components/messages/ack" }

@@ -122,3 +122,12 @@ async def test_an_unknown_csc_model_gets_the_common_core(start):
     writable = {name for name, feature in (await rig.features()).items() if feature["access"] == "rw"}
     assert writable == {"PixelFormat", "TriggerMode", "ExposureMode", "TriggerActivation"}
     assert (await rig.http.get(f"{C}/snapshot.png")).status_code == 200
+
+
+async def test_a_choice_that_other_settings_rule_out_comes_with_its_reason(rig):
+    assert (await rig.features())["TriggerSource"]["ruled_out"] == []
+    await rig.change(TriggerMode="On", TriggerSource="CC1", ExposureMode="TriggerWidth")
+    source = (await rig.features())["TriggerSource"]
+    refusal = (await rig.http.patch(f"{C}/features", json={"TriggerSource": "Software"})).json()["detail"]
+    assert "Software" not in source["choices"]
+    assert source["ruled_out"] == [{"value": "Software", "reason": refusal}]

@@ -230,3 +230,15 @@ async def test_a_client_that_leaves_takes_its_queue_with_it(start):
         await until(lambda: queued() is None)
     finally:
         gc.enable()
+
+
+async def test_a_socket_can_begin_with_the_last_frame_of_a_triggered_camera(start):
+    rig = await start(cam=sim("BC040M"))
+    await rig.change(TriggerMode="On", TriggerSource="Software")
+    seq = int((await rig.http.post(f"{C}/trigger?format=npy")).headers["X-Frame-Seq"])
+    async with rig.socket(f"{FRAMES}?last=true") as first, rig.socket(FRAMES) as plain:
+        assert (await next_frame(first))[0]["seq"] == seq
+        async with rig.socket(f"{FRAMES}?last=true") as second:
+            assert (await next_frame(second))[0]["seq"] == seq
+        ok(await rig.http.post(f"{C}/trigger"))
+        assert [(await next_frame(each))[0]["seq"] for each in (first, plain)] == [seq + 1, seq + 1]

@@ -57,3 +57,13 @@ async def test_a_write_that_cannot_be_put_on_the_wire_is_refused(start, path, va
     rig = await start(cam=sim("FS-B2KU7CLU", frames=False))
     problem(await rig.http.put(f"{C}/registers/{path}", json={"value": value}), status, code)
     assert not rig.simulator().writes
+
+
+@pytest.mark.parametrize("model", ["CSCX30BC3", "BC040M"])
+async def test_a_raw_read_is_not_left_out_of_the_trace_with_the_routine_ones(start, model):
+    rig = await start(cam=sim(model, frames=False))
+    address = "0x20407C" if model == "BC040M" else "0x76"
+    ok(await rig.http.get(f"{C}/registers/{address}"))
+    await rig.features(fresh=True)
+    exchanges = ok(await rig.http.get(f"{C}/trace?background=false"))["exchanges"]
+    assert {each["words"] for each in exchanges if each["outcome"] == "ok"} == {f"read Gain ({address}): 0"}

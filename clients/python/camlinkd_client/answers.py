@@ -39,6 +39,7 @@ __all__ = [
     "RegisterMap",
     "Reloaded",
     "Restored",
+    "RuledOutChoice",
     "Session",
     "SimulatorControls",
     "StoredBackup",
@@ -120,6 +121,11 @@ class Reclaimed(TypedDict):
     differences: dict[str, Difference]
 
 
+class RuledOutChoice(TypedDict):
+    value: Value
+    reason: str
+
+
 class Feature(TypedDict):
     name: str
     value: Value | None
@@ -137,6 +143,7 @@ class Feature(TypedDict):
     stale: bool
     identity: bool
     flash: bool
+    ruled_out: list[RuledOutChoice]
 
 
 class Changed(TypedDict):

@@ -38,6 +38,7 @@ class _Pace(BaseModel):
 
     window: Annotated[int | None, Field(ge=1, le=MAX_WINDOW)] = None
     cards: bool = True
+    last: bool = False
 
 
 @dataclass
@@ -89,9 +90,13 @@ class Relay:
         async with AsyncExitStack() as stack:
             try:
                 window = self._take_option("window").window
+                # The camera's node needs this one too, for the client that opens the feed.
+                last = self._option("last").last
                 feed, viewer = await stack.enter_async_context(self._watch(node, socket=True))
             except CamlinkError as error:
                 return await problem(error)(self.scope, receive, send)
+            if last and feed.latest and viewer.is_empty:
+                viewer.offer(feed.latest)
             socket = WebSocket(self.scope, receive, send)
             return await send_frames(socket, self._plant.fleet, window, next_message, feed.failure)
 
@@ -126,8 +131,13 @@ class Relay:
             )
 
     def _take_option(self, name: str) -> _Pace:
+        pace = self._option(name)
+        self.query.pop(name, None)
+        return pace
+
+    def _option(self, name: str) -> _Pace:
         try:
-            return _Pace.model_validate({name: self.query.pop(name)} if name in self.query else {})
+            return _Pace.model_validate({name: self.query[name]} if name in self.query else {})
         except ValidationError as error:
             raise invalid([{**found, "loc": ("query", *found["loc"])} for found in error.errors()]) from None
 

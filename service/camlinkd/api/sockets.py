@@ -41,6 +41,7 @@ async def stream_frames(
     roi: Annotated[str | None, Query(max_length=40)] = None,
     window: Annotated[int | None, Query(ge=1, le=MAX_WINDOW)] = None,
     quality: Annotated[int, Query(ge=1, le=100)] = 85,
+    last: bool = False,
 ) -> None:
     rendition = Rendition(encoding, View(_rectangle(roi) if roi else None, max_width), quality)
     viewer = Viewer[Frame](queued=mode == "all", max_fps=max_fps)
@@ -56,7 +57,10 @@ async def stream_frames(
         await camera.closed.wait()
         raise CameraOffline("The camera was removed or set up afresh. Connect again.")
 
-    with camera.require_stream().watch(viewer):
+    stream = camera.require_stream()
+    with stream.watch(viewer):
+        if last and (frame := stream.current):
+            viewer.offer(frame)
         await send_frames(socket, fleet, window, next_message, end_with_camera)
 
 

@@ -33,7 +33,7 @@ class LinkTrace(BaseModel):
 async def get_trace(camera: TheCamera, background: bool = True) -> LinkTrace:
     """What to send along when a camera disagrees with its manual. It is there while the camera is offline, too.
 
-    With `background=false` it leaves out reads that went well, and so reaches much further back.
+    With `background=false` it leaves out the service's own reads that went well, and so reaches much further back.
     """
     model, trace = camera.known.model if camera.known else None, camera.connection.trace
     names = _names(model) if model else {}

@@ -1,6 +1,6 @@
 """A feature as callers see it: its value, and what it could be changed to in the camera's present state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from camlinkd.cameras.feature import Feature, Kind, Value
@@ -8,6 +8,14 @@ from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import plan_change
 from camlinkd.cameras.registers import State
 from camlinkd.errors import InvalidRequest
+
+
+@dataclass(frozen=True, slots=True)
+class RuledOutChoice:
+    """A choice that the feature has, but that the other settings do not allow at present."""
+
+    value: Value
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,14 +40,18 @@ class Description:
     """True if it tells this camera from others, so that settings, backups and profiles leave it alone."""
     flash: bool = False
     """True if a change writes the camera's flash, and so needs an admin."""
+    ruled_out: list[RuledOutChoice] = field(default_factory=list)
+    """What is missing from `choices`, and why. Empty while the whole feature is not available."""
 
 
 def describe(model: Model, feature: Feature, state: State) -> Description:
     value, bounds, block = feature.read(state), feature.bounds(state), feature.block(state)
     reason = block.reason if block else "The camera does not tell this value." if value is None else None
-    choices = None
+    choices, ruled_out = None, []
     if feature.writable and feature.choices and feature.kind != "boolean":
-        choices = [choice for choice in feature.choices if _is_allowed(model, state, feature.name, choice)]
+        refusals = {choice: _refusal(model, state, feature.name, choice) for choice in feature.choices}
+        choices = [choice for choice, refusal in refusals.items() if refusal is None]
+        ruled_out = [RuledOutChoice(choice, refusal) for choice, refusal in refusals.items() if refusal and not reason]
     return Description(
         name=feature.name,
         value=value,
@@ -56,12 +68,13 @@ def describe(model: Model, feature: Feature, state: State) -> Description:
         description=feature.doc,
         identity=feature.identity,
         flash=feature.flash,
+        ruled_out=ruled_out,
     )
 
 
-def _is_allowed(model: Model, state: State, name: str, value: Value) -> bool:
+def _refusal(model: Model, state: State, name: str, value: Value) -> str | None:
     try:
         plan_change(model, state, {name: value})
-    except InvalidRequest:
-        return False
-    return True
+    except InvalidRequest as error:
+        return error.detail
+    return None

@@ -1,6 +1,9 @@
 """What has happened on a link: counters, and the last exchanges."""
 
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,6 +12,18 @@ from camlinkd.clock import wall_ns
 TRACE_LENGTH = 400
 
 Outcome = Literal["ok", "refused", "busy", "timeout", "garbled"]
+
+_asked_address: ContextVar[int | None] = ContextVar("asked_address", default=None)
+
+
+@contextmanager
+def asked_by_user(address: int) -> Iterator[None]:
+    """Within the block, this task's reads of the address are kept in `Trace.notable`."""
+    token = _asked_address.set(address)
+    try:
+        yield
+    finally:
+        _asked_address.reset(token)
 
 
 @dataclass(slots=True)
@@ -44,7 +59,7 @@ class Trace:
     """A moving average over the exchanges that were answered."""
     recent: deque[Exchange] = field(default_factory=lambda: deque(maxlen=TRACE_LENGTH))
     notable: deque[Exchange] = field(default_factory=lambda: deque(maxlen=TRACE_LENGTH))
-    """Writes and failures, which background reads would push out of `recent` within a minute."""
+    """Writes, failures and users' raw reads, which background reads would push out of `recent` within a minute."""
 
     @property
     def failures(self) -> int:
@@ -52,7 +67,7 @@ class Trace:
 
     def add(self, exchange: Exchange) -> None:
         self.recent.append(exchange)
-        if exchange.action == "write" or exchange.outcome != "ok":
+        if exchange.action == "write" or exchange.outcome != "ok" or exchange.address == _asked_address.get():
             self.notable.append(exchange)
         self.exchanges += 1
         self.writes += exchange.action == "write"

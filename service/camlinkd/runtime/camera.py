@@ -10,6 +10,7 @@ from camlinkd.cameras.catalog import look_up
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.planning import Plan, plan_change
 from camlinkd.errors import Busy, CameraTimeout, CamlinkError, StaleRevision, Unsupported, WrongState
+from camlinkd.links.trace import asked_by_user
 from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.bank_change import apply_and_load, banks_of
 from camlinkd.runtime.frame import Frame
@@ -127,7 +128,8 @@ class Camera(LiveCamera):
         await self.memory.store()
 
     async def read_register(self, address: int, space: str = "") -> int:
-        return await self.look(lambda driver: driver.read_raw(address, space))
+        with asked_by_user(address):
+            return await self.look(lambda driver: driver.read_raw(address, space))
 
     async def write_register(self, address: int, value: int, space: str = "") -> int | None:
         """Returns what the register then holds, if it can be read."""
