@@ -52,6 +52,7 @@ channels:
       stats: { $ref: "#/components/messages/stats" }
       job: { $ref: "#/components/messages/job" }
       drift: { $ref: "#/components/messages/drift" }
+      versions: { $ref: "#/components/messages/versions" }
 operations:
   sendFrames:
     action: send
@@ -158,3 +159,14 @@ components:
           type: { const: drift }
           camera: { type: string }
           features: { type: object, additionalProperties: { $ref: "openapi.json#/components/schemas/Deviation" } }
+    versions:
+      contentType: application/json
+      description: >-
+        All of a camera's versions, whenever a table, the user sets, the banks or the simulator's controls may have
+        changed. A copy that was read with an earlier one is out of date.
+      payload:
+        type: object
+        properties:
+          type: { const: versions }
+          camera: { type: string }
+          versions: { $ref: "openapi.json#/components/schemas/CameraStatus/properties/versions" }

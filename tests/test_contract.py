@@ -55,6 +55,7 @@ async def test_real_messages_are_as_asyncapi_describes_them(start):
         check_message(await next_event(events, type="features"), "features")
         check_message(await next_event(events, type="stats"), "stats")
         await rig.http.post(f"{C}/user-sets/1/save", headers={"Prefer": "respond-async"})
+        check_message(await next_event(events, type="versions"), "versions")
         check_message(await next_event(events, type="job", state="succeeded"), "job")
         await rig.http.put("/v1/profiles/p", json={"features": {"Gain": 2}})
         await rig.http.post("/v1/fleet/apply", json={"select": {}, "profile": "p"})

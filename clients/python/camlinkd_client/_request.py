@@ -28,7 +28,7 @@ class Request(Generic[T]):
     """From the JSON of the answer, or of its job, to the caller's result."""
     read: Callable[[httpx.Response], T] | None = None
     """For an answer that is not JSON."""
-    if_match: int | None = None
+    if_match: int | str | None = None
     progress: Progress = None
     patient: bool = False
     """The service answers only when the work is done, however long that takes."""

@@ -109,6 +109,7 @@ class CameraStatus(TypedDict):
     triggers: TriggerCounts
     job: str | None
     warnings: list[str]
+    versions: dict[str, str]
 
 
 class Difference(TypedDict):
@@ -238,6 +239,7 @@ class Calibration(TypedDict):
     level: float | None
     flatness_before: float | None
     flatness_after: float | None
+    warnings: list[str]
 
 
 class FlatFieldState(TypedDict):
@@ -399,6 +401,7 @@ class JobReport(TypedDict):
     doing: str
     result: Any
     error: dict[str, Any] | None
+    version: str | None
 
 
 class Session(TypedDict):

@@ -8,7 +8,8 @@ from pydantic import BaseModel, Field
 from camlinkd.api.features import Discard
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, new_router
-from camlinkd.cameras.procedures import Bank, Calibration, FlatFieldState
+from camlinkd.api.versions import IfVersion, set_etag
+from camlinkd.cameras.procedures import FFC_BANKS, Bank, Calibration, FlatFieldState
 from camlinkd.errors import InvalidRequest
 from camlinkd.runtime import procedures
 from camlinkd.runtime.procedures import Done, TableWritten
@@ -48,41 +49,58 @@ async def get_ffc(camera: TheCamera) -> FlatFieldState:
 
 
 @router.post("/calibrate/dark", **or_job(Calibration))
-async def calibrate_dark(camera: TheCamera, body: Dark | None = None, prefer: Prefer = None) -> Calibration | Response:
+async def calibrate_dark(
+    camera: TheCamera, response: Response, expected: IfVersion, body: Dark | None = None, prefer: Prefer = None
+) -> Calibration | Response:
     """With the lens covered. It leaves FFCMode at OffsetOnly, ready for the flat calibration."""
     body = body or Dark()
-    return await result_or_job(await procedures.calibrate_dark(camera, target=body.target, look=body.look), prefer)
+    job = await procedures.calibrate_dark(camera, target=body.target, look=body.look, expected=expected)
+    return await result_or_job(job, prefer, response)
 
 
 @router.post("/calibrate/flat", **or_job(Calibration))
-async def calibrate_flat(camera: TheCamera, body: Flat | None = None, prefer: Prefer = None) -> Calibration | Response:
+async def calibrate_flat(
+    camera: TheCamera, response: Response, expected: IfVersion, body: Flat | None = None, prefer: Prefer = None
+) -> Calibration | Response:
     """With an even white target in view. It leaves FFCMode at On, and the table unsaved."""
     body = body or Flat()
     target = None if body.target == "auto" else body.target
-    job = await procedures.calibrate_flat(camera, target=target, margin=body.margin, look=body.look)
-    return await result_or_job(job, prefer)
+    job = await procedures.calibrate_flat(camera, target=target, margin=body.margin, look=body.look, expected=expected)
+    return await result_or_job(job, prefer, response)
 
 
 @router.get("/banks")
-async def list_banks(camera: TheCamera) -> BankList:
+async def list_banks(camera: TheCamera, response: Response) -> BankList:
+    set_etag(response, camera.versions.current.get(FFC_BANKS))
     return BankList(banks=procedures.flat_field(camera.connection.require()).banks())
 
 
 @router.post("/banks/{bank}/save", **or_job(Done))
-async def save_ffc(camera: TheCamera, bank: BankName, prefer: Prefer = None) -> Done | Response:
-    """Write the working table to the camera's flash."""
-    return await result_or_job(await procedures.save_bank(camera, bank), prefer)
+async def save_ffc(
+    camera: TheCamera, response: Response, expected: IfVersion, bank: BankName, prefer: Prefer = None
+) -> Done | Response:
+    """Write the working table to the camera's flash. `If-Match` takes the ETag of the banks or of that table."""
+    job = await procedures.save_bank(camera, bank, expected=expected)
+    return await result_or_job(job, prefer, response)
 
 
 @router.post("/banks/{bank}/load", **or_job(Done))
 async def load_ffc(
-    camera: TheCamera, bank: BankName, discard: Discard = False, prefer: Prefer = None
+    camera: TheCamera,
+    response: Response,
+    expected: IfVersion,
+    bank: BankName,
+    discard: Discard = False,
+    prefer: Prefer = None,
 ) -> Done | Response:
-    return await result_or_job(await procedures.load_bank(camera, bank, discard=discard), prefer)
+    job = await procedures.load_bank(camera, bank, discard=discard, expected=expected)
+    return await result_or_job(job, prefer, response)
 
 
 @router.patch("/table", **or_job(TableWritten))
-async def edit_ffc_table(camera: TheCamera, body: Edits, prefer: Prefer = None) -> TableWritten | Response:
+async def edit_ffc_table(
+    camera: TheCamera, response: Response, expected: IfVersion, body: Edits, prefer: Prefer = None
+) -> TableWritten | Response:
     """Set single pixels, as in `{"gain": {"1021": 3100}}`, or all of them, as in `{"offset": 0}`."""
     pixels = procedures.table(camera.connection.require(), "ffc").shape.most
     coefficients = {
@@ -92,10 +110,14 @@ async def edit_ffc_table(camera: TheCamera, body: Edits, prefer: Prefer = None) 
     }
     if not coefficients:
         raise InvalidRequest('There is nothing to set. Give a gain or an offset, as in {"gain": {"1021": 3100}}.')
-    return await result_or_job(await procedures.edit_coefficients(camera, coefficients), prefer)
+    job = await procedures.edit_coefficients(camera, coefficients, expected=expected)
+    return await result_or_job(job, prefer, response)
 
 
 @router.delete("/table", **or_job(Done))
-async def clear_ffc_table(camera: TheCamera, prefer: Prefer = None) -> Done | Response:
+async def clear_ffc_table(
+    camera: TheCamera, response: Response, expected: IfVersion, prefer: Prefer = None
+) -> Done | Response:
     """Clear the working table. The saved areas stay as they are."""
-    return await result_or_job(await procedures.clear_coefficients(camera), prefer)
+    job = await procedures.clear_coefficients(camera, expected=expected)
+    return await result_or_job(job, prefer, response)

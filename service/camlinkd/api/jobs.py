@@ -10,6 +10,7 @@ from starlette.responses import JSONResponse, Response
 
 from camlinkd.api.problems import Problem, as_problem
 from camlinkd.api.routing import TheFleet, ThePlant, Unreachable, new_router
+from camlinkd.api.versions import set_etag
 from camlinkd.cluster.plant import Plant, question
 from camlinkd.runtime.jobs import QUICK_SECONDS, Job, JobState
 
@@ -29,6 +30,7 @@ class JobReport(BaseModel):
     doing: str
     result: Any = Field(description="What the route would have answered, once the job has succeeded.")
     error: Problem | None
+    version: str | None = Field(default=None, description="What the route's ETag would have held, if it has one.")
 
 
 class JobList(BaseModel):
@@ -42,12 +44,16 @@ def or_job(answer: type) -> dict[str, Any]:
     return {"response_model": answer, "responses": {202: accepted}}
 
 
-async def result_or_job(job: Job[T], prefer: str | None) -> T | Response:
+async def result_or_job(job: Job[T], prefer: str | None, response: Response | None = None) -> T | Response:
+    """`response` is the route's own, which gets the job's version as its ETag."""
     if "respond-async" in (prefer or "").lower():
         job.announce()
     await job.ended_or_listed()
     if not job.listed:
-        return await job.outcome()
+        result = await job.outcome()
+        if response:
+            set_etag(response, job.version)
+        return result
     return JSONResponse(jsonable_encoder(_report(job)), 202, {"Location": f"/v1/jobs/{job.status.id}"})
 
 
@@ -79,4 +85,4 @@ async def cancel_job(fleet: TheFleet, id: str) -> JobReport:  # noqa: A002
 
 def _report(job: Job[Any]) -> JobReport:
     error = as_problem(job.error) if job.error else None
-    return JobReport(**asdict(job.status), result=job.result, error=error)
+    return JobReport(**asdict(job.status), result=job.result, error=error, version=job.version)

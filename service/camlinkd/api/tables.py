@@ -9,6 +9,7 @@ from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import parse_body
 from camlinkd.api.routing import CAMERA, TheCamera, body_schema, new_router
 from camlinkd.api.table_bodies import BODIES, TableBody
+from camlinkd.api.versions import IfVersion, set_etag
 from camlinkd.formats.strict_json import looks_like_json, parse_json
 from camlinkd.formats.tables import Row, Shape, read_csv, write_csv
 from camlinkd.runtime import procedures
@@ -23,20 +24,33 @@ _CSV = {"text/csv": {"schema": {"type": "string"}}}
 def _add_routes(name: str, path: str) -> None:
     body = BODIES[name]
 
-    async def read(camera: TheCamera, request: Request, wanted: Format = None, prefer: Prefer = None) -> object:
+    async def read(
+        camera: TheCamera, request: Request, response: Response, wanted: Format = None, prefer: Prefer = None
+    ) -> object:
         shape = procedures.table(camera.connection.require(), name).shape
         job = await procedures.read_table(camera, name, body.from_rows)
         if wanted == "csv" or (wanted is None and request.headers.get("accept", "").startswith("text/csv")):
             # A file is worth waiting for: a download cannot follow a job.
             text = write_csv(shape, (await job.outcome()).rows())
             disposition = f'attachment; filename="{camera.id}-{name}.csv"'
-            return Response(text, headers={"Content-Disposition": disposition}, media_type="text/csv")
-        return await result_or_job(job, prefer)
+            file = Response(text, headers={"Content-Disposition": disposition}, media_type="text/csv")
+            set_etag(file, job.version)
+            return file
+        return await result_or_job(job, prefer, response)
 
-    async def write(camera: TheCamera, request: Request, given: Format = None, prefer: Prefer = None) -> object:
+    async def write(
+        camera: TheCamera,
+        request: Request,
+        response: Response,
+        expected: IfVersion,
+        given: Format = None,
+        prefer: Prefer = None,
+    ) -> object:
         shape = procedures.table(camera.connection.require(), name).shape
         rows = await asyncio.to_thread(_parse, await request.body(), given, body, shape)
-        return await result_or_job(await procedures.write_table(camera, name, rows), prefer)
+        return await result_or_job(
+            await procedures.write_table(camera, name, rows, expected=expected), prefer, response
+        )
 
     reading = or_job(body)
     reading["responses"][200] = {"content": _CSV}

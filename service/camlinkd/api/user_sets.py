@@ -3,12 +3,13 @@
 from typing import Annotated
 
 from fastapi import Path, Query, Response
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from camlinkd.api.features import Discard
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
-from camlinkd.cameras.procedures import UserSet
+from camlinkd.api.versions import IfVersion, set_etag
+from camlinkd.cameras.procedures import USER_SETS, UserSet
 from camlinkd.runtime import procedures
 from camlinkd.runtime.procedures import Done
 
@@ -16,33 +17,54 @@ router = new_router("User sets", f"{CAMERA}/user-sets")
 
 Number = Annotated[int, Path(description="0 is the factory's.")]
 Startup = Annotated[bool, Query(description="Also start with this set. A camera with one set always does.")]
+StartWith = Annotated[int | None, Query(description="Start with that set from now on. 0 is the factory's.")]
 
 
 class UserSetList(BaseModel):
     sets: list[UserSet]
+    unsaved_tables: list[str] = Field(description="The tables written but not saved, which a load would replace.")
+    unsaved_startup: int | None = Field(description="The set chosen to start with, until a save takes that to flash.")
 
 
 @router.get("")
-async def list_user_sets(camera: TheCamera) -> UserSetList:
-    return UserSetList(sets=procedures.user_sets(camera.connection.require()).list())
+async def list_user_sets(camera: TheCamera, response: Response) -> UserSetList:
+    sets = procedures.user_sets(camera.connection.require())
+    set_etag(response, camera.versions.current.get(USER_SETS))
+    return UserSetList(sets=sets.list(), unsaved_tables=list(sets.unsaved_tables), unsaved_startup=sets.unsaved_startup)
 
 
 @router.post("/{n}/save", **or_job(Done))
 async def save_user_set(
-    camera: TheCamera, n: Number, startup: Startup = False, prefer: Prefer = None
+    camera: TheCamera,
+    response: Response,
+    expected: IfVersion,
+    n: Number,
+    startup: Startup = False,
+    start_with: StartWith = None,
+    prefer: Prefer = None,
 ) -> Done | Response:
     """Write the present settings to the camera's flash."""
-    return await result_or_job(await procedures.save_user_set(camera, n, startup=startup), prefer)
+    job = await procedures.save_user_set(camera, n, startup=startup, start_with=start_with, expected=expected)
+    return await result_or_job(job, prefer, response)
 
 
 @router.post("/{n}/load", **or_job(Done))
 async def load_user_set(
-    camera: TheCamera, n: Number, discard: Discard = False, prefer: Prefer = None
+    camera: TheCamera,
+    response: Response,
+    expected: IfVersion,
+    n: Number,
+    discard: Discard = False,
+    prefer: Prefer = None,
 ) -> Done | Response:
     """Afterwards the features and the stream are what the camera holds, and the acquisition is as it was."""
-    return await result_or_job(await procedures.load_user_set(camera, n, discard=discard), prefer)
+    job = await procedures.load_user_set(camera, n, discard=discard, expected=expected)
+    return await result_or_job(job, prefer, response)
 
 
 @router.delete("/{n}", **or_job(Done))
-async def erase_user_set(camera: TheCamera, n: Number, prefer: Prefer = None) -> Done | Response:
-    return await result_or_job(await procedures.erase_user_set(camera, n), prefer)
+async def erase_user_set(
+    camera: TheCamera, response: Response, expected: IfVersion, n: Number, prefer: Prefer = None
+) -> Done | Response:
+    job = await procedures.erase_user_set(camera, n, expected=expected)
+    return await result_or_job(job, prefer, response)

@@ -8,7 +8,7 @@ from camlinkd.cameras.memory import Memory
 from camlinkd.cameras.mirror import Mirror, OtherCamera
 from camlinkd.cameras.model import Model
 from camlinkd.cameras.planning import Plan, plan_change
-from camlinkd.cameras.procedures import FlatField, Table, Trigger, UserSets
+from camlinkd.cameras.procedures import FFC_BANKS, USER_SETS, FlatField, Table, Trigger, UserSets
 from camlinkd.cameras.registers import Register, State
 from camlinkd.cameras.walk import Walk
 from camlinkd.errors import (
@@ -45,6 +45,8 @@ class Driver:
         self.user_sets: UserSets | None = None
         self.flat_field: FlatField | None = None
         self.tables: Mapping[str, Table] = {}
+        self.rewritten: set[str] = set()
+        """The tables and lists that may have changed. A family adds each before it writes; the runtime empties it."""
 
     @property
     def state(self) -> State:
@@ -73,6 +75,10 @@ class Driver:
 
     def lost_its_settings(self) -> None:
         """Forget what a power cut makes untrue."""
+        self.mark_all_rewritten()
+
+    def mark_all_rewritten(self) -> None:
+        self.rewritten |= {*self.tables, USER_SETS, FFC_BANKS}
 
     def check_notes(self) -> None:
         """Called on connecting: forget what a power cut has made untrue while the service was not running."""
@@ -229,6 +235,7 @@ class Driver:
     async def write_raw(self, address: int, value: int, space: str = "") -> None:
         """Sent once and as given: the register may be a command."""
         bus = self.raw_bus(address, space, value)
+        self.mark_all_rewritten()
         try:
             await bus.write(address, value, FLASH_SECONDS)
         finally:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from camlinkd.cameras.planning import Plan
@@ -10,6 +10,9 @@ from camlinkd.cameras.registers import State
 from camlinkd.errors import InvalidValue, WrongState
 from camlinkd.formats.tables import Row, Shape
 from camlinkd.imaging.geometry import Pixels
+
+USER_SETS, FFC_BANKS = "user_sets", "ffc_banks"
+"""The names under which these two lists have a version, as each table has under its own."""
 
 
 class Supervisor(Protocol):
@@ -60,12 +63,25 @@ class UserSets(ABC):
     """Set 0 is the factory's."""
 
     last: int
+    chooses_startup = False
+    """Whether the camera can be told which set to start with."""
+
+    @property
+    def unsaved_tables(self) -> Sequence[str]:
+        """The tables that were written through the service and not saved, and that a load would replace."""
+        return []
+
+    @property
+    def unsaved_startup(self) -> int | None:
+        """The set that has been chosen to start with, while that choice has not reached flash."""
+        return None
 
     @abstractmethod
     def list(self) -> list[UserSet]: ...
 
     @abstractmethod
-    async def save(self, number: int, supervisor: Supervisor, *, startup: bool) -> None: ...
+    async def save(self, number: int, supervisor: Supervisor, *, start_with: int | None) -> None:
+        """`start_with` is the set to start with from now on. None leaves that choice as it is."""
 
     @abstractmethod
     async def load(self, number: int, supervisor: Supervisor, *, discard: bool) -> None: ...
@@ -78,11 +94,22 @@ class UserSets(ABC):
             own = f"sets 1 to {self.last}" if self.last > 1 else "set 1"
             raise InvalidValue(f"This camera has user {own}. Set 0 is the factory's, and can only be loaded.")
 
+    def check_startup(self, number: int) -> None:
+        self.check_number(number, writing=False)
+        if not (number or self.chooses_startup):
+            cure = "Erase set 1" if self.list()[1].erasable else "Load set 0, and save that as set 1"
+            raise InvalidValue(f"This camera always starts with its saved set. {cure}, to start as from the factory.")
+
 
 class Table(ABC):
     shape: Shape
     switch: str | None = None
     """For a table that no user set holds: the feature that puts it into effect, and that outlives it."""
+
+    @property
+    def length(self) -> int:
+        """The number of rows with the present settings."""
+        return self.shape.most
 
     @property
     def remembered(self) -> Sequence[Row] | None:
@@ -118,6 +145,8 @@ class Calibration:
     flatness_before: float | None
     """From the darkest column to the brightest, in percent of the mean; after dark, in percent of full scale."""
     flatness_after: float | None
+    warnings: list[str] = field(default_factory=list)
+    """What is wrong with the result though the camera found no fault, in sentences."""
 
 
 @dataclass(frozen=True)

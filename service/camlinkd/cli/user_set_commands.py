@@ -30,12 +30,17 @@ def save(
     camera: CameraName,
     number: Number,
     startup: Annotated[bool, typer.Option("--startup", help="Also start with this set.")] = False,
+    start_with: Annotated[
+        int | None, typer.Option(metavar="M", min=0, help="Start with set M; 0 is the factory's.")
+    ] = None,
 ) -> None:
     """Save the present settings to a set."""
     chosen = session.camera(camera)
-    done = finish("Saving", lambda: chosen.save_user_set.start(number, startup=startup))
+    done = finish("Saving", lambda: chosen.save_user_set.start(number, startup=startup, start_with=start_with))
     session.data(done)
     session.say(f"Saved to set {number} of {chosen.id}{', which it now starts with' if startup else ''}.")
+    if start_with is not None:
+        session.say(f"It now starts with set {start_with}.")
     for warning in done.get("warnings", ()):
         session.say(warning)
 
@@ -48,6 +53,8 @@ def load(session: Session, camera: CameraName, number: Number, discard: Discard 
     done = finish("Loading", lambda: chosen.load_user_set.start(number, discard=discard))
     session.data(done)
     session.say(f"Loaded set {number} of {chosen.id}.")
+    for warning in done.get("warnings", ()):
+        session.say(warning)
     session.table(("Feature", "Now"), done["values"].items(), "No feature changed.")
 
 

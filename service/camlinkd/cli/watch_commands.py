@@ -69,6 +69,8 @@ def _in_words(event: "Event") -> Iterator[tuple[str | None, str]]:
         case "drift":
             drifted = (f"{n} is {shown(v['actual'])}, not {shown(v['expected'])}" for n, v in event["features"].items())
             yield camera, f"drift: {'; '.join(drifted) or 'none'}"
+        case "versions":
+            pass  # Only a program has use for them, and `--json` gives them.
         case "disconnected":
             yield None, f"{event['reason']} Trying again."
         case "reconnected":

@@ -40,6 +40,8 @@ class Job(Generic[T]):
         self.status = JobStatus(jobs.run + secrets.token_hex(4), kind, camera, "running", 0.0, "waiting for the camera")
         self.result: T | None = None
         self.error: CamlinkError | None = None
+        self.version: str | None = None
+        """Of the table or the list that it read or wrote, as it left that."""
         self.listed = False
         self._jobs = jobs
         self._stop = asyncio.Event()

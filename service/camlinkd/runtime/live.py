@@ -21,6 +21,7 @@ from camlinkd.runtime.settings import Change, Settings
 from camlinkd.runtime.spec import CameraSpec
 from camlinkd.runtime.stream import Stream
 from camlinkd.runtime.triggers import Triggers
+from camlinkd.runtime.versions import Versions
 
 T = TypeVar("T")
 Check = Callable[[Driver], object]
@@ -50,6 +51,7 @@ class LiveCamera:
         self.connection = Connection(spec, self.memory, self, host.polls)
         self.stream = Stream(spec.id, spec.grabber, host.encoders) if spec.grabber else None
         self.triggers = Triggers(self.connection, self.stream)
+        self.versions = Versions(spec.id, host.events, simulated=spec.simulated)
         self.known: Settings | None = None
         """The last settings that were read. They outlast the connection."""
         self.job: Job[Any] | None = None
@@ -127,7 +129,7 @@ class LiveCamera:
                 raise
             before = self.settings
             self.registers_read(driver)
-            change = Change.between(before, self.settings, deed.asked)
+            change = replace(Change.between(before, self.settings, deed.asked), versions=self.versions.current)
             self.host.audit.record(deed.action, {**deed.about, **change.moves()}, camera=self.id)
             if self.stream:
                 await self.stream.started()
@@ -192,7 +194,9 @@ class LiveCamera:
         before = self.settings
         await driver.mirror.refresh_settings()
         self.registers_read(driver)
-        return self.settings.camera_differs_from(before)
+        if differs := self.settings.camera_differs_from(before):
+            self.versions.advance_all()
+        return differs
 
     async def apply(self, driver: Driver, plan: Plan) -> None:
         if plan.target != driver.state:
@@ -240,6 +244,8 @@ class LiveCamera:
         if lost and not we_wrote and self._was_usable:
             self._tell_watchers(True)
         if after is before:
+            if driver.rewritten:
+                self.versions.follow(driver)
             return
         self.host.revisions.note(self.id, after.revision)
         if self.host.events.has_listeners:
@@ -252,6 +258,7 @@ class LiveCamera:
             self.host.memories.store_soon(self.id)
             with acting_as(_THE_CAMERA):
                 self.host.audit.record("found_changed", Change.between(before, after, {}).moves(), camera=self.id)
+        self.versions.follow(driver)
         self._tell_watchers(by_itself and self._was_usable)
 
     def state_changed(self) -> None:
@@ -260,6 +267,8 @@ class LiveCamera:
             self.stream.history.unsettle()
             if state in ("mismatch", "released"):
                 self.stream.halt()
+        if usable != self._was_usable:
+            self.versions.advance_all()
         self.host.events.publish("state", camera=self.id, state=state, reason=self.connection.reason)
         returned, self._was_usable = usable and not self._was_usable, usable
         self._tell_watchers(returned)

@@ -1,12 +1,14 @@
 """User sets, flat-field correction and tables, for whichever camera has them."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from camlinkd.cameras.driver import Driver
 from camlinkd.cameras.procedures import (
+    FFC_BANKS,
+    USER_SETS,
     Calibration,
     Coefficients,
     FlatField,
@@ -15,15 +17,16 @@ from camlinkd.cameras.procedures import (
     Table,
     UserSets,
 )
-from camlinkd.errors import Unsupported
+from camlinkd.errors import InvalidRequest, Unsupported
 from camlinkd.formats.tables import Row
 from camlinkd.imaging.statistics import column_means, non_uniformity
 from camlinkd.runtime.bank_change import FFC_DOUBT, FFC_TABLE
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.live import Check, Deed
+from camlinkd.runtime.live import Deed
 from camlinkd.runtime.settings import Change, Values
 from camlinkd.runtime.supervisor import start_job
+from camlinkd.runtime.versions import Expected
 
 T = TypeVar("T")
 
@@ -55,9 +58,20 @@ def table(driver: Driver, name: str) -> Table:
     return _offered(driver, driver.tables.get(name), f"{name.replace('_', ' ')} table")
 
 
-async def save_user_set(camera: Camera, number: int, *, startup: bool = False) -> Job[Done]:
+async def save_user_set(
+    camera: Camera, number: int, *, startup: bool = False, start_with: int | None = None, expected: Expected = None
+) -> Job[Done]:
+    """`startup` is short for starting with this very set."""
+    if startup and start_with not in (None, number):
+        raise InvalidRequest("startup and start_with name different sets. Give only one of them.")
+
+    def check(driver: Driver) -> None:
+        user_sets(driver).check_number(number, writing=True)
+        if start_with is not None:
+            user_sets(driver).check_startup(start_with)
+
     async def work(driver: Driver, supervisor: Supervisor) -> list[str]:
-        await user_sets(driver).save(number, supervisor, startup=startup)
+        await user_sets(driver).save(number, supervisor, start_with=number if startup else start_with)
         return [
             f"{each.switch} is saved as on, but no user set holds the {name.upper()}. After a power cut this set "
             f'gives a black picture until the {name.upper()} is written again, as on_connect = "restore" does.'
@@ -65,40 +79,41 @@ async def save_user_set(camera: Camera, number: int, *, startup: bool = False) -
             if each.switch and driver.model.by_name[each.switch].read(driver.state)
         ]
 
+    deed = _flash_deed("user_set_save", f"user set {number}", "Save")
+    return await start_job(camera, deed, work, _done, check, saves=True, versioned=[USER_SETS], expected=expected)
+
+
+async def erase_user_set(camera: Camera, number: int, *, expected: Expected = None) -> Job[Done]:
     return await start_job(
-        camera,
-        _flash_deed("user_set_save", f"user set {number}", "Save"),
-        work,
-        lambda warnings, change: Done(change.after.revision, change.values, warnings=warnings),
-        lambda driver: user_sets(driver).check_number(number, writing=True),
-        saves=True,
-    )
-
-
-async def erase_user_set(camera: Camera, number: int) -> Job[Done]:
-    return await _simply(
         camera,
         _flash_deed("user_set_erase", f"user set {number}", "Erase"),
         lambda driver, supervisor: user_sets(driver).erase(number, supervisor),
+        _done,
         lambda driver: user_sets(driver).check_number(number, writing=True),
+        versioned=[USER_SETS],
+        expected=expected,
     )
 
 
-async def load_user_set(camera: Camera, number: int, *, discard: bool = False) -> Job[Done]:
-    async def work(driver: Driver, supervisor: Supervisor) -> None:
+async def load_user_set(camera: Camera, number: int, *, discard: bool = False, expected: Expected = None) -> Job[Done]:
+    async def work(driver: Driver, supervisor: Supervisor) -> list[str]:
+        replaced = user_sets(driver).unsaved_tables
         camera.picture_changes(may_reshape=True)
         await user_sets(driver).load(number, supervisor, discard=discard)
+        return [
+            f"The {name.replace('_', ' ')} table had not been saved, and the one in flash has replaced it."
+            for name in replaced
+        ]
 
-    return await _simply(
+    doubt = "The set may not have been loaded. Load it again."
+    return await start_job(
         camera,
-        _deed(
-            "user_set_load",
-            f"user set {number}",
-            all_settings(camera),
-            "The set may not have been loaded. Load it again.",
-        ),
+        _deed("user_set_load", f"user set {number}", all_settings(camera), doubt),
         work,
-        lambda d: user_sets(d).check_number(number, writing=False),
+        _done,
+        lambda driver: user_sets(driver).check_number(number, writing=False),
+        versioned=[USER_SETS],
+        expected=expected,
     )
 
 
@@ -111,7 +126,7 @@ async def flat_field_state(camera: Camera) -> FlatFieldState:
     return replace(ffc.state(), flatness=round(flatness, 2))
 
 
-async def calibrate_dark(camera: Camera, *, target: int, look: bool) -> Job[Calibration]:
+async def calibrate_dark(camera: Camera, *, target: int, look: bool, expected: Expected = None) -> Job[Calibration]:
     async def work(driver: Driver, supervisor: Supervisor) -> Calibration:
         camera.picture_changes()
         return await flat_field(driver).calibrate_dark(supervisor, target=target, look=look)
@@ -124,10 +139,14 @@ async def calibrate_dark(camera: Camera, *, target: int, look: bool) -> Job[Cali
         work,
         lambda result, _: result,
         flat_field,
+        versioned=["ffc"],
+        expected=expected,
     )
 
 
-async def calibrate_flat(camera: Camera, *, target: int | None, margin: int, look: bool) -> Job[Calibration]:
+async def calibrate_flat(
+    camera: Camera, *, target: int | None, margin: int, look: bool, expected: Expected = None
+) -> Job[Calibration]:
     async def work(driver: Driver, supervisor: Supervisor) -> Calibration:
         camera.picture_changes()
         return await flat_field(driver).calibrate_flat(supervisor, target=target, margin=margin, look=look)
@@ -143,38 +162,55 @@ async def calibrate_flat(camera: Camera, *, target: int | None, margin: int, loo
         work,
         lambda result, _: result,
         flat_field,
+        versioned=["ffc"],
+        expected=expected,
     )
 
 
-async def save_bank(camera: Camera, bank: str) -> Job[Done]:
-    return await _simply(
+async def save_bank(camera: Camera, bank: str, *, expected: Expected = None) -> Job[Done]:
+    return await start_job(
         camera,
         _flash_deed("ffc_save", f"bank {bank}", "Save"),
-        lambda driver, boss: flat_field(driver).save(bank, boss),
+        lambda driver, supervisor: flat_field(driver).save(bank, supervisor),
+        _done,
         flat_field,
         saves=True,
+        versioned=[FFC_BANKS, "ffc"],
+        expected=expected,
     )
 
 
-async def load_bank(camera: Camera, bank: str, *, discard: bool = False) -> Job[Done]:
-    async def work(driver: Driver, supervisor: Supervisor) -> None:
+async def load_bank(camera: Camera, bank: str, *, discard: bool = False, expected: Expected = None) -> Job[Done]:
+    async def work(driver: Driver, supervisor: Supervisor) -> list[str]:
+        ffc, warnings = flat_field(driver), []
         camera.picture_changes()
-        await flat_field(driver).load(bank, supervisor, discard=discard)
+        await ffc.load(bank, supervisor, discard=discard)
+        if any(each.name == bank and each.contents == "unknown" for each in ffc.banks()):
+            warnings.append(
+                f"Nothing was ever saved to bank {bank} through this service, so it may hold no calibration. "
+                "Check the picture."
+            )
+        if (mode := ffc.state().mode) != "On":
+            effect = "the picture does not change" if mode == "Off" else "the table is not fully in use"
+            warnings.append(f"FFCMode is {mode}, so {effect}. Set it to On.")
+        return warnings
 
-    return await _simply(
-        camera, _deed("ffc_load", f"bank {bank}", (*FFC_TABLE, "ffc bank"), FFC_DOUBT), work, flat_field
-    )
+    deed = _deed("ffc_load", f"bank {bank}", (*FFC_TABLE, "ffc bank"), FFC_DOUBT)
+    return await start_job(camera, deed, work, _done, flat_field, versioned=[FFC_BANKS, "ffc"], expected=expected)
 
 
-async def clear_coefficients(camera: Camera) -> Job[Done]:
+async def clear_coefficients(camera: Camera, *, expected: Expected = None) -> Job[Done]:
     async def work(driver: Driver, supervisor: Supervisor) -> None:
         camera.picture_changes()
         await flat_field(driver).clear(supervisor)
 
-    return await _simply(camera, _deed("ffc_clear", "ffc", FFC_TABLE, FFC_DOUBT), work, flat_field)
+    deed = _deed("ffc_clear", "ffc", FFC_TABLE, FFC_DOUBT)
+    return await start_job(camera, deed, work, _done, flat_field, versioned=["ffc"], expected=expected)
 
 
-async def edit_coefficients(camera: Camera, coefficients: Coefficients) -> Job[TableWritten]:
+async def edit_coefficients(
+    camera: Camera, coefficients: Coefficients, *, expected: Expected = None
+) -> Job[TableWritten]:
     async def work(driver: Driver, supervisor: Supervisor) -> bool:
         camera.picture_changes()
         return await flat_field(driver).edit(coefficients, supervisor)
@@ -187,6 +223,8 @@ async def edit_coefficients(camera: Camera, coefficients: Coefficients) -> Job[T
         work,
         written,
         flat_field,
+        versioned=["ffc"],
+        expected=expected,
     )
 
 
@@ -197,10 +235,13 @@ async def read_table(camera: Camera, name: str, present: Callable[[list[Row]], T
         lambda driver, supervisor: table(driver, name).read(supervisor),
         lambda rows, _: present(rows),
         lambda driver: table(driver, name),
+        versioned=[name],
     )
 
 
-async def write_table(camera: Camera, name: str, rows: Sequence[Row]) -> Job[TableWritten]:
+async def write_table(
+    camera: Camera, name: str, rows: Sequence[Row], *, expected: Expected = None
+) -> Job[TableWritten]:
     async def work(driver: Driver, supervisor: Supervisor) -> bool:
         camera.picture_changes()
         return await table(driver, name).write(rows, supervisor)
@@ -212,20 +253,13 @@ async def write_table(camera: Camera, name: str, rows: Sequence[Row]) -> Job[Tab
         work,
         written,
         lambda driver: table(driver, name).shape.check(rows),
+        versioned=[name],
+        expected=expected,
     )
 
 
-async def _simply(
-    camera: Camera,
-    deed: Deed,
-    work: Callable[[Driver, Supervisor], Awaitable[None]],
-    check: Check,
-    *,
-    saves: bool = False,
-) -> Job[Done]:
-    return await start_job(
-        camera, deed, work, lambda _, change: Done(change.after.revision, change.values), check, saves=saves
-    )
+def _done(warnings: list[str] | None, change: Change) -> Done:
+    return Done(change.after.revision, change.values, warnings=warnings or [])
 
 
 def _deed(action: str, subject: str, rewrites: tuple[str, ...], doubt: str) -> Deed:

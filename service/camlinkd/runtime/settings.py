@@ -1,7 +1,7 @@
 """A camera's features at one moment."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -81,6 +81,8 @@ class Change:
     """The features that were asked for, and all that moved with them."""
     banks: tuple[str | None, str] | None = None
     """If it loaded an FFC bank: the one that was loaded before, if that is known, and the new one."""
+    versions: Mapping[str, str] = field(default_factory=dict)
+    """Those of the camera's tables and lists as the change left them."""
 
     @classmethod
     def between(cls, before: Settings, after: Settings, asked: Mapping[str, object]) -> Self:

@@ -52,6 +52,8 @@ class CameraStatus:
     # With a default, since other nodes' statuses are stored, and those of an older version lack it.
     warnings: list[str] = field(default_factory=list)
     """What is wrong though the camera works, each as a sentence with its cure."""
+    versions: dict[str, str] = field(default_factory=dict)
+    """The current version of each table, and of `user_sets`, `ffc_banks` and `simulator`, as in their ETags."""
 
 
 def link_status(camera: Camera) -> LinkStatus:
@@ -108,4 +110,5 @@ def camera_status(camera: Camera, node: str | None, profile: str | None, drift: 
         triggers=replace(camera.triggers.counts),
         job=camera.job.status.id if camera.job and camera.job.running and camera.job.listed else None,
         warnings=camera_warnings(camera),
+        versions=camera.versions.current,
     )

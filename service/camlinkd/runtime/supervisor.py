@@ -1,7 +1,7 @@
 """Running a procedure as a job, with the camera to itself."""
 
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from camlinkd.runtime.frame import Frame
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.live import Check, Deed
 from camlinkd.runtime.settings import Change, Settings
+from camlinkd.runtime.versions import Expected
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -69,14 +70,22 @@ async def start_job(
     check: Check,
     *,
     saves: bool = False,
+    versioned: Sequence[str] = (),
+    expected: Expected = None,
 ) -> Job[R]:
-    """`check` refuses at once what can never work. `answer` makes the job's result, once the camera is in order."""
+    """`check` refuses at once what can never work. `answer` makes the job's result, once the camera is in order.
+
+    `expected` is held against the versions of the `versioned` names when the job gets the camera. The first name's
+    version afterwards becomes the job's.
+    """
     check(camera.connection.require())
     await camera.await_no_job()
 
     async def run(job: Job[R]) -> R:
         async def supervised(driver: Driver) -> T:
-            if await camera.catch_up(driver) and saves:
+            has_changed = await camera.catch_up(driver)
+            camera.versions.check(versioned, expected)
+            if has_changed and saves:
                 raise WrongState(
                     "The camera's settings have changed by themselves, as after a power cut, so nothing was saved. "
                     "Check them, and save again."
@@ -84,7 +93,9 @@ async def start_job(
             return await work(driver, JobSupervisor(camera, driver, job))
 
         try:
-            return answer(*await camera.operate(deed, supervised, check, as_job=True))
+            result, change = await camera.operate(deed, supervised, check, as_job=True)
+            job.version = change.versions.get(versioned[0]) if versioned else None
+            return answer(result, change)
         finally:
             await camera.host.audit.flushed()
 

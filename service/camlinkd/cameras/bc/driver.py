@@ -20,6 +20,11 @@ _WINDOW = (at.WIDTH, at.HEIGHT, at.OFFSET_X, at.OFFSET_Y)
 _SEQUENCING = (at.SEQUENCER, at.SEQUENCE_LENGTH, at.WIDTH, at.HEIGHT)
 
 
+def _table_at(address: int) -> str | None:
+    spans = {"lut": (at.LUT, 4 * 4096), "defect_pixels": (at.DEFECTS, 8 * 256)}
+    return next((name for name, (first, size) in spans.items() if 0 <= address - first < size), None)
+
+
 class BCDriver(Driver):
     address_limit = 0xFFFF_FFFF
 
@@ -40,7 +45,9 @@ class BCDriver(Driver):
             await self._sets.note_sequence()
 
     def lost_its_settings(self) -> None:
+        super().lost_its_settings()
         self._notes.sequence, self._lut.was_lost = (), None
+        self._notes.unsaved.clear()
 
     async def check_tables(self, *, again: bool = False) -> None:
         if not self.state[at.LUT_ENABLE]:
@@ -107,14 +114,17 @@ class BCDriver(Driver):
                 await check_access_length(bus)
             stops = loads = address in (at.MEMORY_LOAD, at.SEQUENCE_MEMORY_LOAD)
             stores = address in (at.MEMORY_SAVE, at.SEQUENCE_MEMORY_SAVE)
+            saves, reloads = address == at.MEMORY_SAVE, address == at.MEMORY_LOAD
             is_entry = 0 <= address - at.LEGACY_SEQUENCE < 4
         else:
             command = value if address == at.USER_SET_COMMAND else None
             register = self.model.registers.get(address)
             stops = command in (at.DONE, at.LOAD) or bool(register and register.stopped)
             loads, stores = command == at.LOAD, command in (at.SAVE, at.ERASE)
+            saves, reloads = command == at.SAVE, loads
             is_entry = 0 <= address - at.SEQUENCE < 4 * 16
-        if not space and 0 <= address - at.LUT < 4 * self._lut.shape.most:
+        table = "sequencer" if is_entry else None if space else _table_at(address)
+        if table == "lut":
             self.memory.note(LutNotes).values, self._lut.was_lost = (), None
         if stops:
             await self.pause_output()
@@ -123,7 +133,15 @@ class BCDriver(Driver):
             self._notes.sets.pop(self.state[at.USER_SET_SELECTOR], None)
         if loads or is_entry:
             self._notes.sequence = ()
+        if not space and address == at.USER_SET_DEFAULT:
+            self._notes.choosing_startup(value, self.state)
         await super().write_raw(address, value, space)
+        if table and table != "lut":
+            self._notes.unsaved.add(table)
+        if saves:
+            self._notes.saved()
+        if reloads:
+            self._notes.unsaved.clear()
         if (loads or is_entry) and self._notes.sets:
             await self._sets.note_sequence()
 
@@ -155,6 +173,8 @@ class BCDriver(Driver):
     async def _set(self, register: Register, value: int) -> None:
         if register.stopped:
             await self.pause_output()
+        if register.address == at.USER_SET_DEFAULT:
+            self._notes.choosing_startup(value, self.state)
         await super()._set(register, value)
 
     async def _reach(self, plan: Plan) -> None:

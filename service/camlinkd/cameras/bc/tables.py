@@ -37,26 +37,30 @@ class _Registers:
 class _RegisterTable(Table):
     """Rows of words in a row. Where their number varies, another register holds it."""
 
-    def __init__(self, driver: "BCDriver", shape: Shape, address: int, length_at: int | None = None) -> None:
+    def __init__(self, driver: "BCDriver", name: str, shape: Shape, address: int, length_at: int | None = None) -> None:
         self.shape = shape
+        self._name = name
         self._driver = driver
         self._words = _Registers(driver.bus, address)
         self._length_at = length_at
 
     async def read(self, supervisor: Supervisor) -> list[Row]:
         width = len(self.shape.columns)
-        words = await read_all(self._words, width * self._length, supervisor)
+        words = await read_all(self._words, width * self.length, supervisor)
         return [tuple(words[first : first + width]) for first in range(0, len(words), width)]
 
     async def write(self, rows: Sequence[Row], supervisor: Supervisor) -> bool:
+        self._driver.rewritten.add(self._name)
         async with written(self._words, [value for row in rows for value in row], supervisor):
             if self._length_at is not None:
                 await self._driver.borrow({self._length_at: len(rows)})
                 self._driver.keep(self._length_at)
+        if not self.switch:
+            self._driver.memory.note(SetNotes).unsaved.add(self._name)
         return True
 
     @property
-    def _length(self) -> int:
+    def length(self) -> int:
         if self._length_at is None:
             return self.shape.most
         return min(self._driver.state[self._length_at], self.shape.most)
@@ -88,7 +92,7 @@ class Lut(_RegisterTable):
     """What `is_lost` last found; None once that may have changed."""
 
     def __init__(self, driver: "BCDriver") -> None:
-        super().__init__(driver, Shape((Column("value", 0, 4095),), 4096, 4096, "index"), at.LUT)
+        super().__init__(driver, "lut", Shape((Column("value", 0, 4095),), 4096, 4096, "index"), at.LUT)
 
     @property
     def remembered(self) -> list[Row] | None:
@@ -131,7 +135,7 @@ def bc_tables(driver: "BCDriver", lut: Lut) -> dict[str, Table]:
     sequence = Shape((Column("set", 1, 15),), 1, 16, "index")
     return {
         "lut": lut,
-        "defect_pixels": _RegisterTable(driver, defects, at.DEFECTS, at.DEFECT_COUNT),
-        "sequencer": _Sequence(driver, sequence, at.SEQUENCE, at.SEQUENCE_LENGTH),
-        "user_data": UserMemory(driver.legacy_bus),
+        "defect_pixels": _RegisterTable(driver, "defect_pixels", defects, at.DEFECTS, at.DEFECT_COUNT),
+        "sequencer": _Sequence(driver, "sequencer", sequence, at.SEQUENCE, at.SEQUENCE_LENGTH),
+        "user_data": UserMemory(driver),
     }

@@ -4,9 +4,10 @@ The manual has 64 bytes but 16 addresses. They are assumed to be 16 words, the f
 """
 
 import struct
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from camlinkd.cameras.bc import addresses as at
 from camlinkd.cameras.driver import FLASH_SECONDS
@@ -15,6 +16,9 @@ from camlinkd.cameras.words import read_all, written
 from camlinkd.errors import CameraError, CameraRefused, CameraTimeout, WrongState
 from camlinkd.formats.tables import Column, Row, Shape
 from camlinkd.links.bus import Bus
+
+if TYPE_CHECKING:
+    from camlinkd.cameras.bc.driver import BCDriver
 
 _WORDS = 16
 _WORD_BYTES = 4
@@ -61,8 +65,8 @@ class _Words:
 class UserMemory(Table):
     shape = Shape((Column("byte", 0, 255),), _LAYOUT.size, _LAYOUT.size, "index")
 
-    def __init__(self, legacy_bus: Callable[[], Bus]) -> None:
-        self._legacy_bus = legacy_bus
+    def __init__(self, driver: "BCDriver") -> None:
+        self._driver = driver
 
     async def read(self, supervisor: Supervisor) -> list[Row]:
         async with self._words() as words:
@@ -70,6 +74,7 @@ class UserMemory(Table):
 
     async def write(self, rows: Sequence[Row], supervisor: Supervisor) -> bool:
         wanted = _LAYOUT.unpack(bytes(byte for (byte,) in rows))
+        self._driver.rewritten.add("user_data")
         async with self._words() as words, written(words, wanted, supervisor):
             # Should the addresses count bytes after all, each word reads back well and is then spoilt by the next.
             for index, word in enumerate(wanted):
@@ -83,7 +88,7 @@ class UserMemory(Table):
     @asynccontextmanager
     async def _words(self) -> AsyncIterator[_Words]:
         """Address and length are put back afterwards, since raw access and other programs count on them."""
-        words = _Words(self._legacy_bus())
+        words = _Words(self._driver.legacy_bus())
         index, length = await words.bus.read(at.USER_ADDRESS, 0), await words.bus.read(at.USER_LENGTH, 16)
         try:
             yield words

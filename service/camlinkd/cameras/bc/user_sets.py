@@ -1,13 +1,13 @@
 """The factory set and the 15 user sets of a BC camera."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from camlinkd.cameras.bc import addresses as at
 from camlinkd.cameras.memory import Note
-from camlinkd.cameras.procedures import Contents, Supervisor, UserSet, UserSets
+from camlinkd.cameras.procedures import USER_SETS, Contents, Supervisor, UserSet, UserSets
 from camlinkd.cameras.registers import State
 from camlinkd.errors import CameraRefused, ConflictingFeatures
 from camlinkd.links.bus import BUSY_PAUSE_SECONDS
@@ -29,6 +29,24 @@ class SetNotes(Note):
     """None for a set that was erased."""
     sequence: tuple[int, ...] = ()
     """The camera's entries, in use or not, as far as they are known."""
+    unsaved: set[str] = field(default_factory=set)
+    """The tables that a save takes to flash, and that were written since the last save or load."""
+    startups: tuple[int, ...] = ()
+    """From a write of `UserSetDefault` until a set is saved: its value in flash, and then those written since."""
+
+    def stored_startup(self, state: State) -> int:
+        """A value that the service did not write is taken to come from flash, as it does at power-up."""
+        held = state[at.USER_SET_DEFAULT]
+        return self.startups[0] if held in self.startups else held
+
+    def choosing_startup(self, number: int, state: State) -> None:
+        """Called before the write, which may fail and leave the present value."""
+        self.startups = self.stored_startup(state), state[at.USER_SET_DEFAULT], number
+
+    def saved(self) -> None:
+        """Any set takes the start-up choice, the defect pixels and the sequence to flash, but not the LUT."""
+        self.startups = ()
+        self.unsaved.clear()
 
     def contents(self, number: int) -> Contents:
         return "unknown" if number not in self.sets else "saved" if self.sets[number] else "empty"
@@ -55,6 +73,7 @@ def _size(state: State) -> str:
 
 class BCUserSets(UserSets):
     last = 15
+    chooses_startup = True
 
     def __init__(self, driver: "BCDriver") -> None:
         self._driver = driver
@@ -63,20 +82,30 @@ class BCUserSets(UserSets):
     def _notes(self) -> SetNotes:
         return self._driver.memory.note(SetNotes)
 
+    @property
+    def unsaved_tables(self) -> Sequence[str]:
+        return sorted(self._notes.unsaved)
+
+    @property
+    def unsaved_startup(self) -> int | None:
+        chosen = self._driver.state[at.USER_SET_DEFAULT]
+        return None if chosen == self._notes.stored_startup(self._driver.state) else chosen
+
     def list(self) -> list[UserSet]:
-        startup = self._driver.state[at.USER_SET_DEFAULT]
+        startup = self._notes.stored_startup(self._driver.state)
         return [
             UserSet(n, self._notes.contents(n) if n else "factory", n == startup, n > 0) for n in range(self.last + 1)
         ]
 
-    async def save(self, number: int, supervisor: Supervisor, *, startup: bool) -> None:
-        if startup:
-            await self._driver.borrow({at.USER_SET_DEFAULT: number})
+    async def save(self, number: int, supervisor: Supervisor, *, start_with: int | None) -> None:
+        if start_with is not None:
+            await self._driver.borrow({at.USER_SET_DEFAULT: start_with})
         await self.note_sequence()
         await self._select(number, supervisor)
         self._notes.sets.pop(number, None)
         await self._run(at.SAVE, "save")
         self._driver.keep(at.USER_SET_DEFAULT)
+        self._notes.saved()
         self._notes.sets[number] = dict(self._driver.state)
 
     async def load(self, number: int, supervisor: Supervisor, *, discard: bool) -> None:
@@ -84,12 +113,14 @@ class BCUserSets(UserSets):
         await self._driver.pause_output()
         await self._select(number, supervisor)
         self._driver.mirror.doubt_all()
+        self._driver.mark_all_rewritten()
         self._notes.sequence = ()
         try:
             await self._run(at.LOAD, "load")
         except CameraRefused as error:
             error.add(f"User set {number} may be empty.")
             raise
+        self._notes.unsaved.clear()
         await self._driver.mirror.settle()
         self._notes.sets[number] = dict(self._driver.state)
         await self.note_sequence()
@@ -115,6 +146,7 @@ class BCUserSets(UserSets):
 
     async def _run(self, command: int, what: str) -> None:
         bus = self._driver.bus
+        self._driver.rewritten.add(USER_SETS)
         await self._driver.command(at.USER_SET_COMMAND, command, what)
         self._driver.keep(at.USER_SET_SELECTOR)
         # The manual does not say whether the acknowledgement or a reading of Done ends the command, so wait for both.

@@ -6,7 +6,7 @@ from camlinkd.cameras.csc.core import BITS, POLARITY, PULSE_WIDTH_MODE, ROWS, SH
 from camlinkd.cameras.csc.cscx30bc3 import ERASE, FIRST_LINE, GAIN, LINES, LOAD, PARTIAL, SAVE, SAVED, SETUP
 from camlinkd.cameras.csc.shutter import DENOMINATOR, NUMERATOR
 from camlinkd.cameras.planning import Plan
-from camlinkd.cameras.procedures import Supervisor, UserSet, UserSets
+from camlinkd.cameras.procedures import USER_SETS, Supervisor, UserSet, UserSets
 from camlinkd.errors import CameraRefused, WrongState
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class CSCUserSets(UserSets):
         saved = bool(self._driver.state[SAVED])
         return [UserSet(0, "factory", not saved), UserSet(1, "saved" if saved else "empty", saved, erasable=True)]
 
-    async def save(self, number: int, supervisor: Supervisor, *, startup: bool) -> None:
+    async def save(self, number: int, supervisor: Supervisor, *, start_with: int | None) -> None:
         await self._change_memory(SAVE, "save", supervisor, saved=True)
 
     async def erase(self, number: int, supervisor: Supervisor) -> None:
@@ -49,6 +49,7 @@ class CSCUserSets(UserSets):
     async def load(self, number: int, supervisor: Supervisor, *, discard: bool) -> None:
         driver = self._driver
         supervisor.step(0.2, "loading")
+        driver.mark_all_rewritten()
         if not number:
             return await driver.apply(Plan(driver.state | _FACTORY))
         if not driver.state[SAVED]:
@@ -63,6 +64,7 @@ class CSCUserSets(UserSets):
 
     async def _change_memory(self, command: int, what: str, supervisor: Supervisor, *, saved: bool) -> None:
         supervisor.step(0, "sending the command")
+        self._driver.rewritten.add(USER_SETS)
         self._driver.mirror.suspect.add(SAVED)
         await self._driver.command(command, 1, what)
         await self._driver.mirror.settle()

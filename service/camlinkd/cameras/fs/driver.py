@@ -150,6 +150,7 @@ class FSDriver(Driver):
         self._mask_speech()
 
     def lost_its_settings(self) -> None:
+        super().lost_its_settings()
         self.notes.loaded(None, self.state)
 
     def check_notes(self) -> None:
@@ -214,6 +215,7 @@ class FSDriver(Driver):
     async def write_raw(self, address: int, value: int, space: str = "") -> None:
         if not space and address in (at.SYNC, _SPEAK):
             self.raw_bus(address, space, value)
+            self.mark_all_rewritten()
             await self._set(self.model.registers[address], value)
         elif not space and address in _COMMANDS:
             with self.procedure():
@@ -242,6 +244,7 @@ class FSDriver(Driver):
         was_nine_bit = is_nine_bit(self.state)
         await super()._set(register, value)
         if is_nine_bit(self.state) != was_nine_bit and not self.state[at.FFC_STORE_MODE]:
+            self.rewritten.add("ffc")
             self.notes.loaded(area_number("user", self.state), self.state)
 
     async def _reach(self, plan: Plan) -> None:

@@ -11,7 +11,16 @@ from camlinkd.cameras.fs import features as mode
 from camlinkd.cameras.fs.notes import BANKS, PARTS, area_number
 from camlinkd.cameras.fs.working_table import WorkingTable
 from camlinkd.cameras.planning import Plan
-from camlinkd.cameras.procedures import Bank, Calibration, Coefficients, Finding, FlatField, FlatFieldState, Supervisor
+from camlinkd.cameras.procedures import (
+    FFC_BANKS,
+    Bank,
+    Calibration,
+    Coefficients,
+    Finding,
+    FlatField,
+    FlatFieldState,
+    Supervisor,
+)
 from camlinkd.cameras.registers import State
 from camlinkd.errors import InvalidValue, WrongState
 from camlinkd.imaging.statistics import column_means, non_uniformity
@@ -38,6 +47,7 @@ _FINDINGS = (
 _DARK_BELOW = 32
 _SATURATED_FROM = 254
 _LINES_AVERAGED, _FRAMES_AVERAGED = 256, 16
+_LARGE_SPREAD_PERCENT = 5
 
 
 class FSFlatField(FlatField):
@@ -105,6 +115,7 @@ class FSFlatField(FlatField):
         area = area_number(bank, self._driver.state)
         if bank == "factory":
             raise InvalidValue("The factory's area can only be loaded. Save to user, or to a bank from 0 to 7.")
+        self._driver.rewritten.add(FFC_BANKS)
         await self._run_on(bank, _SAVE, "save the table", supervisor)
         self._driver.notes.saved(area)
 
@@ -113,6 +124,7 @@ class FSFlatField(FlatField):
         self._driver.notes.check_saved("Loading a bank", discard=discard)
         # Should this be interrupted, nobody knows which table stands.
         self._driver.notes.area = None
+        self._driver.rewritten.add("ffc")
         await self._run_on(bank, _LOAD_FACTORY if bank == "factory" else _LOAD, "load a table", supervisor)
         self._driver.notes.loaded(area, self._driver.state)
 
@@ -122,6 +134,7 @@ class FSFlatField(FlatField):
     async def clear(self, supervisor: Supervisor) -> None:
         supervisor.step(0, "clearing")
         self._driver.notes.edited()
+        self._driver.rewritten.add("ffc")
         for command, bit in ((at.CLEAR_COMMAND, _CLEAR_GAINS), (at.FFC_COMMAND, _CLEAR_OFFSETS)):
             await self._driver.repeatable_command(command, bit)
             await self._driver.wait_until_idle()
@@ -151,6 +164,7 @@ class FSFlatField(FlatField):
             supervisor.step(0.2 + 0.1 * number, "calibrating")
             if number == len(steps):
                 driver.notes.edited()
+                driver.rewritten.add("ffc")
             await driver.borrow(write, always=True)
         await driver.wait_until_idle()
         driver.notes.renewed(PARTS[step == "dark"], driver.state)
@@ -161,8 +175,9 @@ class FSFlatField(FlatField):
         status = _findings(driver.state[at.FFC_STATUS] & (_DARK_BITS if step == "dark" else _FLAT_BITS))
         after = None if before is None else await self._profile(supervisor, 0.8)
         level = None if before is None else round(float(before.mean()), 1)
+        spread = _flatness(step, after)
         driver.notes.last = Calibration(
-            step, not status, status, level, _flatness(step, before), _flatness(step, after)
+            step, not status, status, level, _flatness(step, before), spread, _spread_warnings(step, spread)
         )
         return driver.notes.last
 
@@ -212,6 +227,16 @@ class FSFlatField(FlatField):
 
 def _findings(status: int) -> list[Finding]:
     return [finding for finding in _FINDINGS if status >> finding.bit & 1]
+
+
+def _spread_warnings(step: str, spread: float | None) -> list[str]:
+    if spread is None or spread <= _LARGE_SPREAD_PERCENT:
+        return []
+    cure = "Cover the lens fully" if step == "dark" else "Fill the line with an even white that does not move"
+    return [
+        f"The picture still has a spread of {spread:.1f} %, and a good calibration leaves under "
+        f"{_LARGE_SPREAD_PERCENT} %. {cure}, and calibrate {step} again."
+    ]
 
 
 def _flatness(step: str, profile: Profile | None) -> float | None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from camlinkd.cameras.fs import addresses as at
 from camlinkd.cameras.memory import Note
-from camlinkd.cameras.procedures import Supervisor, UserSet, UserSets
+from camlinkd.cameras.procedures import FFC_BANKS, USER_SETS, Supervisor, UserSet, UserSets
 from camlinkd.errors import CameraError, Unsupported
 
 if TYPE_CHECKING:
@@ -34,9 +34,10 @@ class FSUserSets(UserSets):
         saved = self._driver.memory.note(_Notes).saved
         return [UserSet(0, "factory", False), UserSet(1, "saved" if saved else "unknown", True)]
 
-    async def save(self, number: int, supervisor: Supervisor, *, startup: bool) -> None:
+    async def save(self, number: int, supervisor: Supervisor, *, start_with: int | None) -> None:
         self._driver.require_video()
         supervisor.step(0, "saving")
+        self._driver.rewritten |= {USER_SETS, FFC_BANKS}
         await self._driver.command(at.SETTINGS_COMMAND, _SAVE, "save")
         self._driver.memory.note(_Notes).saved = True
         await self._driver.wait_until_idle()
@@ -45,6 +46,7 @@ class FSUserSets(UserSets):
         driver = self._driver
         driver.notes.check_saved("Loading settings", discard=discard)
         supervisor.step(0, "loading")
+        driver.mark_all_rewritten()
         # The user id is all that tells this camera from its neighbours.
         driver.memory.owed[at.USER_ID] = driver.state[at.USER_ID]
         driver.mirror.doubt_all()

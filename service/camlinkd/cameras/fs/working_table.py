@@ -110,6 +110,7 @@ class WorkingTable(Table):
             await driver.borrow(at.split(at.FFC_PIXEL, pixel))
         await driver.borrow(at.split(at.FFC_DATA, value))
         driver.notes.edited()
+        driver.rewritten.add("ffc")
         if pixel is None:
             await driver.repeatable_command(at.FFC_COMMAND, _SET)
             await driver.wait_until_idle()
