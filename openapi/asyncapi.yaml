@@ -53,6 +53,8 @@ channels:
       job: { $ref: "#/components/messages/job" }
       drift: { $ref: "#/components/messages/drift" }
       versions: { $ref: "#/components/messages/versions" }
+      assignment: { $ref: "#/components/messages/assignment" }
+      profile: { $ref: "#/components/messages/profile" }
 operations:
   sendFrames:
     action: send
@@ -150,6 +152,25 @@ components:
           state: { $ref: "openapi.json#/components/schemas/JobReport/properties/state" }
           progress: { type: number, minimum: 0, maximum: 1 }
           doing: { type: string }
+          ok: { $ref: "openapi.json#/components/schemas/JobReport/properties/ok" }
+    assignment:
+      contentType: application/json
+      description: A camera has been assigned another profile, or none.
+      payload:
+        type: object
+        properties:
+          type: { const: assignment }
+          camera: { type: string }
+          profile: { type: [string, "null"] }
+    profile:
+      contentType: application/json
+      description: A profile has a new version, or with a null version has been deleted.
+      payload:
+        type: object
+        properties:
+          type: { const: profile }
+          name: { type: string }
+          version: { type: [integer, "null"] }
     drift:
       contentType: application/json
       description: All that now differs from the camera's profile. It is empty when the drift has gone.

@@ -7,6 +7,8 @@ import pytest
 def test_apply_shows_asks_and_then_writes(camlinkd, fleet):
     camlinkd("profile set Day gain=6dB")
     assert "--all" in camlinkd("apply day", 2)
+    assert "No camera was checked" in camlinkd("drift")
+    assert "at version 1" in camlinkd("apply day --all --version 2 --yes", 1)
     assert "would_change" in camlinkd("apply day -l line=1 --dry-run")
     assert "--yes" in camlinkd("apply day -l line=1", 2)
     camlinkd("apply day -l line=1", 1, typed="\n")
@@ -40,6 +42,8 @@ def test_profiles_go_to_files_and_back(camlinkd):
     assert copy["features"] == {"Gain": 0, "ExposureTime": 2000, "PixelFormat": "Mono10"}
     assert "Mono10" not in camlinkd("profile show night --version 1")
     assert len(camlinkd("profile versions night --json")["profiles"]) == 2
+    assert "version 3" in camlinkd("profile revert night 1")
+    assert "Mono10" not in camlinkd("profile show night")
     assert "copy" in camlinkd("profile list")
     Path("old.json").write_text('{"description": "Größe"}', encoding="cp1252")
     assert camlinkd("profile import old old.json --json")["description"] == "Größe"
@@ -90,6 +94,8 @@ def test_audit(camlinkd, monkeypatch):
     assert [each["new"] for each in camlinkd("audit CAM --subject gain --since 1h -n 3 --json")["entries"]] == [4, 3, 2]
     assert "No entry" in camlinkd("audit --until 2001-01-01")
     assert "Gain" in camlinkd("audit")
+    assert "Gain" in camlinkd("audit --search GAI")
+    assert "No entry" in camlinkd("audit --search gamma")
     camlinkd("audit --csv all.csv")
     assert b"Gain" in Path("all.csv").read_bytes()
     camlinkd("audit --since 01/02/2024", 2)

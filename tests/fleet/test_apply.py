@@ -244,3 +244,47 @@ async def test_a_cancelled_atomic_apply_is_put_back(start):
     await rig.http.delete(accepted.headers["Location"])
     assert (await rig.job_end(accepted))["state"] == "cancelled"
     assert [rig.simulator(name).peek(GAINS[name]) for name in ("bc", "csc")] == [0, 0]
+
+
+async def test_an_apply_is_refused_once_its_version_is_not_the_newest(rig):
+    version = (await apply(rig, **EVERYONE, dry_run=True))["version"]
+    ok(await rig.http.put("/v1/profiles/day", json={"features": {"Gain": 3}}))
+    refused = await rig.http.post("/v1/fleet/apply", json={**EVERYONE, "version": version})
+    assert ("version 2" in problem(refused, 412, "stale_revision"), writes(rig)) == (True, 0)
+    assert (await apply(rig, **EVERYONE, version=2))["ok"]
+    checked = ok(await rig.http.get("/v1/fleet/drift"))["checked"]
+    assert checked == {name: {"profile": "day", "version": 2} for name in MODELS}
+    meaningless = {"select": {}, "features": {"Gain": 1}, "version": 1}
+    problem(await rig.http.post("/v1/fleet/apply", json=meaningless), 422, "invalid_request")
+
+
+async def test_an_atomic_dry_run_foresees_the_skipping_and_the_job_tells_of_it(rig):
+    ok(await rig.http.put("/v1/profiles/day", json={"features": {"Gain": 3}, "families": {"FS": {"Gain": 999}}}))
+    foreseen = await apply(rig, **EVERYONE, atomic=True, dry_run=True)
+    assert outcomes(foreseen) == {"bc": "skipped", "csc": "skipped", "fs": "failed"}
+    body = {**EVERYONE, "atomic": True}
+    assert (
+        await rig.done(await rig.http.post("/v1/fleet/apply", json=body, headers={"Prefer": "respond-async"}))
+        == foreseen
+    )
+    job = ok(await rig.http.get("/v1/jobs"))["jobs"][-1]
+    assert (job["ok"], job["outcomes"]) == (False, {"skipped": 2, "failed": 1})
+    assert (job["profile"], job["started_by"], job["dry_run"]) == ("day", "anonymous", False)
+
+
+async def test_version_0_creates_a_profile_and_replaces_none(rig):
+    new = {"If-Match": '"0"'}
+    assert "already" in problem(await rig.http.put("/v1/profiles/day", json={}, headers=new), 412, "stale_revision")
+    problem(await rig.http.post("/v1/profiles/day/capture", json={"camera": "bc"}, headers=new), 412, "stale_revision")
+    assert ok(await rig.http.post("/v1/profiles/night/capture", json={"camera": "bc"}, headers=new))["version"] == 1
+
+
+async def test_edits_and_assignments_are_events(rig):
+    async with rig.socket("/v1/events") as events:
+        await next_event(events, type="snapshot")
+        await apply(rig, select={"ids": ["bc"]}, profile="day")
+        await next_event(events, type="assignment", camera="bc", profile="day")
+        ok(await rig.http.put("/v1/profiles/night", json={}))
+        await next_event(events, type="profile", name="night", version=1)
+        ok(await rig.http.delete("/v1/profiles/day"))
+        await next_event(events, type="assignment", camera="bc", profile=None)

@@ -37,6 +37,16 @@ async def test_each_way_in_is_recorded_with_old_and_new_values(start):
     assert await entries(rig, camera="' OR 1=1 --") == []
 
 
+async def test_a_search_finds_parts_of_any_column_in_any_case(start):
+    rig = await start(cam=sim("BC040M", frames=False))
+    await rig.change(Gain=3)
+    await rig.change(Gamma=0.5)
+    ok(await rig.http.put("/v1/profiles/Größe", json={}))
+    expected = {"gAI": ["Gain"], "CAM ga": ["Gamma", "Gain"], "ga 0.5": ["Gamma"], "GRÖß save": ["Größe"]}
+    for search, subjects in (expected | dict.fromkeys(("*", "G?in", "[g]ain", "%", "null", "'"), ())).items():
+        assert [each["subject"] for each in await entries(rig, search=search)] == list(subjects), search
+
+
 async def test_paging_and_retention(start):
     rig = await start(cam=sim("BC040M", frames=False), server={"audit_entries": 5})
     for gain in range(1, 9):

@@ -115,6 +115,9 @@ async def test_a_backups_file_goes_to_a_new_camera_of_the_same_model_only(start)
 async def test_a_line_scan_camera_is_restored_into_external_sync_without_pulses(start):
     rig = await start(cam=sim("FS-B2KU7CLU"), blind=sim("FS-B2KU7CLU", frames=False))
     assert "ffc" in (await rig.done(await rig.http.post("/v1/cameras/blind/backups")))["left_out"]
+    (lacking,) = ok(await rig.http.get("/v1/backups"))["backups"]
+    assert list(lacking["left_out"]) == ["ffc"]
+    assert "no FFC table" in (await rig.done(await rig.http.post(f"{C}/restore?backup={lacking['id']}")))["warnings"][0]
     file = ok(
         await rig.http.get(f"/v1/backups/{(await rig.done(await rig.http.post(f'{C}/backups')))['backup']['id']}")
     )

@@ -35,6 +35,7 @@ __all__ = [
     "Move",
     "NodeStatus",
     "Profile",
+    "ProfileVersion",
     "Reclaimed",
     "RegisterMap",
     "Reloaded",
@@ -329,6 +330,12 @@ class CameraApplied(TypedDict):
 class Applied(TypedDict):
     ok: bool
     cameras: dict[str, CameraApplied]
+    version: int | None
+
+
+class ProfileVersion(TypedDict):
+    profile: str
+    version: int
 
 
 class Deviation(TypedDict):
@@ -339,6 +346,7 @@ class Deviation(TypedDict):
 class DriftReport(TypedDict):
     cameras: dict[str, dict[str, Deviation]]
     unchecked: list[str]
+    checked: dict[str, ProfileVersion]
 
 
 class StoredBackup(TypedDict):
@@ -348,11 +356,13 @@ class StoredBackup(TypedDict):
     serial: str
     saved_at: str
     saved_by: str
+    left_out: dict[str, str]
 
 
 class BackupMade(TypedDict):
     backup: StoredBackup
     left_out: dict[str, str]
+    warnings: list[str]
 
 
 class AuditEntry(TypedDict):
@@ -402,6 +412,13 @@ class JobReport(TypedDict):
     result: Any
     error: dict[str, Any] | None
     version: str | None
+    ok: bool | None
+    started_at: str | None
+    started_by: str | None
+    profile: str | None
+    dry_run: bool
+    outcomes: dict[str, int]
+    warnings: list[str]
 
 
 class Session(TypedDict):

@@ -23,6 +23,9 @@ router = new_router("Fleet", "/v1/fleet")
 class Apply(StrictBody):
     select: Select = Field(description="An empty object selects every camera.")
     profile: str | None = Field(default=None, description="It is assigned to the cameras that take it.")
+    version: int | None = Field(
+        default=None, ge=1, description="Refuse with `stale_revision` unless this is still the profile's newest."
+    )
     features: dict[str, AnyValue] | None = Field(default=None, description="In place of a profile.")
     dry_run: bool = False
     atomic: bool = Field(default=False, description="Check all first, and put all back if one fails.")
@@ -36,6 +39,8 @@ class Apply(StrictBody):
     def _says_what(self) -> Self:
         if (self.profile is None) == (self.features is None):
             raise ValueError("give either profile or features")
+        if self.version is not None and self.profile is None:
+            raise ValueError("version is a profile's, so leave it out with features")
         return self
 
 
@@ -55,11 +60,20 @@ class CameraApplied(BaseModel):
 class Applied(BaseModel):
     ok: bool
     cameras: dict[str, CameraApplied]
+    version: int | None = Field(description="The profile's. Send a dry run's with the apply that follows it.")
+
+
+class ProfileVersion(BaseModel):
+    profile: str
+    version: int
 
 
 class DriftReport(BaseModel):
     cameras: dict[str, dict[str, Deviation]] = Field(description="Drifted cameras only.")
     unchecked: list[str] = Field(description="Cameras with a profile that cannot be read at present.")
+    checked: dict[str, ProfileVersion] = Field(
+        default={}, description="The other cameras with a profile, and what each was compared with."
+    )
 
 
 @router.post("/apply", **or_job(Applied))
@@ -84,6 +98,7 @@ async def get_drift(plant: ThePlant) -> DriftReport:
     return DriftReport(
         cameras={camera: found for each in reversed(answers.values()) for camera, found in each.cameras.items()},
         unchecked=[camera for each in answers.values() for camera in each.unchecked] + unchecked,
+        checked={camera: basis for each in reversed(answers.values()) for camera, basis in each.checked.items()},
     )
 
 
@@ -91,11 +106,19 @@ async def get_drift(plant: ThePlant) -> DriftReport:
 async def _drift(plant: Plant, _: None) -> DriftReport:
     fleet = plant.fleet
     await fleet.profiles.sharing.catch_up()
-    unchecked = [camera.id for camera in fleet if camera.stale and camera.id in fleet.profiles.assignments]
-    return DriftReport(cameras=fleet.drift.of, unchecked=unchecked)
+    report = DriftReport(cameras=fleet.drift.of, unchecked=[])
+    for camera in fleet:
+        if not (assignment := fleet.profiles.assignments.get(camera.id)):
+            continue
+        if camera.stale:
+            report.unchecked.append(camera.id)
+        else:
+            profile = fleet.profiles[assignment.profile]
+            report.checked[camera.id] = ProfileVersion(profile=profile.name, version=profile.version)
+    return report
 
 
-def _report(results: dict[str, Result]) -> Applied:
+def _report(results: dict[str, Result], version: int | None) -> Applied:
     cameras = {
         camera: CameraApplied(
             outcome=result.outcome,
@@ -108,4 +131,4 @@ def _report(results: dict[str, Result]) -> Applied:
         )
         for camera, result in results.items()
     }
-    return Applied(ok=not any(result.error for result in results.values()), cameras=cameras)
+    return Applied(ok=not any(result.error for result in results.values()), cameras=cameras, version=version)

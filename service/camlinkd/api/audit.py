@@ -39,13 +39,17 @@ async def get_audit(
     action: str | None = None,
     subject: Annotated[str | None, Query(description="A feature, a register or a profile, say.")] = None,
     outcome: Annotated[str | None, Query(description="`ok`, or an error's code.")] = None,
+    search: Annotated[
+        str | None,
+        Query(max_length=100, description="Words, each of which must be somewhere in the entry, in any letter case."),
+    ] = None,
     since: Moment = None,
     until: Moment = None,
     before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
     limit: Annotated[int, Query(ge=1, le=_PAGE)] = 100,
     wanted: Annotated[Literal["json", "csv"], Query(alias="format", description="CSV holds every match.")] = "json",
 ) -> AuditPage | Response:
-    chosen = audit.Filter(camera, who, action, subject, outcome, _as_text(since), _as_text(until), before)
+    chosen = audit.Filter(camera, who, action, subject, outcome, _as_text(since), _as_text(until), before, search)
     if wanted == "csv":
         headers = {"Content-Disposition": 'attachment; filename="audit.csv"'}
         return StreamingResponse(_csv(plant, chosen), headers=headers, media_type="text/csv")

@@ -43,6 +43,7 @@ class Restored(Changed):
 class BackupMade(BaseModel):
     backup: StoredBackup
     left_out: dict[str, str] = Field(description="The tables that could not be read, and why.")
+    warnings: list[str] = Field(description="The same, in sentences.")
 
 
 class BackupList(BaseModel):
@@ -126,7 +127,8 @@ async def create_backup(plant: ThePlant, camera: TheCamera, prefer: Prefer = Non
     async def keep(file: BackupFile) -> BackupMade:
         about = (camera.id, file.model or "", file.serial or "", current_actor().name, file.model_dump_json())
         made = await plant.fleet.database.write(lambda db: stored.add(db, *about))
-        return BackupMade(backup=backups.as_shown(plant, made), left_out=file.left_out)
+        warnings = backup.left_out_warnings(file.left_out)
+        return BackupMade(backup=backups.as_shown(plant, made), left_out=file.left_out, warnings=warnings)
 
     return await result_or_job(await backup.start_backup(camera, keep), prefer)
 

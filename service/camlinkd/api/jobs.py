@@ -31,6 +31,16 @@ class JobReport(BaseModel):
     result: Any = Field(description="What the route would have answered, once the job has succeeded.")
     error: Problem | None
     version: str | None = Field(default=None, description="What the route's ETag would have held, if it has one.")
+    # With defaults, since a node with an older version reports none of these.
+    ok: bool | None = Field(
+        default=None, description="Null while it runs. False also if it ran to its end and its result's `ok` is false."
+    )
+    started_at: str | None = None
+    started_by: str | None = None
+    profile: str | None = Field(default=None, description="The one that an apply was given.")
+    dry_run: bool = False
+    outcomes: dict[str, int] = Field(default={}, description="How many of an apply's cameras had each outcome.")
+    warnings: list[str] = Field(default=[], description="Those of its result.")
 
 
 class JobList(BaseModel):
@@ -85,4 +95,15 @@ async def cancel_job(fleet: TheFleet, id: str) -> JobReport:  # noqa: A002
 
 def _report(job: Job[Any]) -> JobReport:
     error = as_problem(job.error) if job.error else None
-    return JobReport(**asdict(job.status), result=job.result, error=error, version=job.version)
+    return JobReport(
+        **asdict(job.status),
+        started_at=job.started_at,
+        started_by=job.started_by,
+        profile=job.profile,
+        dry_run=job.dry_run,
+        outcomes=dict(job.outcomes),
+        warnings=getattr(job.result, "warnings", []),
+        result=job.result,
+        error=error,
+        version=job.version,
+    )

@@ -28,7 +28,9 @@ CurrentFleet = Annotated[Fleet, Depends(_caught_up)]
 _PATH = "/v1/profiles/{name}"
 
 Section = dict[str, Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean", "null"]})]]
-IfMatch = Annotated[str | None, Header(description="The ETag of a GET: refuse if it has been edited since.")]
+IfMatch = Annotated[
+    str | None, Header(description='The ETag of a GET: refuse if it has been edited since. `"0"`: refuse if it exists.')
+]
 
 
 class Content(Versioned):
@@ -88,18 +90,17 @@ async def save_profile(
     fleet: TheFleet, name: str, body: Profile, response: Response, if_match: IfMatch = None
 ) -> Profile:
     """It writes to no camera. Those that it is assigned to show drift until it is applied."""
-    expected = None
-    if if_match and if_match.strip() != "*":
-        digits = if_match.strip().removeprefix("W/").strip('"')
-        expected = int(digits) if digits.isdecimal() and len(digits) < 18 else -1
-    return _shown(fleet, await fleet.profiles.put(name, _content(body), version=expected), response)
+    return _shown(fleet, await fleet.profiles.put(name, _content(body), version=_expected(if_match)), response)
 
 
 @router.post(f"{_PATH}/capture")
-async def capture_profile(plant: ThePlant, name: str, body: Capture, response: Response) -> Profile:
+async def capture_profile(
+    plant: ThePlant, name: str, body: Capture, response: Response, if_match: IfMatch = None
+) -> Profile:
     """Save a camera's present settings as this profile's next version."""
     content = await plant.ask(plant.owner(body.camera), _captured, body)
-    return _shown(plant.fleet, await plant.fleet.profiles.put(name, _content(content)), response)
+    saved = await plant.fleet.profiles.put(name, _content(content), version=_expected(if_match))
+    return _shown(plant.fleet, saved, response)
 
 
 @question("capture")
@@ -130,6 +131,14 @@ async def unassign_profile(fleet: TheFleet, camera: TheCamera) -> None:
     fleet.profiles.sharing.require()
     await fleet.profiles.assign({camera.id: None})
     await fleet.profiles.sharing.catch_up()
+
+
+def _expected(if_match: str | None) -> int | None:
+    """The version that an If-Match header asks for. One that is no number matches none."""
+    if not if_match or if_match.strip() == "*":
+        return None
+    digits = if_match.strip().removeprefix("W/").strip('"')
+    return int(digits) if digits.isdecimal() and len(digits) < 18 else -1
 
 
 def _content(body: Content) -> dict[str, Any]:

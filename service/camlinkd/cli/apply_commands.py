@@ -33,6 +33,9 @@ def apply(
     every: Every = False,
     dry_run: DryRun = False,
     yes: Yes = False,
+    version: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Only if this is still the profile's newest version.")
+    ] = None,
     atomic: Annotated[bool, typer.Option("--atomic", help="Put all back if one fails.")] = False,
     in_part: Partial = False,
     discard: Discard = False,
@@ -52,11 +55,13 @@ def apply(
     order = profile["name"] if profile else values.assignments(what, values.fleet_features(session))
     if not (cameras or label or model or every or (cameras := profile["cameras"] if profile else None)):
         raise ConfigError("Choose the cameras with --camera, --label, --model or --all.")
+    if version and not profile:
+        raise ConfigError("--version is a profile's. Leave it out with NAME=VALUE pairs.")
     start = partial(
         session.fleet.apply.start, order, atomic=atomic, partial=in_part, discard=discard, save_to_set=save_to_set
     )
     chosen = selection(session, cameras, label, model)
-    plan = finish("Checking", lambda: start(**chosen, dry_run=True))
+    plan = finish("Checking", lambda: start(**chosen, version=version, dry_run=True))
     fit = {camera: part for camera, part in plan["cameras"].items() if not part["error"]}
     unassigned = fit.keys() - set(profile["cameras"]) if profile else set()
     to_do = unassigned or (fit and save_to_set is not None) or any(part["changes"] for part in fit.values())
@@ -70,13 +75,11 @@ def apply(
         raise ConfigError("With --json no difference is shown to agree to. Add --dry-run to see it, or --yes.")
     saving = "" if save_to_set is None else f", and save to user set {save_to_set}"
     confirm(f"Apply this to {output.counted(len(fit), 'camera')}{saving}?", yes=yes)
-    if profile and session.fleet.profile(profile["name"])["version"] != profile["version"]:
-        raise ConfigError(f"{profile['name']} was edited meanwhile, so nothing was written. Run this again.")
     # To those that were shown as fit, whatever has come online or been relabelled since.
-    applied = finish("Applying", lambda: start(ids=list(fit)))
+    applied = finish("Applying", lambda: start(ids=list(fit), version=plan.get("version")))
     _tell_troubles(applied)
     outcomes = plan["cameras"] | applied["cameras"]
-    session.data({"ok": plan["ok"] and applied["ok"], "cameras": outcomes})
+    session.data({"ok": plan["ok"] and applied["ok"], "cameras": outcomes, "version": plan.get("version")})
     counts = Counter(part["outcome"].replace("_", " ") for part in outcomes.values())
     session.say(", ".join(f"{count} {outcome}" for outcome, count in counts.items()) + ".")
     if not (plan["ok"] and applied["ok"]):
@@ -94,7 +97,9 @@ def drift(session: Session) -> None:
         for camera, features in report["cameras"].items()
         for name, each in features.items()
     )
-    session.table(("Camera", "Feature", "Profile", "Actual"), rows, "No drift was found.")
+    # An older service does not say which it has checked.
+    none = "No drift was found." if report.get("checked", True) else "No camera was checked against a profile."
+    session.table(("Camera", "Feature", "Profile", "Actual"), rows, none)
     if report["unchecked"]:
         session.say(f"These cannot be checked at present: {', '.join(report['unchecked'])}.")
     if report["cameras"] or report["unchecked"]:

@@ -35,6 +35,7 @@ def audit(
     action: Annotated[str | None, typer.Option(metavar="NAME", help="As the Action column has it.")] = None,
     subject: Annotated[str | None, typer.Option(metavar="NAME", help="A feature, a register or a profile.")] = None,
     outcome: Annotated[str | None, typer.Option(metavar="CODE", help="ok, or an error's code.")] = None,
+    search: Annotated[str | None, typer.Option(metavar="TEXT", help="Parts of any column, in any case.")] = None,
     since: Moment = None,
     until: Moment = None,
     limit: Annotated[int, typer.Option("--limit", "-n", min=1, metavar="N", help="The newest N.")] = 50,
@@ -48,6 +49,7 @@ def audit(
         "action": action and action.lower(),
         "subject": subject and _subject(session, subject),
         "outcome": outcome and outcome.lower(),
+        "search": search,
         "since": _moment("--since", since),
         "until": _moment("--until", until),
     }

@@ -82,6 +82,8 @@ def restore(
     written = finish("Restoring", lambda: chosen.restore.start(source, discard=discard))
     session.data(written)
     session.say(f"Restored {chosen.id}, {'and verified it' if written['verified'] else 'but could not verify it all'}.")
+    for warning in written.get("warnings", ()):
+        output.note(warning)
 
 
 def _report(session: Session, camera: str, restored: "Restored", *, dry_run: bool, partial: bool) -> None:
@@ -110,8 +112,16 @@ def _list(session: Session, camera: str | None) -> None:
     backups = session.fleet.backups(session.camera(camera).id if camera else None)
     session.data({"backups": backups, "unreachable": backups.unreachable})
     rows = (
-        (b["id"], b["camera"], b["model"], b["serial"], output.local_time(b["saved_at"]), b["saved_by"])
+        (
+            b["id"],
+            b["camera"],
+            b["model"],
+            b["serial"],
+            output.local_time(b["saved_at"]),
+            b["saved_by"],
+            ", ".join(b.get("left_out", ())),
+        )
         for b in backups
     )
-    session.table(("Backup", "Camera", "Model", "Serial", "Saved", "By"), rows, "There are no backups.")
+    session.table(("Backup", "Camera", "Model", "Serial", "Saved", "By", "Lacks"), rows, "There are no backups.")
     output.note_unreachable("backups", backups.unreachable)

@@ -62,7 +62,7 @@ def set_values(
     given, name = values.assignments(settings, values.fleet_features(session)), profile_name(session, name)
     old = next((each for each in session.fleet.profiles() if each["name"] == name), None)
     content = {**old, "features": old["features"] | given} if old else {"features": given}
-    _saved(session, session.fleet.save_profile(name, content, if_version=old["version"] if old else None), given)
+    _saved(session, session.fleet.save_profile(name, content, if_version=old["version"] if old else 0), given)
 
 
 @commands.command()
@@ -103,6 +103,17 @@ def import_file(session: Session, name: ProfileName, file: ProfileFile) -> None:
     if not isinstance(content, dict):
         raise InvalidRequest(f'{file} should look like {{"features": {{"Gain": 6}}}}.')
     _saved(session, session.fleet.save_profile(profile_name(session, name), content), content.get("features", ()))
+
+
+@commands.command()
+@client_command
+def revert(
+    session: Session, name: ProfileName, version: Annotated[int, typer.Argument(min=1, metavar="VERSION")]
+) -> None:
+    """Save an earlier version as the newest. No camera changes."""
+    newest = session.fleet.profile(profile_name(session, name))
+    earlier = session.fleet.profile(newest["name"], version=version)
+    _saved(session, session.fleet.save_profile(newest["name"], earlier, if_version=newest["version"]))
 
 
 @commands.command()

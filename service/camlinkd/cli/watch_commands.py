@@ -65,7 +65,15 @@ def _in_words(event: "Event") -> Iterator[tuple[str | None, str]]:
             yield camera, pairs(stream | {name: event["link"][name] for name in ("exchanges", "timeouts")})
         case "job":
             doing = f"{event['progress']:.0%} {event['doing']}" if event["state"] == "running" else event["state"]
-            yield camera, f"{event['kind']}: {doing}"
+            fell_short = event["state"] == "succeeded" and event.get("ok") is False
+            yield camera, f"{event['kind']}: {'ended with failures' if fell_short else doing}"
+        case "assignment":
+            yield camera, f"profile: {event['profile'] or 'none'}"
+        case "profile":
+            yield (
+                None,
+                f"profile {event['name']}: " + (f"version {event['version']}" if event["version"] else "deleted"),
+            )
         case "drift":
             drifted = (f"{n} is {shown(v['actual'])}, not {shown(v['expected'])}" for n, v in event["features"].items())
             yield camera, f"drift: {'; '.join(drifted) or 'none'}"

@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -20,19 +21,24 @@ _PROGRESS_SECONDS = 0.25
 
 
 def start_apply(
-    plant: Plant, selection: Selection, order: Order, present: Callable[[dict[str, Result]], object]
+    plant: Plant, selection: Selection, order: Order, present: Callable[[dict[str, Result], int | None], object]
 ) -> Job[object]:
+    """`present` makes the job's result from the cameras' results and the profile's version."""
     chosen, by_node, disputed = plant.select(selection)
     results = {
         camera: Result("failed", error=disputed[camera]) if camera in disputed else Result() for camera in chosen
     }
     leader = _Leader(plant, by_node, order, admit(plant.fleet, order), results)
+    version = None if order.profile is None else plant.fleet.profiles[order.profile].version
 
     async def run(job: Job[object]) -> object:
-        await leader.lead(job)
-        return present(results)
+        try:
+            await leader.lead(job)
+        finally:
+            job.outcomes = Counter(result.outcome for result in results.values())
+        return present(results, version)
 
-    return Job(plant.fleet.host.jobs, "apply", None, run)
+    return Job(plant.fleet.host.jobs, "apply", None, run, profile=order.profile, dry_run=order.dry_run)
 
 
 class _Leader:
@@ -61,17 +67,24 @@ class _Leader:
                 await self._step(node, "take_turns")
             job.step(0, "checking")
             await self._all("check")
-            if not (self._order.dry_run or (self._order.atomic and any(r.error for r in self._results.values()))):
+            if not (self._order.dry_run or self._is_called_off):
                 job.step(0, "writing")
                 await self._write(job)
         finally:
             await self._all("end")
             await reminders.close()
+        if self._order.dry_run and self._is_called_off:
+            self._results |= {camera: Result(lacking=r.lacking) for camera, r in self._results.items() if not r.error}
         if self._storage_failure:
             raise self._storage_failure
         if self._undone and job.stopping:
             doubtful = ", ".join(camera for camera, result in self._results.items() if result.outcome == "in_doubt")
             raise Cancelled(f"The job was cancelled, and its cameras put back. In doubt: {doubtful or 'none'}.")
+
+    @property
+    def _is_called_off(self) -> bool:
+        """Whether one camera's failed check keeps all the others from being written."""
+        return self._order.atomic and any(result.error for result in self._results.values())
 
     async def _write(self, job: Job[object]) -> None:
         await self._all("write")

@@ -87,7 +87,7 @@ class Presence:
 
     async def _send_events(self, events: list[Event], notes: dict[str, object]) -> None:
         fleet = self._plant.fleet
-        moved = {str(event["camera"]) for event in events if event["type"] == "state"}
+        moved = {str(event["camera"]) for event in events if event["type"] in ("state", "assignment")}
         news = {"events": events, "cameras": [asdict(fleet.status(fleet[each])) for each in moved if each in fleet]}
         if len(Parcel(news).packed()) <= self._broker.piece_bytes:
             await self._send(notes | news)

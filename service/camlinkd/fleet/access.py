@@ -28,6 +28,7 @@ class Access:
         self._looking = asyncio.Lock()
         self._waiting = self._looks_begun = self._last_whole_look = 0
         self._in_use: dict[str, tokens.Token] = {}
+        self._revoked: set[str] = set()
         self._version = -1
         self._changed = asyncio.Event()
 
@@ -37,6 +38,7 @@ class Access:
         if found is not None:
             self.is_open = not found
             self._in_use = {token.hash: token for token in found if token.revoked_at is None}
+            self._revoked = {token.hash for token in found} - self._in_use.keys()
             self._changed.set()
             self._changed = asyncio.Event()
             self.on_change()
@@ -77,7 +79,8 @@ class Access:
         if not secret:
             raise Unauthenticated("This service needs a token. Send it as `Authorization: Bearer TOKEN`.")
         if not (token := self._in_use.get(tokens.digest(secret))):
-            raise Unauthenticated("The token is unknown or revoked. `camlinkd token create` makes a new one.")
+            detail = "The token is unknown or revoked. `camlinkd token create` makes a new one."
+            raise Unauthenticated(detail, revoked=tokens.digest(secret) in self._revoked)
         return Actor(token.name, token.role, via, address, token.hash)
 
     def confirmed(self, actor: Actor) -> Actor:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from camlinkd.cameras.fitting import split_lacking
-from camlinkd.errors import CamlinkError, StorageFailed, TooMany, UnknownFeature
+from camlinkd.errors import CamlinkError, StaleRevision, StorageFailed, TooMany, UnknownFeature
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.fleet.profiles import check_values, values_for
 from camlinkd.runtime import procedures
@@ -29,6 +29,8 @@ HOLDS_IT = ("changed", "unchanged")
 @dataclass(frozen=True, kw_only=True)
 class Order:
     profile: str | None = None
+    version: int | None = None
+    """If given, it must be the profile's newest."""
     features: dict[str, Any] = field(default_factory=dict)
     dry_run: bool = False
     atomic: bool = False
@@ -60,7 +62,13 @@ def admit(fleet: Fleet, order: Order) -> dict[str, Any] | None:
     if sum(job.status.kind == "apply" for job in fleet.host.jobs.under_way) >= MAX_APPLIES:
         raise TooMany(f"{MAX_APPLIES} applies are under way or waiting already. Wait for one to end.")
     if order.profile is not None:
-        return fleet.profiles[order.profile].content
+        profile = fleet.profiles[order.profile]
+        if order.version not in (None, profile.version):
+            raise StaleRevision(
+                f"{profile.name} is at version {profile.version}, saved by {profile.saved_by}, and not at "
+                f"{order.version}. Nothing was written. Look at what it would change now, then apply it again."
+            )
+        return profile.content
     check_values(order.features)
     return None
 
@@ -81,7 +89,7 @@ async def apply_to_one(fleet: Fleet, camera: Camera, order: Order) -> None:
         if error := share.parts[0].error:
             raise error
 
-    await Job(fleet.host.jobs, "apply", None, run).outcome()
+    await Job(fleet.host.jobs, "apply", None, run, profile=order.profile).outcome()
 
 
 class Share:

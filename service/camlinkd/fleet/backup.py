@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validator
@@ -25,7 +26,7 @@ from camlinkd.runtime.supervisor import start_job
 FORMAT_VERSION = 1
 # The user memory is left out, as restoring it would write flash. The largest come last: each undoes itself, and
 # those before it are read first so that they can be put back.
-_TABLES = ("sequencer", "defect_pixels", "lut", "ffc")
+_TABLES = {"sequencer": "sequence", "defect_pixels": "defect list", "lut": "LUT", "ffc": "FFC table"}
 
 AnyValue = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
 """Taken as it comes: the feature itself says best what is wrong with a value."""
@@ -55,6 +56,10 @@ class BackupFile(SettingsFile):
     format: Literal["camlinkd-settings", "camlinkd-backup"] = "camlinkd-backup"
     tables: dict[str, dict[str, Annotated[list[Whole], Field(fail_fast=True)]]] = Field(default={}, max_length=10)
     left_out: dict[str, str] = Field(default={}, description="The tables that could not be read, and why.")
+
+
+def left_out_warnings(left_out: Mapping[str, str]) -> list[str]:
+    return [f"The backup lacks the {_TABLES[name]}. {why}" for name, why in left_out.items()]
 
 
 def settings_file(settings: Settings) -> SettingsFile:
@@ -103,6 +108,14 @@ async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> J
     features = fitting_features(file, camera.settings)
     tables = {name: _rows(camera.connection.require(), name, columns) for name, columns in file.tables.items()}
     names = [name for name in _TABLES if name in tables]
+    warnings = [
+        f"The backup has no {title}, so that was not restored. Check the picture."
+        for name, title in _TABLES.items()
+        if name in camera.connection.require().tables and name not in tables
+    ]
+
+    def answer(verified: bool, change: Change) -> procedures.TableWritten:
+        return replace(procedures.written(verified, change), warnings=warnings)
 
     def check(driver: Driver) -> None:
         plan = plan_change(driver.model, driver.state, features)
@@ -137,7 +150,7 @@ async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> J
         rewrites=(*features, *(subject for name in names for subject in procedures.subjects_of_table(name))),
         doubt="Its tables may be part restored. Restore it again." if names else "",
     )
-    return await start_job(camera, deed, work, procedures.written, check)
+    return await start_job(camera, deed, work, answer, check)
 
 
 async def import_with_tables(camera: Camera, found: Import, *, revision: int | None, discard: bool) -> Change:

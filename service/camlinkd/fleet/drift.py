@@ -34,6 +34,8 @@ class Drift:
         """Whether another node has this id too. The assignment may then be meant for that camera."""
         self._cameras = cameras
         self._profiles = profiles
+        self._announced: dict[str, str | None] = {}
+        """Each camera's profile, as the events last gave it."""
         self._restoring: dict[str, asyncio.Task[None]] = {}
         self._found_with: dict[str, Settings] = {}
         """For each camera that is to be restored, its settings when they were found lost."""
@@ -51,6 +53,10 @@ class Drift:
     def review(self, name: str, may_have_lost_settings: bool) -> None:
         if not (camera := self._cameras.get(name)):
             return
+        assignment = self._profiles.assignments.get(name)
+        if (profile := assignment.profile if assignment else None) != self._announced.get(name):
+            self._announced[name] = profile
+            camera.host.events.publish("assignment", camera=name, profile=profile)
         found = self._deviations(camera)
         if found != self.of.get(name, {}):
             self.of[name] = found

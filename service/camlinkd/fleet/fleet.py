@@ -38,6 +38,7 @@ class Fleet:
         self.drift = Drift(self._cameras, self.profiles)
         self.host.watchers.append(self.drift.review)
         self.profiles.on_change = self.drift.review_all
+        self.profiles.on_edit = lambda name, version: self.host.events.publish("profile", name=name, version=version)
         self.profiles.on_assign = lambda camera: self.drift.review(camera, False)
 
     @asynccontextmanager

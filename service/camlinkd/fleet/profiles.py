@@ -61,6 +61,8 @@ class Profiles:
         self.newest: dict[str, StoredProfile] = {}
         self.assignments: dict[str, Assignment] = {}
         self.on_change: Callable[[], None] = lambda: None
+        self.on_edit: Callable[[str, int | None], None] = lambda *_: None
+        """Called with the name and the new version, on the node that made the edit. None is a deletion."""
         self.on_assign: Callable[[str], None] = lambda _: None
         self.sharing = Sharing()
         self.editing = asyncio.Lock()
@@ -88,7 +90,10 @@ class Profiles:
         return await self._database.read(lambda db: stored.versions(db, known))
 
     async def put(self, name: str, content: dict[str, Any], *, version: int | None = None) -> StoredProfile:
-        """With `version`, only if that is still the newest. The same content again makes no new version."""
+        """With `version`, only if that is still the newest; 0 is a profile that does not exist.
+
+        The same content again makes no new version.
+        """
         if not re.fullmatch(r"\w[\w .-]{0,63}", name):
             raise InvalidRequest("A profile's name is up to 64 letters, digits, spaces and . _ -")
         content = _as_stored(content)
@@ -96,6 +101,8 @@ class Profiles:
 
         def edit(versions: list[StoredProfile]) -> list[StoredProfile]:
             last = versions[0].version if versions else 0
+            if version == 0 and versions:
+                raise StaleRevision(f"There is already a profile {name}. Choose another name, or edit that one.")
             if version not in (None, last):
                 raise StaleRevision("The profile has changed since you read it. Read it again, then repeat the edit.")
             if versions and versions[0].content == content:
@@ -135,8 +142,10 @@ class Profiles:
                 else:
                     del self.newest[name]
                     self.assignments = {key: each for key, each in self.assignments.items() if each.profile != name}
-            self._audit.record(action, {name: (old[0].version if old else None, new[0].version if new else None)})
+            version = new[0].version if new else None
+            self._audit.record(action, {name: (old[0].version if old else None, version)})
             self.on_change()
+            self.on_edit(name, version)
             return new
         raise Busy("Other nodes keep editing this profile. Nothing was changed; try again.")
 

@@ -5,12 +5,14 @@ import logging
 import secrets
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Generic, Literal, TypeVar, cast
 
 from camlinkd.errors import CamlinkError, Cancelled, NotFound
+from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.events import Events
+from camlinkd.store.database import timestamp
 
 _log = logging.getLogger(__name__)
 
@@ -33,11 +35,26 @@ class JobStatus:
     progress: float
     """From 0 to 1."""
     doing: str
+    ok: bool | None = None
+    """Once it has ended: false if it failed, or if its result has an `ok` that is false."""
 
 
 class Job(Generic[T]):
-    def __init__(self, jobs: "Jobs", kind: str, camera: str | None, work: Callable[["Job[T]"], Awaitable[T]]) -> None:
+    def __init__(
+        self,
+        jobs: "Jobs",
+        kind: str,
+        camera: str | None,
+        work: Callable[["Job[T]"], Awaitable[T]],
+        *,
+        profile: str | None = None,
+        dry_run: bool = False,
+    ) -> None:
         self.status = JobStatus(jobs.run + secrets.token_hex(4), kind, camera, "running", 0.0, "waiting for the camera")
+        self.started_at, self.started_by = timestamp(), current_actor().name
+        self.profile, self.dry_run = profile, dry_run
+        self.outcomes: Mapping[str, int] = {}
+        """For work on many cameras: how many had each outcome."""
         self.result: T | None = None
         self.error: CamlinkError | None = None
         self.version: str | None = None
@@ -123,6 +140,7 @@ class Job(Generic[T]):
         else:
             self.status.state, self.status.progress = "succeeded", 1.0
         self.status.doing = ""
+        self.status.ok = not self.error and getattr(self.result, "ok", None) is not False
         self._jobs.under_way.discard(self)
         self._jobs.ended_counts[self.status.kind, self.status.state] += 1
         self._tell()

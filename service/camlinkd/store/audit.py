@@ -46,9 +46,23 @@ class Filter:
     since: str | None = None
     until: str | None = None
     before: int | None = None
+    search: str | None = None
+    """Words, each of which must be somewhere in the entry's text, in any letter case."""
 
 
 _TESTS = {"since": "time >= :since", "until": "time < :until", "before": "id < :before"}
+_SEARCHED = (
+    "who",
+    "via",
+    "camera",
+    "action",
+    "subject",
+    "nullif(old, 'null')",
+    "nullif(new, 'null')",
+    "outcome",
+    "detail",
+)
+_TEXT = " || ' ' || ".join(f"coalesce({column}, '')" for column in _SEARCHED)
 _NAMES = ", ".join(COLUMNS)
 _NEWEST = "(SELECT coalesce(max(number), 0) FROM audit WHERE kind = :kind)"
 _INSERT = f"INSERT INTO audit ({_NAMES}, kind, number) VALUES (:{', :'.join(COLUMNS)}, :kind, {_NEWEST} + 1)"
@@ -66,8 +80,20 @@ def keep_newest(db: Connection, kind: Kind, count: int) -> None:
 def find(db: Connection, wanted: Filter, limit: int, *, by_time: bool = False) -> list[Entry]:
     """Newest first: as they were stored, or by the clock, which is the only order that several nodes share."""
     given = {name: value for name, value in asdict(wanted).items() if value is not None}
-    tests = " AND ".join(_TESTS.get(name, f"{name} = :{name}") for name in given) or "1"
+    words = {f"word{at}": _containing(word) for at, word in enumerate(given.pop("search", "").split())}
+    exact = [_TESTS.get(name, f"{name} = :{name}") for name in given]
+    tests = " AND ".join([*exact, *(f"{_TEXT} GLOB :{name}" for name in words)]) or "1"
     order = "time DESC, id DESC" if by_time else "id DESC"
     query = f"SELECT {_NAMES} FROM audit WHERE {tests} ORDER BY {order} LIMIT :limit"
-    rows = db.execute(query, {**given, "limit": limit})
+    rows = db.execute(query, {**given, **words, "limit": limit})
     return [Entry(**{**row, "old": json.loads(row["old"]), "new": json.loads(row["new"])}) for row in rows]
+
+
+def _containing(word: str) -> str:
+    """A GLOB pattern for text that has the word in any letter case. LIKE knows the cases of ASCII only."""
+
+    def either_case(letter: str) -> str:
+        cases = {each for each in (letter, letter.lower(), letter.upper()) if len(each) == 1}
+        return f"[{''.join(cases)}]" if len(cases) > 1 or letter in "*?[" else letter
+
+    return f"*{''.join(map(either_case, word))}*"

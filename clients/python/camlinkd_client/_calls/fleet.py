@@ -35,15 +35,19 @@ class FleetCalls(Bound[IO]):
     def save_profile(
         self, name: str, profile: Mapping[str, Any], *, if_version: int | None = None
     ) -> Request[answers.Profile]:
-        """`{"features": {...}}`, or all that `profile` returned. It writes to no camera."""
+        """`{"features": {...}}`, or all that `profile` returned. It writes to no camera.
+
+        `if_version=0` only creates: it raises `StaleRevision` if the profile exists.
+        """
         return Request("PUT", f"/v1/profiles/{segment(name)}", body=profile, if_match=if_version)
 
     @Call
     def capture_profile(
-        self, name: str, camera: str, *, features: Sequence[str] | None = None
+        self, name: str, camera: str, *, features: Sequence[str] | None = None, if_version: int | None = None
     ) -> Request[answers.Profile]:
         """Save a camera's present settings as the profile's next version."""
-        return Request("POST", f"/v1/profiles/{segment(name)}/capture", body={"camera": camera, "features": features})
+        body = {"camera": camera, "features": features}
+        return Request("POST", f"/v1/profiles/{segment(name)}/capture", body=body, if_match=if_version)
 
     @Call
     def delete_profile(self, name: str) -> Request[list[str]]:
@@ -58,6 +62,7 @@ class FleetCalls(Bound[IO]):
         ids: Sequence[str] | None = None,
         labels: Mapping[str, str] | None = None,
         model: str | None = None,
+        version: int | None = None,
         dry_run: bool = False,
         atomic: bool = False,
         partial: bool = False,
@@ -65,7 +70,10 @@ class FleetCalls(Bound[IO]):
         save_to_set: int | None = None,
         progress: Progress = None,
     ) -> Request[answers.Applied]:
-        """A profile's name, or values, to the cameras that fit all that is given. Each has its outcome: see `ok`."""
+        """A profile's name, or values, to the cameras that fit all that is given. Each has its outcome: see `ok`.
+
+        With the `version` of a dry run's answer, it raises `StaleRevision` if the profile has been edited since.
+        """
         body = {
             "profile" if isinstance(what, str) else "features": what,
             "select": given({"ids": ids, "labels": labels, "model": model}),
@@ -74,6 +82,7 @@ class FleetCalls(Bound[IO]):
             "partial": partial,
             "discard": discard,
             "save_to_set": save_to_set,
+            **given({"version": version}),
         }
         return Request("POST", "/v1/fleet/apply", body=body, progress=progress)
 

@@ -23,6 +23,7 @@ class AuditFilter(TypedDict, total=False):
     action: str | None
     subject: str | None
     outcome: str | None
+    search: str | None
     since: datetime | str | None
     until: datetime | str | None
 
