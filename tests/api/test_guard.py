@@ -1,5 +1,6 @@
 import asyncio
 import re
+from contextlib import closing
 
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
@@ -88,6 +89,15 @@ async def test_an_upload_that_is_broken_off_is_no_failure_of_the_service(rig, ro
         return re.findall(rf'_count\{{method="{method}".*status="(\d+)"', (await rig.http.get("/metrics")).text)
 
     assert await until(counted) == ["422"]
+    assert not rig.simulator().writes
+
+
+async def test_a_body_that_never_ends_is_given_up_on(rig, monkeypatch):
+    monkeypatch.setattr(limits, "BODY_SECONDS", 0.05)
+    reader, writer = await asyncio.open_connection("127.0.0.1", rig.http.base_url.port)
+    with closing(writer):
+        writer.write(f"PATCH {C}/features HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\r\n{{".encode())
+        assert (await reader.readuntil(b"The body did not arrive")).startswith(b"HTTP/1.1 422")
     assert not rig.simulator().writes
 
 

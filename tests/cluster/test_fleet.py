@@ -66,7 +66,7 @@ async def test_a_new_route_needs_no_cluster_code_and_large_bodies_pass(join):
         return Response((await request.body())[::-1], 201, {"X-Camera": camera.id})
 
     owner, other = await join("a", cam=bc()), await join("b")
-    owner.service.app.router.routes.extend(router.routes)
+    owner.service.app.include_router(router)
     await together(owner, other)
     body = bytes(range(251)) * 16_000
     answer = await other.http.put(f"{C}/mirror", content=body)

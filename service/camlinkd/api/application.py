@@ -30,7 +30,7 @@ from camlinkd.api import (
     triggers,
     user_sets,
 )
-from camlinkd.api.body_budget import BodyBudget
+from camlinkd.api.body_limit import BodyLimit
 from camlinkd.api.dashboard import add_dashboard
 from camlinkd.api.forwarding import Forwarding, serve_forwarded
 from camlinkd.api.guard import Door, Guard
@@ -48,7 +48,13 @@ The WebSockets, `/v1/cameras/{id}/frames` and `/v1/events`, are described in `as
 
 def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> FastAPI:
     """Call `attach` before the first request."""
+    of_frames = (snapshots, mjpeg, sockets, frame_check)
+    of_a_camera = (features, cameras, *of_frames, triggers, user_sets, ffc, tables, registers, trace)
+    of_the_service = (profiles, apply, backups, audit, jobs, cluster, session, health, metrics)
+    routers = (*(module.router for module in of_a_camera + of_the_service), *more_routers)
     app = FastAPI(
+        # As one flat list. With include_router, a read would take up to half as long again.
+        routes=[route for router in routers for route in router.routes],
         title="camlinkd",
         version=version("camlinkd"),
         description=_DESCRIPTION,
@@ -56,19 +62,13 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
         redoc_url=None,
         redirect_slashes=False,
     )
-    of_frames = (snapshots, mjpeg, sockets, frame_check)
-    of_a_camera = (features, cameras, *of_frames, triggers, user_sets, ffc, tables, registers, trace)
-    of_the_service = (profiles, apply, backups, audit, jobs, cluster, session, health, metrics)
-    for router in (*(module.router for module in of_a_camera + of_the_service), *more_routers):
-        # The routes are whole as they are. include_router would analyse each again, and add a step to every request.
-        app.router.routes.extend(router.routes)
     app.state.http_metrics = metrics.HttpMetrics()
     add_reference(app)
     add_dashboard(app, door.origins)
     answer_errors_as_problems(app)
     app.add_middleware(Forwarding)
     app.add_middleware(LargeAnswers)
-    app.add_middleware(BodyBudget)
+    app.add_middleware(BodyLimit)
     app.add_middleware(Guard, door=door)
     if door.origins:
         # Outside the guard, since a preflight request carries no token.

@@ -6,14 +6,13 @@ from dataclasses import asdict
 from typing import Any
 from urllib.parse import unquote_plus
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from camlinkd.api.guard import FORWARDED
 from camlinkd.api.problems import problem
 from camlinkd.api.relaying import Relay
-from camlinkd.api.routing import BoundedRequest
 from camlinkd.cluster.directory import Node, as_unreachable
 from camlinkd.cluster.plant import Plant, question
 from camlinkd.cluster.wire import Parcel
@@ -77,7 +76,7 @@ async def _ask(plant: Plant, node: Node, scope: Scope, receive: Receive) -> Resp
         "headers": _as_text([header for header in scope["headers"] if header[0] not in _KEPT_BACK]),
     }
     acts = scope["method"] != "GET"
-    body = await BoundedRequest(scope, receive).body() if acts else b""
+    body = await Request(scope, receive).body() if acts else b""
     answer = await plant.ask(node, _request, Parcel(head, body), acts=acts)
     response = Response(answer.body, answer.head["status"])
     response.raw_headers = _as_bytes(answer.head["headers"])

@@ -1,17 +1,16 @@
 """What all routes share: how a request is read, and how its camera is found."""
 
-import asyncio
 from collections.abc import Callable, Collection, Coroutine
+from functools import cached_property
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path
-from fastapi.dependencies.models import Dependant
+from fastapi.openapi.utils import get_openapi
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, ConfigDict, Field
-from starlette.requests import ClientDisconnect, HTTPConnection, Request
+from starlette.requests import HTTPConnection, Request
 from starlette.responses import Response
 
-from camlinkd.api import limits
 from camlinkd.api.roles import role_for
 from camlinkd.cluster.plant import Plant
 from camlinkd.errors import InvalidRequest
@@ -34,45 +33,32 @@ class StrictBody(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class BoundedRequest(Request):
-    async def body(self) -> bytes:
-        if not hasattr(self, "_body"):
-            body = bytearray()
-            try:
-                async with asyncio.timeout(limits.BODY_SECONDS):
-                    async for piece in self.stream():
-                        body += piece
-                        if len(body) > limits.BODY_BYTES:
-                            raise limits.body_too_large()
-            except TimeoutError:
-                raise InvalidRequest(
-                    f"The body did not arrive within {limits.BODY_SECONDS} s. Send it again."
-                ) from None
-            except ClientDisconnect:
-                raise InvalidRequest("The connection ended in the middle of the body. Send it again.") from None
-            self._body = bytes(body)
-        return self._body
-
+class _StrictJsonRequest(Request):
     async def json(self) -> Any:
         return parse_json(await self.body())
 
 
-async def refuse_body(request: BoundedRequest, known: Collection[str] = ()) -> None:
+def refuse_body(body: bytes, known: Collection[str] = ()) -> None:
     """For a route that takes no body, so that options put there are not passed over. `known` is its query's names."""
-    body = await request.body()
     if body and (len(body) > _LONGEST_EMPTY_BODY or "".join(decode_text(body).split()) not in _EMPTY_BODIES):
         cure = f"Put its options in the URL's query: {', '.join(sorted(known))}." if known else "Leave it out."
         raise InvalidRequest(f"This route takes no body, so nothing was done. {cure}")
 
 
 class _Route(APIRoute):
+    """Unless it is a viewer's read, a route checks the caller's role, and refuses input that it would pass over."""
+
+    @cached_property
+    def _takes(self) -> tuple[set[str], bool]:
+        """The names of its query parameters, and whether it takes a body, as the OpenAPI document has them."""
+        (operation,) = get_openapi(title="-", version="-", routes=[self])["paths"][self.path_format].values()
+        query = {each["name"] for each in operation.get("parameters", ()) if each["in"] == "query"}
+        return query, "requestBody" in operation
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle, role = super().get_route_handler(), role_for(self.name, self.methods or ())
         if self.methods == {"GET"} and role == "viewer":
             return handle
-        known = _query_names(self.dependant)
-        # `BodyBudget` has seen to the body of a GET.
-        takes_none = self.methods != {"GET"} and not (self.body_field or "requestBody" in (self.openapi_extra or ()))
 
         async def handle_strictly(request: Request) -> Response:
             audit = request.app.state.fleet.host.audit
@@ -80,11 +66,13 @@ class _Route(APIRoute):
                 camera = request.path_params["id"] if self.path.startswith(CAMERA) else None
                 with audit.checking(self.name, {f"{request.method} {request.scope['path']}": None}, camera=camera):
                     current_actor().require(role)
+                known, takes_body = self._takes
                 _check_query(request, known)
-                bounded = BoundedRequest(_labelled(request), request.receive)
-                if takes_none:
-                    await refuse_body(bounded, known)
-                return await handle(bounded)
+                request = _StrictJsonRequest(_labelled(request), request.receive)
+                # `BodyLimit` has seen to the body of a GET.
+                if not takes_body and request.method != "GET":
+                    refuse_body(await request.body(), known)
+                return await handle(request)
             finally:
                 # What has been acknowledged is in the audit trail, even after a kill.
                 await audit.flushed()
@@ -97,10 +85,6 @@ def _check_query(request: Request, known: set[str]) -> None:
     if unknown := next((name for name in request.query_params if name not in (*known, "token")), None):
         takes = ", ".join(sorted(known)) or "none"
         raise InvalidRequest(f"There is no query parameter {unknown[:64]!r} here. This route takes {takes}.")
-
-
-def _query_names(dependant: Dependant) -> set[str]:
-    return {field.alias for field in dependant.query_params}.union(*map(_query_names, dependant.dependencies))
 
 
 def _labelled(request: Request) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from urllib.parse import parse_qsl
 
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
-from starlette.requests import cookie_parser
+from starlette.requests import HTTPConnection
 from starlette.types import Scope
 
 from camlinkd.api.routing import TheFleet, new_router
@@ -29,7 +29,7 @@ async def identify(access: Access, scope: Scope, headers: dict[bytes, bytes]) ->
     secret, in_query = _bearer(headers), None
     if not secret:
         in_query = dict(parse_qsl(scope["query_string"].decode("latin-1"))).get("token")
-        secret = in_query or cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE)
+        secret = in_query or (HTTPConnection(scope).cookies.get(COOKIE) if b"cookie" in headers else None)
     if secret and not access.knows(secret):
         await access.look_again()
     actor = access.identify(secret, "http", (scope.get("client") or [None])[0])
