@@ -61,7 +61,7 @@ async def test_every_node_lists_every_camera_and_tells_of_them(join, broker, tmp
 async def test_a_new_route_needs_no_cluster_code_and_large_bodies_pass(join):
     router = new_router("New")
 
-    @router.put(f"{CAMERA}/mirror")
+    @router.put(f"{CAMERA}/mirror", openapi_extra={"requestBody": {"content": {"*/*": {}}}})
     async def mirror(camera: TheCamera, request: Request) -> Response:
         return Response((await request.body())[::-1], 201, {"X-Camera": camera.id})
 
