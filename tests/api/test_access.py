@@ -18,8 +18,8 @@ from tests.support.rig import C, bearer, make_tokens, next_frame, ok, problem, s
 
 # Written from the roles' definitions, not from the service's table. Any other change is an admin's.
 OPERATORS = r"""(PUT|PATCH) C/features|PUT C/(settings|lut|defect-pixels|sequencer)|\w+ C/ffc/table|PATCH C/simulator
-|POST C/(acquisition|trigger|ffc/calibrate|backups)|POST C/.*/load|POST /v1/fleet/|DELETE (/v1/jobs|C/profile|C/warnings)
-|POST C/check-frames|GET C/(lut|defect-pixels|sequencer|user-data)""".replace("\n", "")
+|POST C/(acquisition|trigger|ffc/calibrate|backups)|POST C/.*/load|POST /v1/fleet/|DELETE (/v1/jobs|C/profile)
+|DELETE C/warnings|POST C/check-frames|GET C/(lut|defect-pixels|sequencer|user-data)""".replace("\n", "")
 
 
 def every_route(app):

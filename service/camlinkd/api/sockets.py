@@ -10,6 +10,7 @@ from typing import Annotated, Literal
 from fastapi import Query, WebSocket, WebSocketDisconnect
 
 from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, ThePlant, new_router
+from camlinkd.api.sending import memory_of
 from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.imaging.view import View
@@ -22,7 +23,7 @@ from camlinkd.runtime.viewer import Viewer
 router = new_router("Frames")
 
 PARTS = "camlinkd.parts"
-"""Our addition to ASGI: a binary message in pieces, which the server writes without joining them."""
+"""Our extension of ASGI: a binary message in pieces, which `api.server` writes without joining them."""
 
 MAX_WINDOW = 1 << 20
 _POLICY_VIOLATION, _RESTARTING = 1008, 1012
@@ -85,12 +86,20 @@ async def send_frames(
     failure: Callable[[], Coroutine[None, None, None]],
 ) -> None:
     credit = asyncio.BoundedSemaphore(window) if window else None
+    takes_parts = PARTS in (socket.scope.get("extensions") or ())
 
     async def send() -> None:
         while True:
             if credit:
                 await credit.acquire()
-            await socket.send({"type": "websocket.send", PARTS: await next_message()})
+            if takes_parts:
+                await socket.send({"type": "websocket.send", PARTS: await next_message()})
+            else:
+                await send_copy(b"".join(await next_message()))
+
+    async def send_copy(message: bytes) -> None:
+        with memory_of(socket.scope).reserve(len(message)):
+            await socket.send_bytes(message)
 
     def hear(text: str | None) -> None:
         if text != "ack":

@@ -12,12 +12,12 @@ from fastapi import FastAPI
 from camlinkd import running_time
 from camlinkd.api.application import attach, create_application
 from camlinkd.api.guard import Door, is_loopback
+from camlinkd.api.server.server import Server, listen
 from camlinkd.app import cluster, reload, simulator_routes
 from camlinkd.app.config import Config
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.factory_protocols import start_factory_protocols
 from camlinkd.app.preflight import preflight
-from camlinkd.app.server import Server, listen
 from camlinkd.cluster.plant import Plant
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet

@@ -7,9 +7,10 @@ import httpx
 import pytest
 
 from camlinkd.api import limits
+from camlinkd.api.server import connections
+from camlinkd.api.server.server import Server
 from camlinkd.api.sockets import PARTS
-from camlinkd.app import connections
-from camlinkd.app.server import Server
+from camlinkd.runtime.frame_memory import FrameMemory
 from tests.support.clients import open_stalled_socket
 from tests.support.rig import serve, until
 
@@ -33,7 +34,9 @@ async def app(scope, receive, send):
 
 
 @pytest.fixture
-async def server():
+async def server(monkeypatch):
+    memory = FrameMemory()
+    monkeypatch.setattr(connections, "memory_of", lambda scope: memory)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
         server = Server(app, None)
@@ -132,8 +135,8 @@ async def test_an_idle_connection_outlasts_the_clients_own_so_that_none_is_reuse
 
 
 async def test_a_request_that_outstays_a_shutdown_ends_before_the_database_closes(tmp_path, monkeypatch):
-    monkeypatch.setattr("camlinkd.app.server._GRACE_SECONDS", 0)
-    monkeypatch.setattr("camlinkd.app.server._CLEAN_UP_SECONDS", 20)
+    monkeypatch.setattr("camlinkd.api.server.server._GRACE_SECONDS", 0)
+    monkeypatch.setattr("camlinkd.api.server.server._CLEAN_UP_SECONDS", 20)
     seen = []
 
     async def hang():

@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-import ssl
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,9 +12,8 @@ from starlette.types import ASGIApp
 
 from camlinkd.api import limits
 from camlinkd.api.guard import OVERFLOW
-from camlinkd.app.accepting import Acceptor
-from camlinkd.app.config_file import ConfigFile
-from camlinkd.app.connections import HttpProtocol, SocketProtocol
+from camlinkd.api.server.acceptor import Acceptor
+from camlinkd.api.server.connections import HttpProtocol, SocketProtocol
 from camlinkd.errors import ConfigError
 from camlinkd.links.listening import why_not_listening
 
@@ -25,6 +23,8 @@ _CLEAN_UP_SECONDS = 1
 
 
 class Server(uvicorn.Server):
+    """Serves `app` on the sockets given to `serve`, until `should_exit` is set. `tls` is a certificate and its key."""
+
     def __init__(self, app: ASGIApp, tls: tuple[Path, Path | None] | None) -> None:
         super().__init__(
             uvicorn.Config(
@@ -61,7 +61,7 @@ class Server(uvicorn.Server):
         return HttpProtocol(self.config, self.server_state, {OVERFLOW: True} if overflows else {})
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        """uvicorn cancels the requests that outstay it, but does not wait for them, and the database closes next."""
+        """uvicorn cancels overdue requests, but does not wait for them, and the database closes next."""
         for task in self._accepting:
             task.cancel()
         await asyncio.gather(*self._accepting, return_exceptions=True)
@@ -76,22 +76,6 @@ class Server(uvicorn.Server):
     def capture_signals(self) -> Iterator[None]:
         """The service handles them, since it has cameras to put in order first."""
         yield
-
-
-def tls_files(file: ConfigFile) -> tuple[Path, Path | None] | None:
-    """The certificate and its key, once they have been seen to load."""
-    server = file.config.server
-    if not server.tls_cert:
-        if server.tls_key:
-            raise file.error(("server", "tls_key"), "a key needs its certificate, tls_cert.")
-        return None
-    certificate, key = file.folder / server.tls_cert, file.folder / server.tls_key if server.tls_key else None
-    try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
-    except OSError as error:
-        why = f"it and tls_key must be matching PEM files that can be read, with no passphrase ({error.strerror})."
-        raise file.error(("server", "tls_cert"), why) from None
-    return certificate, key
 
 
 def listen(host: str, port: int) -> socket.socket:

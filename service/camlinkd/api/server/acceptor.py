@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from camlinkd import running_time
-from camlinkd.app.connections import HttpProtocol
+from camlinkd.api.server.connections import HttpProtocol
 from camlinkd.links.descriptors import is_among_last, shortage
 
 _log = logging.getLogger(__name__)
@@ -21,9 +21,10 @@ _PAUSE_SECONDS = 0.25
 
 
 class Acceptor:
-    """A client whose descriptor is in the last quarter is an overflow: it gets one answer, and is closed.
+    """Accepts the clients of one listening socket. `Server` runs one for each, except on Windows.
 
-    At the last eighth, new clients wait in the system's backlog until the idle overflows have been cut.
+    A client whose descriptor is in the last quarter is an overflow: it gets one answer, and is closed. At the last
+    eighth, new clients wait in the system's backlog until the idle overflows have been cut.
     """
 
     def __init__(self, new_protocol: Callable[[bool], HttpProtocol], tls: ssl.SSLContext | None) -> None:
@@ -42,7 +43,7 @@ class Acceptor:
                     if not await self._accept(listener):
                         await self._make_room()
                 except Exception:
-                    # A service that has gone deaf would still look alive to its supervisor.
+                    # A service that accepts no more clients would still look alive to its supervisor.
                     _log.exception("accept failed")
                     await asyncio.sleep(_PAUSE_SECONDS)
         finally:
@@ -86,7 +87,7 @@ class Acceptor:
         for protocol, (_, starting) in self._overflows.items():
             if not starting.cancel():
                 protocol.cut_if_idle()
-        # The descriptors are closed in the loop's next turns.
+        # The descriptors are closed in the loop's next iterations.
         await asyncio.sleep(0.01)
 
 

@@ -1,4 +1,4 @@
-"""uvicorn's two protocols, with the limits and deadlines that they lack. This leans on its internals."""
+"""uvicorn's two protocols, with the limits and deadlines that they lack. They extend its internal classes."""
 
 import asyncio
 import struct
@@ -15,69 +15,69 @@ from camlinkd.api import limits
 from camlinkd.api.sending import ABORT, PIECE_BYTES, memory_of
 from camlinkd.api.sockets import PARTS
 
-_LAST_CALL_SECONDS = 0.5
+_SHUTDOWN_CHECK_SECONDS = 0.5
 HEAD_BYTES = 64 << 10
 HEAD_SECONDS = 30
 _LONG_HEAD = f"A request's address and headers can be {HEAD_BYTES >> 10} KiB at most."
-_STALL_LOOKS = 10
+_STALL_CHECKS = 10
 UNREAD_PONGS = 1000
 _FINAL, _BINARY = 0x80, 0x02
 
 
 class _CutsStalled(asyncio.Protocol):
-    """uvicorn waits for ever on a client that has stopped reading. One that is only slow is left alone."""
+    """Cuts a client that has stopped reading, on which uvicorn would wait for ever. A slow one is left alone."""
 
     loop: asyncio.AbstractEventLoop
     transport: asyncio.Transport
-    _stall: asyncio.TimerHandle | None = None
+    _stall_timer: asyncio.TimerHandle | None = None
 
     def pause_writing(self) -> None:
         super().pause_writing()
-        self._look_for_progress(sys.maxsize, 0)
+        self._check_progress(sys.maxsize, 0)
 
     def resume_writing(self) -> None:
         super().resume_writing()
-        _cancel(self._stall)
+        _cancel(self._stall_timer)
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
-        _cancel(self._stall)
+        _cancel(self._stall_timer)
 
-    def _look_for_progress(self, unsent_before: int, idle_looks: int) -> None:
+    def _check_progress(self, unsent_before: int, idle_checks: int) -> None:
         unsent = self.transport.get_write_buffer_size()
-        idle_looks = 0 if unsent < unsent_before else idle_looks + 1
-        if idle_looks == _STALL_LOOKS - 1:
+        idle_checks = 0 if unsent < unsent_before else idle_checks + 1
+        if idle_checks == _STALL_CHECKS - 1:
             self.transport.abort()
         else:
-            pause = limits.STALLED_SECONDS / _STALL_LOOKS
-            self._stall = self.loop.call_later(pause, self._look_for_progress, unsent, idle_looks)
+            pause = limits.STALLED_SECONDS / _STALL_CHECKS
+            self._stall_timer = self.loop.call_later(pause, self._check_progress, unsent, idle_checks)
 
 
 class _IgnoresOtherUpgrades(HttpToolsProtocol):
-    """httptools drops the body of any request that offers an upgrade, as Java's client and `curl --http2` do for
-    HTTP/2. Such a request is parsed again without its offer."""
+    """Parses a request again without its offer of an upgrade, unless that is to a WebSocket. httptools would drop its
+    body. Java's client and `curl --http2` offer HTTP/2 in this way."""
 
-    _head_again: bytes | None = None
+    _head_to_reparse: bytes | None = None
     _body_at = 0
 
     def data_received(self, data: bytes) -> None:
         super().data_received(data)
-        while head := self._head_again:
-            self._head_again, data = None, head + data[self._body_at :]
+        while head := self._head_to_reparse:
+            self._head_to_reparse, data = None, head + data[self._body_at :]
             self.parser = httptools.HttpRequestParser(self)
             self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
             super().data_received(data)
 
     def on_headers_complete(self) -> None:
-        if self.parser.should_upgrade() and self._get_upgrade() not in (None, b"websocket"):
+        if self.parser.should_upgrade() and dict(self.headers).get(b"upgrade", b"websocket").lower() != b"websocket":
             start = b"%b %b HTTP/%b" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())
             fields = (b"%b: %b" % field for field in self.headers if field[0] != b"upgrade")
-            self._head_again = b"\r\n".join((start, *fields, b"\r\n"))
+            self._head_to_reparse = b"\r\n".join((start, *fields, b"\r\n"))
         else:
             super().on_headers_complete()
 
     def on_message_complete(self) -> None:
-        if not self._head_again:
+        if not self._head_to_reparse:
             super().on_message_complete()
 
     def _unsupported_upgrade_warning(self) -> None:
@@ -86,11 +86,11 @@ class _IgnoresOtherUpgrades(HttpToolsProtocol):
 
 
 class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
-    """uvicorn's takes a request's head of any size, and waits for it for ever."""
+    """One HTTP connection. Unlike uvicorn's own, it limits the size of a request's head, and the wait for it."""
 
     _head_bytes = 0
-    _head_due: asyncio.TimerHandle | None = None
-    _last_call: asyncio.TimerHandle | None = None
+    _head_timer: asyncio.TimerHandle | None = None
+    _shutdown_timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
@@ -108,7 +108,7 @@ class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
             self.send_400_response(_LONG_HEAD)
             raise ValueError(_LONG_HEAD)
         self._head_bytes = 0
-        _cancel(self._head_due)
+        _cancel(self._head_timer)
         cast(dict[str, Any], self.scope)[ABORT] = self.transport.abort
         super().on_headers_complete()
 
@@ -128,33 +128,33 @@ class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
-        _cancel(self._head_due)
-        _cancel(self._last_call)
+        _cancel(self._head_timer)
+        _cancel(self._shutdown_timer)
 
     def shutdown(self) -> None:
-        self._last_call = self.loop.call_later(_LAST_CALL_SECONDS, self._cut_if_unread)
+        self._shutdown_timer = self.loop.call_later(_SHUTDOWN_CHECK_SECONDS, self._cut_if_unread)
         if not self.transport.is_closing():
             super().shutdown()
 
     def cut_if_idle(self) -> None:
-        """Unless a request is being answered."""
+        """Free the descriptor, unless a request is being answered. `Acceptor` calls this when they run short."""
         is_answering = self.cycle and not self.cycle.response_complete
         if self in self.connections and not is_answering and not self.transport.get_write_buffer_size():
             self.transport.abort()
 
     def _expect_head(self) -> None:
-        self._head_due = self.loop.call_later(HEAD_SECONDS, self.timeout_keep_alive_handler)
+        self._head_timer = self.loop.call_later(HEAD_SECONDS, self.timeout_keep_alive_handler)
 
     def _cut_if_unread(self) -> None:
         if self.transport.is_closing() or self.transport.get_write_buffer_size():
             self.transport.abort()
         else:
             # Its picture may still be with an encoder.
-            self._last_call = self.loop.call_later(_LAST_CALL_SECONDS, self._cut_if_unread)
+            self._shutdown_timer = self.loop.call_later(_SHUTDOWN_CHECK_SECONDS, self._cut_if_unread)
 
 
 class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
-    """uvicorn's copies each message twice, which for frames is most of the service's work."""
+    """One WebSocket, with a fast path for frames, `PARTS`. uvicorn's own copies each message twice."""
 
     _unread_pongs = 0
 
@@ -180,6 +180,10 @@ class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
         super().resume_writing()
         self._unread_pongs = 0
         self._unsent.close()
+
+    async def run_asgi(self) -> None:
+        self.scope["extensions"][PARTS] = {}
+        await super().run_asgi()
 
     async def send(self, message: Any) -> None:
         if PARTS not in message:
