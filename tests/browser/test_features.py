@@ -1,4 +1,5 @@
 import asyncio
+import re
 
 from playwright.async_api import expect
 
@@ -124,7 +125,6 @@ async def test_triggers_files_registers_and_the_trace(start, page):
     await press(page.get_by_role("dialog"), "Write")
     await see(page, "0x20407C = 32")
     await open_tab(page, "Link")
-    await page.get_by_label("Routine reads").uncheck()
     await see(page, "write 32 to Gain")
 
     await open_tab(page, "Backup")
@@ -132,3 +132,44 @@ async def test_triggers_files_registers_and_the_trace(start, page):
     await press(page, "Load")
     await see(page, "The settings are loaded.")
     assert ok(await rig.http.get(f"{C}/features/Gain"))["value"] == 0
+
+
+async def test_a_ruled_out_choice_and_an_unclear_number_say_why_and_write_nothing(start, page):
+    rig = await start(cam=sim("BC040M", frames=False))
+    await rig.change(TriggerMode="On", TriggerSource="CC1", ExposureMode="TriggerWidth")
+    await visit(page, rig, "cameras/cam")
+    source = feature(page, "TriggerSource")
+    await source.select_option(label="Software (ruled out)")
+    await expect(source).to_have_accessible_description(re.compile("needs ExposureMode Timed"))
+    await expect(source).to_have_value('"CC1"')
+    await rig.change(ExposureMode="Timed")
+    await expect(source.locator("option")).to_have_text(["CC1", "Software"])
+    await expect(source).to_have_accessible_description("")
+
+    before = await rig.values()
+    await enter(page, "ExposureTime", "20,000")
+    await see(page, "Does 20,000 mean 20000 or 20?")
+    assert (await rig.values())["ExposureTime"] == before["ExposureTime"]
+
+
+async def test_raw_access_names_its_space_takes_enter_and_stays_in_the_trace(start, page):
+    rig = await start(cam=sim("FS-B2KU7CLU", frames=False))
+    await visit(page, rig, "cameras/cam/registers")
+    await enter(page, "Address", "0x31")
+    await see(page, re.compile(r"0x31 = \d+ .* in the main space"))
+    await page.get_by_label("Space").select_option("eeprom")
+    await enter(page, "Value", "7")
+    await see(page.get_by_role("dialog"), "Write 7 to 0x31 in the EEPROM?")
+    await press(page.get_by_role("dialog"), "Write")
+    await see(page, "0x31 = 7 (0x7) in the EEPROM")
+
+    trace = rig.service.fleet["cam"].connection.trace
+    while trace.recent[0].timestamp_ns <= trace.notable[-1].timestamp_ns:
+        await rig.features(fresh=True)
+    await open_tab(page, "Link")
+    own = page.get_by_text(re.compile(r"^read .*0x31")).first
+    await expect(own).to_be_visible()
+    rows = page.get_by_role("group", name="Trace").locator("tbody tr")
+    notable = await rows.count()
+    await page.get_by_label("Routine reads").check()
+    await expect(rows).to_have_count(100 + notable)

@@ -1,8 +1,9 @@
 import re
 
+import pytest
 from playwright.async_api import expect
 
-from tests.browser.steps import colour, drag, enter, feature, open_tab, picture_is, press, see, visit
+from tests.browser.steps import button, colour, drag, enter, feature, open_tab, picture_is, press, see, visit
 from tests.support.rig import C, ok, sim, until
 
 
@@ -112,3 +113,75 @@ async def test_the_wizard_runs_to_a_saved_bank(start, browser, page):
     await see(page, "Calibrated and saved")
     banks = ok(await rig.http.get(f"{C}/ffc/banks"))["banks"]
     assert [bank["name"] for bank in banks if bank["contents"] == "saved"] == ["3"]
+
+
+async def window_of(rig):
+    values = await rig.values()
+    return [values[name] for name in ("OffsetX", "OffsetY", "Width", "Height")]
+
+
+async def drag_window(page, start, end):
+    await expect(page.locator(".readout")).to_contain_text("720 × 540")
+    await press(page, "Window")
+    async with page.expect_response(lambda response: response.request.method == "PATCH"):
+        await drag(page, page.locator("cam-stage canvas"), start, end)
+    await page.mouse.move(0, 0)
+
+
+async def test_a_stopped_cameras_picture_outlives_a_reload_and_is_dragged_on_as_it_was_taken(start, page):
+    rig = await start(cam=sim("BC040M"))
+    await rig.picture()
+    ok(await rig.http.post(f"{C}/acquisition/stop"))
+    await visit(page, rig, "cameras/cam")
+    await picture_is(page, "frozen")
+    await expect(feature(page, "Width")).to_have_value("720")
+    await see(page, "Histogram")
+    await drag_window(page, (0.3, 0.4), (0.5, 0.6))
+    first = await window_of(rig)
+    assert min(first[:2]) > 100
+    await expect(feature(page, "OffsetX")).to_have_value(str(first[0]))
+    await drag_window(page, (0.3, 0.4), (0.5, 0.6))
+    assert await window_of(rig) == first
+
+    # A page that never saw this picture's settings cannot tell where it lay.
+    await page.reload()
+    await picture_is(page, "frozen")
+    await expect(feature(page, "OffsetX")).to_have_value(str(first[0]))
+    await press(page, "Window")
+    await see(page.locator(".notices"), "The settings have changed since this picture was taken.")
+    await expect(button(page, "Window")).to_have_attribute("aria-pressed", "false")
+
+
+async def test_window_mode_needs_a_picture_and_escape_leaves_it(start, page):
+    rig = await start(cam=sim("BC040M"))
+    await rig.change(TriggerMode="On", TriggerSource="Software", Width=320)
+    await visit(page, rig, "cameras/cam/capture")
+    await expect(feature(page, "TriggerMode")).to_be_visible()
+    await press(page, "Window")
+    await see(page.locator(".notices"), "There is no picture yet.")
+    await press(page, "Trigger")
+    await see(page, "Histogram")
+    await page.reload()
+    await see(page, "Histogram")
+    await expect(feature(page, "TriggerMode")).to_be_visible()
+    await press(page, "Window")
+    await see(page, "Drag a rectangle")
+    await page.keyboard.press("Escape")
+    await expect(button(page, "Window")).to_have_attribute("aria-pressed", "false")
+    await expect(page.get_by_text("Drag a rectangle")).to_be_hidden()
+
+
+async def test_the_wheel_keeps_its_target_near_an_edge(start, page):
+    rig = await start(cam=sim("BC040M"))
+    await rig.change(Height=200, ExposureTime=100_000)
+    await visit(page, rig, "cameras/cam")
+    await see(page, "Histogram")
+    stage = page.locator("cam-stage")
+    corner = await stage.evaluate("(stage) => stage.viewport.toScreen({ x: 10, y: 5 })")
+    await stage.hover(position=corner)
+    place = "(stage) => stage.viewport.toFrame(stage.pointer)"
+    before = await stage.evaluate(place)
+    for _ in range(4):
+        await page.mouse.wheel(0, -120)
+    await until(lambda: stage.evaluate("(stage) => stage.viewport.zoom > 5"))
+    assert await stage.evaluate(place) == pytest.approx(before, abs=1)

@@ -3,8 +3,8 @@ from urllib.parse import urlsplit
 
 from playwright.async_api import expect
 
-from tests.browser.steps import feature, picture_is, press, see, visit
-from tests.support.rig import serve, sim
+from tests.browser.steps import button, enter, feature, picture_is, press, see, visit
+from tests.support.rig import C, ok, serve, sim
 
 
 async def test_a_pulled_cable_freezes_the_picture_plainly_until_it_returns(start, page):
@@ -51,3 +51,50 @@ async def test_a_warning_comes_and_goes_on_an_open_page(page, start, monkeypatch
     await expect(page.get_by_text(warning)).to_be_visible()
     monkeypatch.setattr("camlinkd.links.link.Link.warning", None)
     await expect(page.get_by_text(warning)).to_be_hidden()
+
+
+async def test_dismiss_ends_the_warnings_that_can_be_ended(page, start, monkeypatch):
+    rig = await start(cam=sim("BC040M", frames=False))
+    doubt, lasting = "A write of the LUT was interrupted. Write it again.", "Replies on COM5 come late."
+    rig.service.fleet["cam"].memory.doubt(doubt, ["lut"])
+    monkeypatch.setattr("camlinkd.links.link.Link.warning", lasting)
+    await visit(page, rig, "cameras/cam")
+    banner = page.locator(".trouble:visible")
+    await expect(banner).to_contain_text(doubt)
+    await press(banner, "Dismiss")
+    await see(page, "What is left stays until its cause is gone.")
+    await expect(banner.locator("p")).to_have_text(lasting)
+    assert (await rig.status())["warnings"] == [lasting]
+    monkeypatch.setattr("camlinkd.links.link.Link.warning", None)
+    await expect(banner).to_have_count(0)
+
+
+async def test_errors_on_the_panel_end_when_the_camera_is_back(start, browser, page):
+    browser.allow(r"status of 409 .*/(features|trigger)")
+    rig = await start(cam=sim("BC040M", frames=False))
+    await page.goto(f"{rig.service.url}/panel/cam?controls=Gain,trigger")
+    await expect(feature(page, "Gain")).to_have_value("0")
+    ok(await rig.http.post(f"{C}/release"))
+    await see(page.locator("header"), "Released")
+    await enter(page, "Gain", "3")
+    await expect(feature(page, "Gain")).to_have_attribute("aria-invalid", "true")
+    await press(page, "Trigger")
+    await expect(page.locator(".notice.bad")).to_be_visible()
+    await rig.done(await rig.http.post(f"{C}/reclaim"))
+    await expect(feature(page, "Gain")).to_have_accessible_description("")
+    await expect(page.locator(".notice.bad")).to_have_count(0)
+
+
+async def test_a_line_camera_that_is_silent_from_the_start_is_woken_from_its_page(start, page):
+    rig = await start(cam=sim("FS-B2KU7CLU", frames=False), wait=False)
+    rig.simulator().poke(0x11, 1)
+    await visit(page, rig, "cameras/cam")
+    await press(page, "Set TriggerMode to Off")
+    await see(page.locator(".heading"), "Online")
+    await expect(button(page, "Set TriggerMode to Off")).to_be_hidden()
+    # In external sync the line rate has no value, which its slider must bear.
+    await feature(page, "TriggerMode").select_option(label="On")
+    await see(page.locator(".heading"), "Waiting for sync")
+    await expect(feature(page, "AcquisitionLineRate")).to_be_disabled()
+    await feature(page, "TriggerMode").select_option(label="Off")
+    await expect(feature(page, "AcquisitionLineRate")).to_be_enabled()

@@ -65,6 +65,7 @@ function shell(signal) {
     const { entry, item } = place();
     document.title = `${item || entry?.title || "Not found"} · camlinkd`;
     fill(main, entry?.page(item) ?? empty("There is no such page", "Choose one from the bar above."));
+    main.scrollTo(0, 0);
   });
   let visits = 0;
   function route() {

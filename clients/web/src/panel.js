@@ -1,13 +1,13 @@
 /** One camera with large controls, for an HMI's frame: /panel/ID?controls=ExposureTime,Gain,trigger&theme=dark */
 import { namedControls } from "./features/control.js";
-import { acquisitionButton, triggerButton } from "./pages/camera/buttons.js";
+import { acquisitionButton, triggerButton, wakeButton } from "./pages/camera/buttons.js";
 import { Preview } from "./picture/preview.js";
 import { Features } from "./state/features.js";
 import { fleet } from "./state/fleet.js";
 import { session } from "./state/session.js";
 import { action, notices, notify } from "./ui/actions.js";
-import { conditionOf, connectionBanner, showCondition } from "./ui/condition.js";
-import { fill, h, setText, track, view } from "./ui/dom.js";
+import { conditionOf, connectionBanner, showCondition, troubleBanner } from "./ui/condition.js";
+import { fill, h, track, view } from "./ui/dom.js";
 import { advice } from "./ui/format.js";
 import { loginForm } from "./ui/login.js";
 import { empty, row } from "./ui/parts.js";
@@ -25,24 +25,39 @@ const wanted = (query.get("controls") ?? "ExposureTime,Gain").split(/[\s,]+/).fi
 function panel(signal) {
   fleet.follow(signal);
   const features = new Features(id, signal);
-  const [state, trouble] = [h("span"), h("p", "banner warn")];
-  function update() {
+  // Nobody may be at the panel to dismiss an error whose cause has gone.
+  features.addEventListener("recovered", () => notices.replaceChildren());
+  const state = h("span");
+  track(fleet, signal, () => showCondition(state, fleet.cameras.get(id)));
+  const trouble = troubleBanner(signal, wanted.includes("TriggerMode") && wakeButton(id, signal), () => {
     const camera = fleet.cameras.get(id);
-    const known = Object.keys(features.all);
-    const unknown = known.length ? wanted.filter((name) => !(name in BUTTONS || known.includes(name))) : [];
-    showCondition(state, camera);
-    if (!camera && fleet.connection === "connected") setText(trouble, "There is no camera of this name.");
-    else if (unknown.length) setText(trouble, `This camera has no ${unknown.join(" or ")}.`);
-    else setText(trouble, conditionOf(camera).reason);
-  }
-  track(fleet, signal, update);
+    if (!camera && fleet.connection === "connected") return "There is no camera of this name.";
+    const unknown = features.revision ? wanted.filter((name) => !(name in BUTTONS || name in features.all)) : [];
+    return conditionOf(camera).reason || (unknown.length ? `This camera has no ${unknown.join(" or ")}.` : "");
+  });
   const buttons = Object.entries(BUTTONS).map(([name, make]) => wanted.includes(name) && make(id, signal));
-  const controls = wanted.length > 0 && h("div", "controls", namedControls(features, wanted), row(buttons));
+  const list = scroller(namedControls(features, wanted), signal);
+  const controls = wanted.length > 0 && h("div", "controls", list, row(buttons));
   return [
     h("header", {}, h("h1", {}, id), state, accountButton()),
     connectionBanner(signal),
     h("main", {}, h("div", "watch", trouble, new Preview(id, () => RATE)), controls),
   ];
+}
+
+/** A touch screen shows no scroll bar, so a button says when there is more. @param {HTMLElement} content @param {AbortSignal} signal */
+function scroller(content, signal) {
+  const end = h("div", "end");
+  const more = h("button", { class: "more", hidden: true }, "More below");
+  const box = h("div", "scroller", content, end, h("div", "edge", more));
+  more.addEventListener("click", () => box.scrollBy(0, 0.7 * box.clientHeight));
+  const seen = new IntersectionObserver(
+    (entries) => more.toggleAttribute("hidden", entries[entries.length - 1].isIntersecting),
+    { root: box, rootMargin: "8px" },
+  );
+  seen.observe(end);
+  signal.addEventListener("abort", () => seen.disconnect());
+  return box;
 }
 
 function accountButton() {

@@ -50,6 +50,7 @@
  * @property {number | null} max
  * @property {number | null} step
  * @property {Value[] | null} choices
+ * @property {{value: Value, reason: string}[]} ruled_out The choices that other settings forbid at present.
  * @property {"rw" | "ro"} access
  * @property {boolean} available
  * @property {string | null} reason
@@ -87,7 +88,10 @@
  * @property {Uint8Array<ArrayBuffer> | Uint16Array<ArrayBuffer>} data Rows of the camera's counts, or a JPEG file.
  */
 
-/** @typedef {{format?: "raw" | "jpeg", max_fps?: number, max_width?: number, roi?: string, window?: number}} FrameOptions */
+/**
+ * @typedef {{format?: "raw" | "jpeg", max_fps?: number, max_width?: number, roi?: string, window?: number,
+ *   last?: boolean}} FrameOptions
+ */
 
 /**
  * @typedef {{type: "snapshot", cameras: Camera[]}

@@ -2,7 +2,7 @@
 /** @import { Feature, Value } from "../client/index.js" */
 /** @import { Features } from "../state/features.js" */
 import { session } from "../state/session.js";
-import { mindingUnsaved, notifyIfUnseen } from "../ui/actions.js";
+import { mindingUnsaved, notices, notifyIfUnseen } from "../ui/actions.js";
 import { fill, h, setText, track, View, view, whenDifferent } from "../ui/dom.js";
 import { advice, plain, withUnit } from "../ui/format.js";
 import { editorFor } from "./editors.js";
@@ -17,7 +17,7 @@ export class FeatureControl extends View {
   #writing = false;
   /** @type {Value | undefined} The one value that waits for the write in progress. A newer one takes its place. */
   #waiting;
-  /** @type {{value: Value | null, text: string, failed: boolean} | null} How our last write ended. */
+  /** @type {{about: string, text: string, failed: boolean} | null} How our last write ended. */
   #outcome = null;
   /** @type {Value | null} The camera's value before the present edit began. */
   #beforeEdit = null;
@@ -39,6 +39,9 @@ export class FeatureControl extends View {
     const label = h("label", { for: input.id, title: feature.description }, breakable(feature.name));
     this.append(label, h("div", "editor", parts), h("p", "about", feature.description), this.#note);
     track(features, this.signal, () => this.#show());
+    features.addEventListener("recovered", () => this.#outcome?.failed && this.#conclude("", false), {
+      signal: this.signal,
+    });
   }
 
   /** @param {Value} value */
@@ -46,6 +49,7 @@ export class FeatureControl extends View {
     this.#waiting = value;
     if (this.#writing) return;
     this.#writing = true;
+    notices.replaceChildren();
     let [asked, refusal] = [value, ""];
     while (this.#waiting !== undefined) {
       [asked, refusal, this.#waiting] = [this.#waiting, "", undefined];
@@ -63,15 +67,21 @@ export class FeatureControl extends View {
 
   /** @param {string} text @param {boolean} failed */
   #conclude(text, failed) {
-    this.#outcome = { value: this.#features.all[this.#name]?.value ?? null, text, failed };
+    this.#outcome = { about: this.#facts(), text, failed };
     this.#show();
     if (failed) notifyIfUnseen(this, `${this.#name}: ${text}`);
+  }
+
+  /** What is said of a write holds only while these do. */
+  #facts() {
+    const { value, min, max, choices, available } = this.#features.all[this.#name] ?? {};
+    return JSON.stringify([value, min, max, choices, available]);
   }
 
   #show() {
     const feature = this.#features.all[this.#name];
     if (!feature || this.#writing) return;
-    if (this.#outcome?.value !== feature.value) this.#outcome = null;
+    if (this.#outcome?.about !== this.#facts()) this.#outcome = null;
     const failed = !!this.#outcome?.failed;
     this.#editor.show(feature, !!this.#outcome && !failed);
     if (!this.#editor.isBeingEdited?.()) this.#beforeEdit = feature.value;

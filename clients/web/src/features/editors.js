@@ -1,8 +1,10 @@
 /** The input that suits each kind of feature. */
 /** @import { Feature, Value } from "../client/index.js" */
 import { h, setText, whenDifferent } from "../ui/dom.js";
-import { parseNumber, plain, withUnit } from "../ui/format.js";
+import { clamp, parseNumber, plain, twoReadings, withUnit } from "../ui/format.js";
 import { numberInput, setOptions, textInput } from "../ui/parts.js";
+import { sliderTrack } from "../ui/slider.js";
+import { forPage } from "../ui/wording.js";
 import { sliderScale } from "./slider.js";
 
 /**
@@ -38,14 +40,26 @@ function toggle(owner) {
 /** @param {Owner} owner @returns {Editor} */
 function choice(owner) {
   const input = h("select");
-  input.addEventListener("change", () => owner.write(JSON.parse(input.value)));
+  /** @type {Feature["ruled_out"]} They can be picked, to learn why: a finger gets no tooltip. */
+  let ruledOut = [];
+  input.addEventListener("change", () => {
+    const value = JSON.parse(input.value);
+    const reason = ruledOut.find((each) => each.value === value)?.reason;
+    if (reason) owner.refuse(forPage(reason));
+    else owner.write(value);
+  });
   const offer = whenDifferent((/** @type {string[][]} */ options) => setOptions(input, options));
   return {
     input,
     parts: [input],
-    show({ value, choices, unit }) {
-      const values = [...new Set([...(choices ?? []), value])];
-      offer(values.map((each) => [JSON.stringify(each), withUnit(each, unit)]));
+    show({ value, choices, ruled_out = [], unit }) {
+      ruledOut = ruled_out.filter((each) => each.value !== value);
+      const option = (/** @type {Value | null} */ each, note = "") => [
+        JSON.stringify(each),
+        withUnit(each, unit) + note,
+      ];
+      const allowed = [...new Set([...(choices ?? []), value])].map((each) => option(each));
+      offer([...allowed, ...ruledOut.map((each) => option(each.value, " (ruled out)"))]);
       if (input.value !== JSON.stringify(value)) input.value = JSON.stringify(value);
     },
   };
@@ -83,42 +97,38 @@ function number(first, owner) {
   /** @param {string} text */
   function commit(text) {
     const value = parseNumber(text);
-    if (Number.isNaN(value)) owner.refuse("That is not a number. Type one such as 12 or 1.5 or 1,5.");
+    if (Number.isNaN(value))
+      owner.refuse(twoReadings(text) ?? "That is not a number. Type one such as 12 or 1.5 or 1,5.");
     else owner.write(value);
   }
   // A touch keyboard for decimals may have no minus.
   const input = numberInput("", { inputmode: Number(first.min) < 0 ? "text" : "decimal" });
   const box = typed(input, commit, owner);
   const slider = h("input", { type: "range", min: 0, "aria-label": `${first.name} slider` });
+  const track = sliderTrack(slider);
   let scale = sliderScale(first);
-  let held = false;
   slider.addEventListener("input", () => {
     if (!scale) return;
     const value = scale.valueAt(slider.valueAsNumber);
     input.value = plain(value);
     owner.write(value);
   });
-  for (const type of ["pointerdown", "pointerup", "pointercancel", "blur"]) {
-    slider.addEventListener(type, () => {
-      held = type === "pointerdown";
-    });
-  }
   return {
     ...box,
-    parts: [slider, h("span", "quantity", input, h("span", "unit", first.unit))],
+    parts: [track, h("span", "quantity", input, h("span", "unit", first.unit))],
     show(feature, ownChange) {
       box.show(feature, ownChange);
       input.title = `${plain(feature.min)} to ${withUnit(feature.max, feature.unit)}`;
       slider.setAttribute("aria-valuetext", withUnit(feature.value, feature.unit));
-      if (held) return;
+      if (track.classList.contains("held")) return;
       scale = sliderScale(feature);
-      slider.hidden = !scale;
+      track.hidden = !scale;
       if (!scale) return;
       const rescaled = slider.max !== String(scale.positions);
       slider.max = String(scale.positions);
       // Were it put back to the camera's rounding, an arrow key might never get it to the next value.
       if (ownChange && !rescaled && document.activeElement === slider) return;
-      slider.valueAsNumber = Math.round(scale.positionOf(Number(feature.value))) || 0;
+      slider.valueAsNumber = clamp(scale.positionOf(Number(feature.value)) || 0, 0, scale.positions);
     },
   };
 }

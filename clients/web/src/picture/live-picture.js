@@ -77,7 +77,8 @@ export class LivePicture extends View {
     this.#asked = JSON.stringify(options);
     this.#feed.abort();
     this.#feed = new AbortController();
-    if (options) client.frames(this.camera, (frame) => this.#take(frame), { ...options, signal: this.#feed.signal });
+    if (!options) return;
+    client.frames(this.camera, (frame) => this.#take(frame), { ...options, last: true, signal: this.#feed.signal });
   }
 
   /** @param {Frame} frame */

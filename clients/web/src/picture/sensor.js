@@ -4,6 +4,7 @@
 import { clamp } from "../ui/format.js";
 
 /** @typedef {Record<string, Feature | undefined>} All */
+/** @typedef {Record<"x" | "y", {offset: number, merged: number, mirror: number | null}>} Layout */
 
 const AXES = /** @type {const} */ ([
   { at: "x", side: "width", size: "Width", letter: "X", way: "Horizontal" },
@@ -19,39 +20,62 @@ export function windowAxes(all) {
   });
 }
 
-/** The nearest window that the camera takes, in the present picture's pixels. @param {All} all @param {Rectangle} dragged */
-export function snapWindow(all, dragged) {
+/**
+ * Along each axis: the window's offset, how many of the sensor's pixels make one, and if reversed, the last index.
+ * @param {All} all @returns {Layout}
+ */
+export function layoutOf(all) {
+  const value = (/** @type {string} */ name, absent = 0) => Number(all[name]?.value ?? absent);
+  const [x, y] = AXES.map(({ size, letter, way }) => {
+    const merged = value(`Binning${way}`, 1) * value(`Decimation${way}`, 1);
+    const mirror = value(`Reverse${letter}`) ? Math.floor(value(`Sensor${size}`) / merged) - 1 : null;
+    return { offset: value(`Offset${letter}`), merged, mirror };
+  });
+  return { x, y };
+}
+
+/** Whether they differ by no more than their offsets. @param {Layout} one @param {Layout} other */
+export function haveSamePixels(one, other) {
+  return AXES.every(({ at }) => one[at].merged === other[at].merged && one[at].mirror === other[at].mirror);
+}
+
+/**
+ * The nearest window that the camera takes. Both rectangles are in the pixels of a picture with this layout.
+ * @param {All} all @param {Layout} layout @param {Rectangle} dragged
+ */
+export function snapWindow(all, layout, dragged) {
   const snapped = { x: 0, y: 0, width: Number(all.Width?.value), height: Number(all.Height?.value) };
   for (const { at, side, size, offset, whole } of windowAxes(all)) {
     snapped[side] = onStep(dragged[side], size, whole);
-    snapped[at] = onStep(dragged[at] + Number(offset.value), offset, whole - snapped[side]) - Number(offset.value);
+    snapped[at] = onStep(dragged[at] + layout[at].offset, offset, whole - snapped[side]) - layout[at].offset;
   }
   return snapped;
 }
 
-/** @param {All} all @param {Rectangle} snapped */
-export function windowValues(all, snapped) {
+/** @param {All} all @param {Layout} layout @param {Rectangle} snapped */
+export function windowValues(all, layout, snapped) {
   const pairs = windowAxes(all).flatMap(({ at, side, size, offset }) => [
     [size.name, snapped[side]],
-    [offset.name, snapped[at] + Number(offset.value)],
+    [offset.name, snapped[at] + layout[at].offset],
   ]);
   return Object.fromEntries(pairs);
 }
 
-/** @param {All} all */
+/** The values for the whole sensor. @param {All} all */
 export function wholeWindow(all) {
-  return snapWindow(all, { x: -Infinity, y: -Infinity, width: Infinity, height: Infinity });
+  const [layout, everything] = [layoutOf(all), { x: -Infinity, y: -Infinity, width: Infinity, height: Infinity }];
+  return windowValues(all, layout, snapWindow(all, layout, everything));
 }
 
-/** @param {All} all @param {Point} pixel @returns {Point} */
-export function toSensor(all, pixel) {
-  const [x, y] = readouts(all).map(({ at, offset, merged, flip }) => flip(pixel[at] + offset) * merged);
+/** @param {Layout} layout @param {Point} pixel @returns {Point} */
+export function toSensor(layout, pixel) {
+  const [x, y] = AXES.map(({ at }) => flip(pixel[at] + layout[at].offset, layout[at]) * layout[at].merged);
   return { x, y };
 }
 
-/** @param {All} all @param {Point} pixel @returns {Point} */
-export function fromSensor(all, pixel) {
-  const [x, y] = readouts(all).map(({ at, offset, merged, flip }) => flip(Math.floor(pixel[at] / merged)) - offset);
+/** @param {Layout} layout @param {Point} pixel @returns {Point} */
+export function fromSensor(layout, pixel) {
+  const [x, y] = AXES.map(({ at }) => flip(Math.floor(pixel[at] / layout[at].merged), layout[at]) - layout[at].offset);
   return { x, y };
 }
 
@@ -60,15 +84,9 @@ export function isUnbinned(all) {
   return AXES.every(({ way }) => Number(all[`Binning${way}`]?.value ?? 1) === 1);
 }
 
-/** @param {All} all */
-function readouts(all) {
-  const value = (/** @type {string} */ name, absent = 0) => Number(all[name]?.value ?? absent);
-  return AXES.map(({ at, size, letter, way }) => {
-    const merged = value(`Binning${way}`, 1) * value(`Decimation${way}`, 1);
-    const last = Math.floor(value(`Sensor${size}`) / merged) - 1;
-    const flip = (/** @type {number} */ index) => (value(`Reverse${letter}`) ? last - index : index);
-    return { at, merged, flip, offset: value(`Offset${letter}`) };
-  });
+/** @param {number} index @param {Layout["x"]} axis */
+function flip(index, { mirror }) {
+  return mirror === null ? index : mirror - index;
 }
 
 /** @param {number} value @param {Feature} feature @param {number} most */

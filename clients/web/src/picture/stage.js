@@ -1,10 +1,13 @@
 /** The picture to measure on, in the camera's own counts. It fires `frame`, `view` and `pick`. */
 /** @import { Frame, FrameOptions } from "../client/index.js" */
+/** @import { Features } from "../state/features.js" */
 /** @import { Point, Rectangle } from "./viewport.js" */
 import { h } from "../ui/dom.js";
 import { addGestures } from "./gestures.js";
+import { Layouts } from "./layouts.js";
 import { LivePicture } from "./live-picture.js";
 import { paint, pixelAt } from "./pixels.js";
+import { fromSensor, haveSamePixels, layoutOf } from "./sensor.js";
 import { Viewport } from "./viewport.js";
 
 /** A wider frame comes thinned out, and when zoomed in, cropped to what is on the screen. */
@@ -22,16 +25,33 @@ export class Stage extends LivePicture {
   selector = null;
   /** @type {Rectangle | null} */
   selection = null;
-  /** @type {Point[]} Pixels to ring. */
+  /** @type {Point[]} The sensor's pixels to ring. */
   marks = [];
   #showSaturation = false;
   #painted = h("canvas");
   #image = new ImageData(1, 1);
+  #features;
+  #layouts;
 
-  /** @param {string} camera */
-  constructor(camera) {
-    super(camera);
+  /** @param {Features} features */
+  constructor(features) {
+    super(features.camera);
+    this.#features = features;
+    this.#layouts = new Layouts(features);
     addGestures(this);
+  }
+
+  /** How the frame on show lies on the sensor, if that is known. */
+  get layout() {
+    return this.frame && this.#layouts.at(this.frame.revision);
+  }
+
+  /** For turning a place in the picture into a setting. It throws unless that can be done truly. */
+  requireLayout() {
+    const { frame, layout } = this;
+    if (layout && haveSamePixels(layout, layoutOf(this.#features.all))) return layout;
+    const cause = frame ? "The settings have changed since this picture was taken." : "There is no picture yet.";
+    throw new Error(`${cause} Get a new one first, with Trigger or Start if the camera waits for that.`);
   }
 
   get pixelUnderPointer() {
@@ -92,7 +112,8 @@ export class Stage extends LivePicture {
     pen.imageSmoothingEnabled = size < 2;
     pen.drawImage(this.#painted, corner.x, corner.y, width * size, height * size);
     Object.assign(pen, { strokeStyle: MARK_COLOUR, lineWidth: 1.5, fillStyle: "#0008" });
-    for (const mark of this.marks) {
+    const { layout } = this;
+    for (const mark of layout ? this.marks.map((pixel) => fromSensor(layout, pixel)) : []) {
       const { x, y } = this.viewport.toScreen({ x: mark.x + 0.5, y: mark.y + 0.5 });
       pen.beginPath();
       pen.arc(x, y, Math.max(7, scale), 0, 2 * Math.PI);

@@ -52,11 +52,14 @@ export class Viewport {
     this.pan(fixed.x - moved.x, fixed.y - moved.y);
   }
 
-  /** By screen pixels, and never beyond the frame's edge. @param {number} dx @param {number} dy */
+  /**
+   * By screen pixels. An edge may come in as far as it lies when the frame is fitted, so a zoom can keep its target.
+   * @param {number} dx @param {number} dy
+   */
   pan(dx, dy) {
     /** @param {number} centre @param {"width" | "height"} side */
     const within = (centre, side) => {
-      const half = Math.min(this.screen[side] / this.scale, this.frame[side]) / 2;
+      const half = this.frame[side] / this.zoom / 2;
       return clamp(centre, half, this.frame[side] - half);
     };
     const { x, y } = this.#centre;

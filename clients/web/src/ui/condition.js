@@ -1,5 +1,6 @@
 /** A camera's condition in a word or two, and the progress of its jobs. */
 /** @import { Camera, Job } from "../client/index.js" */
+/** @import { Child } from "./dom.js" */
 import { fleet } from "../state/fleet.js";
 import { client } from "../state/service.js";
 import { session } from "../state/session.js";
@@ -33,6 +34,17 @@ export function connectionBanner(signal) {
   const banner = h("div", { class: "banner bad", role: "alert" });
   const text = "No connection to the service. Nothing here is current. Reconnecting…";
   track(fleet, signal, () => setText(banner, fleet.connection === "lost" ? text : ""));
+  return banner;
+}
+
+/** Shown while there is a text. @param {AbortSignal} signal @param {Child} button @param {() => string} text */
+export function troubleBanner(signal, button, text) {
+  const lines = h("p", { tabindex: 0 });
+  const banner = h("div", "banner warn trouble", lines, button);
+  track(fleet, signal, () => {
+    setText(lines, text());
+    banner.hidden = !lines.textContent;
+  });
   return banner;
 }
 

@@ -12,7 +12,7 @@ export class CameraContext {
   constructor(id, signal) {
     this.id = id;
     this.features = new Features(id, signal);
-    this.stage = new Stage(id);
+    this.stage = new Stage(this.features);
   }
 
   get status() {

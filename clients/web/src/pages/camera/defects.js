@@ -2,7 +2,7 @@
 /** @import { Point } from "../../picture/viewport.js" */
 /** @import { CameraContext } from "./context.js" */
 import { namedControls } from "../../features/control.js";
-import { fromSensor, isUnbinned, toSensor } from "../../picture/sensor.js";
+import { isUnbinned, toSensor } from "../../picture/sensor.js";
 import { action, attempt } from "../../ui/actions.js";
 import { fill, h, track } from "../../ui/dom.js";
 import { counted, requireNumber } from "../../ui/format.js";
@@ -20,7 +20,7 @@ export function defectsTab(camera, signal) {
   const writing = action("Write to camera", write, { kind: "primary" });
 
   function mark() {
-    stage.marks = signal.aborted ? [] : (list.pixels ?? []).map((pixel) => fromSensor(features.all, pixel));
+    stage.marks = signal.aborted ? [] : (list.pixels ?? []);
     stage.classList.toggle("picking", !signal.aborted && !!list.pixels);
     stage.redraw();
   }
@@ -50,7 +50,7 @@ export function defectsTab(camera, signal) {
     const pixel = stage.pixelUnderPointer;
     if (!pixel || !list.pixels) return;
     if (!isUnbinned(features.all)) throw new Error("A binned pixel is several of the sensor's. Set binning to 1.");
-    toggle(toSensor(features.all, pixel));
+    toggle(toSensor(stage.requireLayout(), pixel));
   }
 
   async function read() {

@@ -18,10 +18,10 @@ export function linkTab(camera, signal) {
   const count = whenDifferent((/** @type {Record<string, number | string | null | undefined>} */ figures) => {
     fill(counters, facts(Object.entries(figures).map(([name, value]) => [words(name), plain(value)])));
   });
-  const isReleased = () => camera.status?.state === "released";
+  let isReleased = false;
   const handover = action("Release the link", async () => {
     const detail = "The service lets go of the port for another program, until you reclaim it.";
-    if (isReleased()) await camera.request("POST", "reclaim");
+    if (isReleased) await camera.request("POST", "reclaim");
     else if (await confirmed("Release the link?", detail, "Release")) await camera.request("POST", "release");
   });
   track(fleet, signal, () => {
@@ -33,7 +33,8 @@ export function linkTab(camera, signal) {
       viewers: stream.viewers,
     };
     count({ ...link, ...frames });
-    setText(handover, isReleased() ? "Reclaim the link" : "Release the link");
+    isReleased = camera.status?.state === "released";
+    setText(handover, isReleased ? "Reclaim the link" : "Release the link");
   });
   const figures = section("Counters", counters, session.may("admin") && row(handover));
   return [figures, frameCheck(camera, signal), trace(camera)];
@@ -42,7 +43,7 @@ export function linkTab(camera, signal) {
 /** @param {CameraContext} camera */
 function trace(camera) {
   const listing = h("div");
-  const reads = h("input", { type: "checkbox", checked: true, change: () => attempt(reload) });
+  const reads = h("input", { type: "checkbox", change: () => attempt(reload) });
   const bytes = h("input", { type: "checkbox", change: () => attempt(reload) });
 
   /** @param {Exchange} exchange */
@@ -52,9 +53,18 @@ function trace(camera) {
     return [code(dateTime(exchange.timestamp_ns / 1e6).slice(11)), [text, ...wire], exchange.milliseconds.toFixed(1)];
   }
 
+  /** @param {boolean} background @returns {Promise<Exchange[]>} */
+  async function newest(background) {
+    return (await camera.request("GET", "trace", { query: { background } })).exchanges.slice(-SHOWN).reverse();
+  }
+
   async function reload() {
-    const { exchanges } = await camera.request("GET", "trace", { query: { background: reads.checked } });
-    fill(listing, table("Trace", ["Time", "Exchange", "ms"], exchanges.slice(-SHOWN).reverse().map(cells)));
+    // Routine reads fill their list within seconds, so the writes, failures and raw reads before them follow it.
+    const recent = reads.checked ? await newest(true) : [];
+    const since = recent.at(-1)?.timestamp_ns ?? Infinity;
+    const exchanges = [...recent, ...(await newest(false)).filter((each) => each.timestamp_ns < since)];
+    const none = !exchanges.length && hint("There has been no write, failure or raw read yet.");
+    fill(listing, table("Trace", ["Time", "Exchange", "ms"], exchanges.map(cells)), none);
   }
 
   attempt(reload);

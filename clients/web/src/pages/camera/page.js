@@ -4,12 +4,13 @@ import { fleet } from "../../state/fleet.js";
 import { currentRoute, href } from "../../state/route.js";
 import { session } from "../../state/session.js";
 import { action } from "../../ui/actions.js";
-import { conditionOf, runningJobs, showCondition } from "../../ui/condition.js";
+import { conditionOf, runningJobs, showCondition, troubleBanner } from "../../ui/condition.js";
 import { fill, h, setText, track, view, whenDifferent } from "../../ui/dom.js";
-import { empty, row } from "../../ui/parts.js";
+import { empty } from "../../ui/parts.js";
+import { forPage } from "../../ui/wording.js";
 import { labelsOf } from "../filters.js";
 import { backupTab } from "./backup.js";
-import { acquisitionButton } from "./buttons.js";
+import { acquisitionButton, wakeButton } from "./buttons.js";
 import { captureTab } from "./capture.js";
 import { CameraContext } from "./context.js";
 import { defectsTab } from "./defects.js";
@@ -41,6 +42,8 @@ const TABS = [
   { path: "link", title: "Link", build: linkTab, wide: true },
   { path: "simulator", title: "Simulator", build: simulatorTab, needs: "simulator", operators: true },
 ];
+
+const PANEL_FEATURES = ["ExposureTime", "Gain", "TriggerMode", "TriggerSource"];
 
 /** @param {string} id */
 export function cameraPage(id) {
@@ -84,10 +87,10 @@ function layout(camera, signal) {
   track(fleet, signal, update);
   window.addEventListener("hashchange", update, { signal });
 
-  const trouble = h("p", "banner warn");
-  track(fleet, signal, () => {
+  const trouble = troubleBanner(signal, wakeButton(camera.id, signal), () => {
     const { reason } = conditionOf(camera.status);
-    setText(trouble, camera.status?.state === "online" ? reason : reason && `${reason} The values are the last known.`);
+    const isOld = camera.status?.state !== "online" && camera.status?.revision;
+    return reason && isOld ? `${reason} The values are the last known.` : reason;
   });
   const warnings = warningsBanner(camera, signal);
   const jobs = runningJobs(signal, (job) => job.camera === camera.id);
@@ -98,18 +101,14 @@ function layout(camera, signal) {
 
 /** @param {CameraContext} camera @param {AbortSignal} signal */
 function warningsBanner(camera, signal) {
-  const lines = h("p", "banner warn lines");
   const dismiss = action("Dismiss", async () => {
     const { warnings } = await camera.request("DELETE", "warnings");
+    fleet.refresh();
     return warnings.length ? "What is left stays until its cause is gone." : undefined;
   });
-  const banner = h("div", "stack", lines, session.may("operator") && row(dismiss));
-  track(fleet, signal, () => {
-    const warnings = fleet.connection === "connected" ? (camera.status?.warnings ?? []) : [];
-    setText(lines, warnings.join("\n"));
-    banner.hidden = !warnings.length;
-  });
-  return banner;
+  return troubleBanner(signal, session.may("operator") && dismiss, () =>
+    fleet.connection === "connected" ? forPage(camera.status?.warnings.join("\n") ?? "") : "",
+  );
 }
 
 /** @param {CameraContext} camera @param {AbortSignal} signal */
@@ -127,7 +126,14 @@ function heading(camera, signal) {
     setText(figures, current ? `${stream.fps.toFixed(1)} fps · ${stream.lost} lost` : "");
     setText(drift, status.drift.length ? `${status.drift.length} drifted` : "");
   });
-  const panel = h("a", { class: "button", href: `panel/${encodeURIComponent(camera.id)}` }, "Panel");
+  const panel = h("a", "button", "Panel");
+  track(camera.features, signal, () => {
+    // A camera that has not been read yet may turn out to have them.
+    const { all, revision } = camera.features;
+    const names = PANEL_FEATURES.filter((name) => (revision ? all[name]?.access === "rw" : name !== "TriggerSource"));
+    const controls = [...names, names.includes("TriggerMode") && "trigger", "acquisition"].filter(Boolean);
+    panel.href = `panel/${encodeURIComponent(camera.id)}?controls=${controls}`;
+  });
   const tools = h("div", "row tools", figures, acquisitionButton(camera.id, signal), panel);
   return h("div", "heading", h("h1", {}, camera.id), state, drift, about, tools);
 }

@@ -1,11 +1,10 @@
 /** The bar over the picture: zoom, the saturation overlay, the window, and the pixel under the pointer. */
-/** @import { Rectangle } from "../../picture/viewport.js" */
 /** @import { CameraContext } from "./context.js" */
 import { ZOOM_STEP } from "../../picture/gestures.js";
 import { fullScale } from "../../picture/pixels.js";
-import { snapWindow, wholeWindow, windowAxes, windowValues } from "../../picture/sensor.js";
+import { layoutOf, snapWindow, wholeWindow, windowAxes, windowValues } from "../../picture/sensor.js";
 import { session } from "../../state/session.js";
-import { action, attempt } from "../../ui/actions.js";
+import { action, attempt, mindingUnsaved } from "../../ui/actions.js";
 import { h, setText, track } from "../../ui/dom.js";
 
 /** @param {CameraContext} camera @param {AbortSignal} signal */
@@ -40,24 +39,26 @@ function describe({ stage }) {
 
 /** @param {CameraContext} camera @param {AbortSignal} signal */
 function windowTools({ stage, features }, signal) {
-  const write = (/** @type {Rectangle} */ window) => features.change(windowValues(features.all, window));
+  /** @param {Record<string, number>} values */
+  const write = (values) => mindingUnsaved((query) => features.change(values, query));
   /** @type {NonNullable<typeof stage.selector>} */
   const selector = {
-    snap: (dragged) => snapWindow(features.all, dragged),
+    snap: (dragged) => snapWindow(features.all, stage.layout ?? layoutOf(features.all), dragged),
     choose(snapped) {
       select.set(false);
-      attempt(() => write(snapped));
+      attempt(() => write(windowValues(features.all, stage.requireLayout(), snapped)));
     },
   };
   const select = toggle("Window", (on) => {
     if (on && !windowAxes(features.all).length) {
-      select.set(false);
       throw new Error(features.all.Width?.reason ?? "This camera's window cannot be set at present.");
     }
-    stage.selector = on ? selector : null;
+    if (on) stage.requireLayout();
+    Object.assign(stage, { selector: on ? selector : null, selection: null });
     stage.classList.toggle("selecting", on);
     stage.redraw();
   });
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && select.set(false), { signal });
   const whole = action("Full", () => write(wholeWindow(features.all)), { label: "Full sensor" });
   track(features, signal, () => {
     whole.disabled = windowAxes(features.all).every(({ size, whole: most }) => size.value === most);
@@ -65,13 +66,13 @@ function windowTools({ stage, features }, signal) {
   return h("div", "joined", select.button, whole);
 }
 
-/** @param {string} text @param {(on: boolean) => void} onChange */
+/** @param {string} text @param {(on: boolean) => void} onChange It may throw to refuse. */
 function toggle(text, onChange) {
   const button = h("button", { "aria-pressed": "false" }, text);
   /** @param {boolean} on */
   function set(on) {
-    button.setAttribute("aria-pressed", String(on));
     onChange(on);
+    button.setAttribute("aria-pressed", String(on));
   }
   button.addEventListener("click", () => attempt(() => set(button.getAttribute("aria-pressed") !== "true")));
   return { button, set };

@@ -5,6 +5,7 @@ import { attempt } from "../../ui/actions.js";
 import { h, setText } from "../../ui/dom.js";
 import { requireNumber } from "../../ui/format.js";
 import { hint, numberInput, section, select } from "../../ui/parts.js";
+import { sliderTrack } from "../../ui/slider.js";
 
 /** @param {CameraContext} camera */
 export function simulatorTab(camera) {
@@ -76,7 +77,7 @@ export function simulatorTab(camera) {
     return [
       section(
         "Scene",
-        h("div", {}, line("Light", light, level), line("In view", scene), toggle("Lens cap", "lens_cap")),
+        h("div", {}, line("Light", sliderTrack(light), level), line("In view", scene), toggle("Lens cap", "lens_cap")),
       ),
       section("Wiring", h("div", {}, wiring), hint("Pull the cable or cut the power, and watch the camera come back.")),
       section("Miswiring", h("div", {}, miswirings(now.faults)), hint("Check frames, on the Link tab, names each.")),
