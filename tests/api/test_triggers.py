@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from camlinkd.runtime import stream
-from tests.support.rig import C, next_frame, ok, pixels_of, problem, sim
+from tests.support.rig import C, next_frame, ok, pixels_of, problem, sim, until
 
 pytestmark = pytest.mark.any_node
 
@@ -139,6 +139,22 @@ async def test_a_camera_that_is_silent_from_the_start_can_be_woken(start):
     assert not rig.simulator().writes
     await rig.change(TriggerMode="Off")
     assert ((await rig.status())["state"], rig.simulator().peek(0x11), rig.simulator().peek(0xCB)) == ("online", 2, 0)
+
+
+@pytest.mark.own_node("the camera must be changed before it connects")
+async def test_a_silent_camera_is_woken_while_a_probe_is_under_way(start):
+    rig = await start(cam=sim(FS, frames=False), wait=False)
+    rig.simulator().poke(0x11, 1)
+    await rig.reach("offline")
+    trace = rig.service.fleet["cam"].connection.trace
+    sent = trace.bytes_sent
+    await until(lambda: trace.bytes_sent > sent)
+    assert (await rig.change(TriggerMode="Off"))["values"]["TriggerMode"] == "Off"
+
+
+async def test_waking_a_camera_whose_port_is_missing_fails(start, tmp_path):
+    rig = await start(cam={"link": str(tmp_path / "no-port"), "model": FS})
+    problem(await rig.http.patch(f"{C}/features", json={"TriggerMode": "Off"}), 503, "camera_offline")
 
 
 async def test_the_fleet_fires_together_and_each_camera_has_its_outcome(start):

@@ -99,11 +99,14 @@ class Connection:
     async def rouse(self) -> None:
         """Connect to a camera that has to be told to speak."""
         self._rouse = True
-        while self._rouse and self._task and not self.usable:
-            self._attempted.clear()
-            self._wake.set()
-            await self.attempted()
-        self._rouse = False
+        try:
+            # An attempt that is under way began without it, so it may take the next one too.
+            while self._rouse and self._task and not self.usable:
+                self._attempted.clear()
+                self._wake.set()
+                await self.attempted()
+        finally:
+            self._rouse = False
 
     def require(self) -> Driver:
         if self.state == "released":
@@ -184,10 +187,13 @@ class Connection:
     async def _keep_connected(self) -> None:
         failures = 0
         while True:
+            rouse = self._rouse
             try:
-                await self._connect_and_watch()
+                await self._connect_and_watch(rouse=rouse)
                 failures = 0
             except Exception as error:
+                if rouse:
+                    self._rouse = False
                 failures += 1
                 self._report(error)
             self._attempted.set()
@@ -202,10 +208,9 @@ class Connection:
         if self._task:
             self._set_state("mismatch" if isinstance(error, Mismatch) else "offline", reason)
 
-    async def _connect_and_watch(self) -> None:
+    async def _connect_and_watch(self, *, rouse: bool) -> None:
         link = await Link.open(self._spec.opener, self.trace)
         try:
-            rouse, self._rouse = self._rouse, False
             driver, recovery = await self.recognition.connect(link, rouse=rouse)
             self.driver = driver
             await self._observer.connected(driver, recovery)
