@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from camlinkd.hmi.opcua import conversation
+from camlinkd.hmi.opcua import listener
 from camlinkd.store import tokens
 from tests.hmi.opcua.hmi import ENCRYPTED, Refused
 from tests.support.rig import bearer, make_tokens, ok, sim, until, with_database
@@ -110,8 +110,8 @@ async def a_revoked_token_is_cut_off(hmi, rig, links, secrets, folder):
 
 async def idle_and_foreign_connections_are_dropped(rig, monkeypatch):
     address = urlsplit(rig.service.addresses["opcua"])
-    for greeting, patience in [(b"GET / HTTP/1.1\r\n\r\n", 600), (b"", 0)]:
-        monkeypatch.setattr(conversation, "LOGIN_SECONDS", patience)
+    for greeting, timeout in [(b"GET / HTTP/1.1\r\n\r\n", 600), (b"", 0)]:
+        monkeypatch.setattr(listener, "LOGIN_SECONDS", timeout)
         reader, writer = await asyncio.open_connection(address.hostname, address.port)
         writer.write(greeting)
         assert await reader.read() == b""

@@ -18,6 +18,8 @@ def error_number(error: CamlinkError) -> int:
 
 
 class Handshakes:
+    """One camera's coils, and the trigger or recipe that they started. `Units` sets them, and reads the `outputs`."""
+
     def __init__(self, fleet: Fleet, recipes: Mapping[str, Recipe]) -> None:
         self.coils = {"TriggerRequest": False, "RecipeExecute": False, "Clear": False}
         self.recipe = 0
@@ -26,11 +28,11 @@ class Handshakes:
         self._recipes = recipes
         self._acknowledged = self._missed = self._completed = self._failed = False
         self._done_count = self._active_recipe = self._recipe_error = 0
-        self._firing: asyncio.Task[None] | None = None
-        self._cooking: asyncio.Task[None] | None = None
+        self._trigger_task: asyncio.Task[None] | None = None
+        self._recipe_task: asyncio.Task[None] | None = None
 
     async def close(self) -> None:
-        tasks = [task for task in (self._firing, self._cooking) if task]
+        tasks = [task for task in (self._trigger_task, self._recipe_task) if task]
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
@@ -43,7 +45,7 @@ class Handshakes:
             "TriggerDone": self._done_count % 2,
             "TriggerMissed": self._missed,
             "TriggerCount": self._done_count,
-            "RecipeBusy": _running(self._cooking),
+            "RecipeBusy": _running(self._recipe_task),
             "RecipeCompleted": self._completed and executing,
             "RecipeFailed": self._failed and executing,
             "RecipeActive": self._active_recipe,
@@ -60,20 +62,20 @@ class Handshakes:
         # A recipe first, so that a trigger raised with it is missed rather than taken with the old settings.
         if "RecipeExecute" in risen:
             self._completed = self._failed = False
-            if _running(self._cooking):
+            if _running(self._recipe_task):
                 self._fail_recipe(Busy("The last recipe is still being carried out."))
             else:
-                self._cooking = asyncio.create_task(self._cook(camera, self.recipe))
+                self._recipe_task = asyncio.create_task(self._run_recipe(camera, self.recipe))
         if "TriggerRequest" in risen:
             self._acknowledged = self._can_fire(camera)
             self._missed = not self._acknowledged
             if self._acknowledged:
-                self._firing = asyncio.create_task(self._fire(camera))
+                self._trigger_task = asyncio.create_task(self._fire(camera))
             else:
                 self.last_error = error_number(camera.why_no_trigger() or WrongState("It is not ready."))
 
     def _can_fire(self, camera: Camera) -> bool:
-        return not (_running(self._firing) or _running(self._cooking) or camera.why_no_trigger())
+        return not (_running(self._trigger_task) or _running(self._recipe_task) or camera.why_no_trigger())
 
     async def _fire(self, camera: Camera) -> None:
         try:
@@ -85,9 +87,9 @@ class Handshakes:
         else:
             self._done_count += 1
 
-    async def _cook(self, camera: Camera, number: int) -> None:
+    async def _run_recipe(self, camera: Camera, number: int) -> None:
         try:
-            await self._carry_out(camera, number)
+            await self._load_recipe(camera, number)
         except CamlinkError as error:
             self._fail_recipe(error)
         else:
@@ -99,7 +101,7 @@ class Handshakes:
         self._failed = True
         self.last_error = self._recipe_error = error_number(error)
 
-    async def _carry_out(self, camera: Camera, number: int) -> None:
+    async def _load_recipe(self, camera: Camera, number: int) -> None:
         if not (recipe := self._recipes.get(str(number))):
             raise NotFound(f"There is no recipe {number} under [modbus.recipes].")
         if recipe.user_set is not None:

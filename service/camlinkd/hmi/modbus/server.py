@@ -52,6 +52,8 @@ async def serve_modbus(fleet: Fleet, config: ModbusConfig, host: str) -> AsyncIt
 
 
 class _Listener:
+    """The connected clients. Each has a task that answers its requests in order."""
+
     def __init__(self, units: Units, config: ModbusConfig) -> None:
         self._units = units
         self._decoder = DecodePDU(is_server=True)
@@ -73,7 +75,7 @@ class _Listener:
             writer.transport.abort()
             return
         with acting_as(Actor("modbus", "operator", "modbus", address)):
-            connection = asyncio.create_task(self._converse(reader, writer), name="modbus client")
+            connection = asyncio.create_task(self._serve_client(reader, writer), name="modbus client")
         self._connections.add(connection)
         connection.add_done_callback(self._connections.discard)
         connection.add_done_callback(lambda _: writer.transport.abort())
@@ -83,7 +85,7 @@ class _Listener:
             return f"{address} is not in allowed_addresses under [modbus]."
         return f"There are {MAX_CONNECTIONS} clients already." if len(self._connections) >= MAX_CONNECTIONS else None
 
-    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _serve_client(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(OSError, EOFError):
             while True:
                 async with asyncio.timeout(_IDLE_SECONDS):

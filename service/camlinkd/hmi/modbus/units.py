@@ -1,4 +1,4 @@
-"""The cameras as Modbus units. pymodbus calls the two methods with its own names."""
+"""The cameras as Modbus units."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -28,6 +28,8 @@ _EXCEPTIONS = (
 
 
 class Units:
+    """The registers and bits of all cameras. pymodbus calls `async_getValues` or `async_setValues` for a request."""
+
     def __init__(self, fleet: Fleet, config: ModbusConfig) -> None:
         self._fleet = fleet
         self._config = config
@@ -97,9 +99,9 @@ class Units:
         camera.connection.require()
         request: dict[str, object] = {}
         for name, value in values.items():
-            feature, standing = camera.model.by_name.get(name), camera.settings.values.get(name)
+            feature, current = camera.model.by_name.get(name), camera.settings.values.get(name)
             # So that a block can be written back as it was read, whatever this family lacks.
-            if (feature and feature.writable and standing is not None) or value != (standing or 0):
+            if (feature and feature.writable and current is not None) or value != (current or 0):
                 request[name] = _TRIGGER_MODES[int(value)] if name == "TriggerMode" and value in (0, 1) else value
         try:
             await camera.change(request)

@@ -1,17 +1,21 @@
-"""One camera as an object whose nodes follow it."""
+"""The cameras as OPC UA objects, whose nodes are kept up to date."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable, Mapping
+import logging
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
 
 from camlinkd.cameras.description import Description
 from camlinkd.cameras.model import Model
 from camlinkd.errors import CamlinkError, Forbidden
+from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.opcua.config import OpcuaConfig
 from camlinkd.hmi.opcua.methods import METHODS, Method
-from camlinkd.hmi.opcua.nodes import Ids, Nodes, standard
+from camlinkd.hmi.opcua.nodes import Ids, Nodes, name_of, standard
 from camlinkd.hmi.opcua.picture import Picture
 from camlinkd.hmi.opcua.statuses import QUALITY
 from camlinkd.hmi.opcua.variables import FeatureVariable
@@ -20,15 +24,21 @@ from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.settings import Settings
 from camlinkd.store.tokens import Role
 
+_log = logging.getLogger(__name__)
+
 _TEXTS = {
     "State": "connecting, online, offline, mismatch, waiting_for_sync or released.",
     "Reason": "Why the camera is not online.",
     "LastError": "Why the latest write or call over OPC UA was refused. Empty if it succeeded.",
 }
 _ARGUMENT_TYPES: dict[type, int] = {int: Ids.Int32, str: Ids.String, bool: Ids.Boolean}
+_UPDATE_SECONDS = 0.05
+_SAMPLE_SECONDS = 1
 
 
 class CameraObject:
+    """The nodes of one camera: its state, features, methods and picture. `CameraObjects` makes and refreshes it."""
+
     def __init__(self, nodes: Nodes, camera: Camera, config: OpcuaConfig) -> None:
         self.camera = camera
         self.picture = Picture(nodes, camera, config) if camera.stream else None
@@ -37,7 +47,7 @@ class CameraObject:
         self.volatile: set[str] = set()
         """The features that change by themselves."""
         self._nodes = nodes
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._model: Model | None = None
         self._revision: int | None = None
         self._shown: object = None
@@ -52,12 +62,12 @@ class CameraObject:
             self.picture.add()
 
     async def remove(self) -> None:
-        async with self._turn:
+        async with self._lock:
             self._removed = True
             await self._nodes.remove(self.camera.id)
 
     async def refresh(self) -> None:
-        async with self._turn:
+        async with self._lock:
             connection = self.camera.connection
             present = settings, state, reason = self.camera.known, connection.state, connection.reason
             if self._removed or present == self._shown:
@@ -69,7 +79,7 @@ class CameraObject:
             self._shown = present
 
     async def sample(self, features: Iterable[str]) -> None:
-        """Ask the camera for those that change by themselves."""
+        """Read from the camera those of `features` that change by themselves."""
         for name in self.volatile.intersection(features):
             # A camera that fails shows it in its state, and so in the quality.
             with suppress(CamlinkError):
@@ -92,11 +102,11 @@ class CameraObject:
         try:
             yield
         except CamlinkError as error:
-            await self._conclude(error.detail)
+            await self._publish_result(error.detail)
             raise
-        await self._conclude("")
+        await self._publish_result("")
 
-    async def _conclude(self, error: str) -> None:
+    async def _publish_result(self, error: str) -> None:
         await self.camera.host.audit.flushed()
         await self.refresh()
         if not self._removed:
@@ -110,15 +120,15 @@ class CameraObject:
                 # Each choice is tried against the camera's rules, which adds up.
                 await asyncio.sleep(0)
         if settings.model is not self._model:
-            await self._become(settings.model, described)
+            await self._rebuild(settings.model, described)
         for feature in described:
             await self.variables[feature.name].show_limits(feature)
         for name, value in settings.values.items():
             await self.variables[name].show_value(value, quality)
         self._revision = settings.revision
 
-    async def _become(self, model: Model, features: list[Description]) -> None:
-        """Safe to repeat if it is cancelled half way."""
+    async def _rebuild(self, model: Model, features: list[Description]) -> None:
+        """Replace the features and methods with those of `model`. Safe to repeat if it is cancelled half way."""
         self._model, self.volatile = None, set()
         for members in (self.variables, self.methods):
             for name in list(members):
@@ -148,3 +158,86 @@ class CameraObject:
 
     async def _set_text(self, name: str, text: str) -> None:
         await self._nodes.set(f"{self.camera.id}.{name}", ua.Variant(text, ua.VariantType.String))
+
+
+class CameraObjects:
+    """The objects of all this host's cameras, by id. While `updating` runs, they follow the fleet's changes."""
+
+    def __init__(self, fleet: Fleet, nodes: Nodes, config: OpcuaConfig) -> None:
+        self.fleet = fleet
+        self.nodes = nodes
+        self._config = config
+        self._objects: dict[str, CameraObject] = {}
+
+    def locate(self, node: ua.NodeId) -> tuple[CameraObject | None, str]:
+        """The camera that a node's name begins with, and the rest of the name."""
+        camera, _, member = name_of(node).partition(".")
+        return self._objects.get(camera), member
+
+    async def refresh_items(self, items: Iterable[ua.ReadValueId]) -> None:
+        """Bring up to date what is about to be read."""
+        wanted: dict[CameraObject, set[str]] = defaultdict(set)
+        for item in items:
+            owner, member = self.locate(item.NodeId)
+            if owner and item.AttributeId == AttributeIds.Value:
+                wanted[owner].add(member)
+        pictures = [owner.picture for owner, members in wanted.items() if owner.picture and "Picture" in members]
+        await asyncio.gather(
+            *(owner.sample(members) for owner, members in wanted.items()), *(each.refresh() for each in pictures)
+        )
+
+    @asynccontextmanager
+    async def updating(self) -> AsyncIterator[None]:
+        await self._match_fleet()
+        picture_seconds = 0.5 / self._config.picture_fps
+        tasks = [
+            asyncio.create_task(_repeat(self._update_once, _UPDATE_SECONDS), name="opcua cameras"),
+            asyncio.create_task(_repeat(self._sample_pictures, picture_seconds), name="opcua pictures"),
+            asyncio.create_task(_repeat(self._sample_features, _SAMPLE_SECONDS), name="opcua features"),
+        ]
+        try:
+            yield
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+
+    async def _update_once(self) -> None:
+        """Each round compares everything, so a burst of events costs one round."""
+        with self.fleet.host.events.listen() as queue:
+            await self._match_fleet()
+            while (event := await queue.get()) and event["type"] not in ("state", "features"):
+                pass
+
+    async def _match_fleet(self) -> None:
+        cameras = {camera.id: camera for camera in self.fleet}
+        for name, each in list(self._objects.items()):
+            if cameras.get(name) is not each.camera:
+                await self._objects.pop(name).remove()
+                await asyncio.sleep(0)
+        for name, camera in cameras.items():
+            if name not in self._objects:
+                self._objects[name] = CameraObject(self.nodes, camera, self._config)
+                await self._objects[name].add()
+                await asyncio.sleep(0)
+            await self._objects[name].refresh()
+
+    async def _sample_pictures(self) -> None:
+        pictures = [each.picture for each in self._objects.values() if each.picture]
+        await asyncio.gather(*(picture.refresh() for picture in pictures if self.nodes.is_subscribed(picture.name)))
+
+    async def _sample_features(self) -> None:
+        subscribed = {
+            each: [name for name in each.volatile if self.nodes.is_subscribed(each.variables[name].name)]
+            for each in self._objects.values()
+        }
+        await asyncio.gather(*(each.sample(names) for each, names in subscribed.items() if names))
+
+
+async def _repeat(step: Callable[[], Awaitable[None]], pause: float) -> None:
+    while True:
+        try:
+            await step()
+        except Exception:
+            _log.exception("OPC UA nodes not updated")
+        await asyncio.sleep(pause)

@@ -34,6 +34,8 @@ def standard(identifier: int) -> ua.NodeId:
 
 
 class Nodes:
+    """Our part of the server's address space. A node is named by its path, as in `cam.Gain.EURange`."""
+
     def __init__(self, server: InternalServer) -> None:
         self.space = server.aspace
         self._management = server.node_mgt_service
@@ -75,7 +77,7 @@ class Nodes:
         return data is not None and bool(data.attributes[_VALUE].datachange_callbacks)
 
     async def remove(self, name: str) -> None:
-        """With all that is below it. asyncua's own way searches every node each time, and tells no subscriber."""
+        """Remove a node and all below it. asyncua's own way searches every node each time, and tells no subscriber."""
         node = node_id(name)
         parent = self.space[_parent_of(name)]
         parent.references = [reference for reference in parent.references if reference.NodeId != node]
@@ -90,7 +92,7 @@ class Nodes:
         if not any(attribute.datachange_callbacks for attribute in data.attributes.values()):
             del self.space[node]
             return
-        # A husk stays for its subscribers, who carry on if the node comes back.
+        # A placeholder stays for its subscribers, who carry on if the node comes back.
         gone = ua.DataValue(StatusCode=status(Codes.BadNodeIdUnknown))
         for attribute in data.attributes:
             await self.space.write_attribute_value(node, attribute, gone)
@@ -99,7 +101,7 @@ class Nodes:
         node, label = node_id(name), name.rpartition(".")[2]
         is_standard = "." in name and label in _STANDARD_PROPERTIES
         attributes.DisplayName, attributes.Description = ua.LocalizedText(label), ua.LocalizedText(doc)
-        if husk := self.space.get(node):
+        if placeholder := self.space.get(node):
             del self.space[node]
         item = ua.AddNodesItem()
         item.RequestedNewNodeId, item.ParentNodeId = node, _parent_of(name)
@@ -107,7 +109,7 @@ class Nodes:
         item.ReferenceTypeId, item.TypeDefinition = standard(link), standard(kind)
         item.NodeClass, item.NodeAttributes = node_class, attributes
         self._management.add_nodes([item])[0].StatusCode.check()
-        for key, attribute in husk.attributes.items() if husk else ():
+        for key, attribute in placeholder.attributes.items() if placeholder else ():
             self.space[node].attributes.setdefault(key, attribute).datachange_callbacks = attribute.datachange_callbacks
 
 

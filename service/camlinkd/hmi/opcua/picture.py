@@ -22,13 +22,15 @@ def is_picture(item: ua.ReadValueId | None) -> bool:
 
 
 class Picture:
+    """A camera's `Picture` variable and its last JPEG. It is refreshed before a read, and while it is subscribed."""
+
     def __init__(self, nodes: Nodes, camera: Camera, config: OpcuaConfig) -> None:
         self.name = f"{camera.id}.Picture"
         self._nodes = nodes
         self._camera = camera
         self._stream = camera.require_stream()
         self._config = config
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._jpeg = memoryview(b"")
         self._seq: int | None = None
         self._taken_at = -math.inf
@@ -37,9 +39,9 @@ class Picture:
         self._nodes.add_variable(self.name, Ids.ByteString, "The newest frame, as a JPEG.")
 
     async def refresh(self) -> None:
-        """Waits for its turn rather than show an old frame, so that a read after a trigger gets that trigger's."""
+        """Waits out `picture_fps` rather than show an old frame, so that a read after a trigger gets its frame."""
         asked_at = time.monotonic()
-        async with self._turn:
+        async with self._lock:
             if self._taken_at <= asked_at and self._new_frame():
                 await asyncio.sleep(self._taken_at + 1 / self._config.picture_fps - time.monotonic())
                 while frame := self._new_frame():

@@ -31,8 +31,8 @@ async def serve_opcua(
         for module in _SLOW_IMPORTS:
             await asyncio.to_thread(importlib.import_module, module)
         from camlinkd.hmi.opcua.certificate import configured_identity, own_identity
+        from camlinkd.hmi.opcua.core import ServerCore
         from camlinkd.hmi.opcua.listener import accepting
-        from camlinkd.hmi.opcua.stack import Stack
 
         if config.certificate and config.private_key:
             folder = config_file.parent if config_file else Path()
@@ -41,8 +41,8 @@ async def serve_opcua(
             identity = await asyncio.to_thread(own_identity, data_folder / "opcua", host)
         address, port = listening.getsockname()[:2]
         url = f"opc.tcp://{f'[{address}]' if ':' in address else address}:{port}"
-        stack = Stack(fleet, config, identity, url)
-        async with stack.running(), accepting(stack, listening):
+        core = ServerCore(fleet, config, identity, url)
+        async with core.running(), accepting(core, listening):
             yield url
 
 

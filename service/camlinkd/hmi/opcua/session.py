@@ -9,28 +9,29 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 
 from camlinkd.errors import Unauthenticated
-from camlinkd.hmi.opcua.calls import call_method
-from camlinkd.hmi.opcua.directory import Directory
-from camlinkd.hmi.opcua.reads import read_attributes
+from camlinkd.hmi.opcua.camera_object import CameraObjects
+from camlinkd.hmi.opcua.services import call_method, read_attributes, write_values
 from camlinkd.hmi.opcua.statuses import Codes
 from camlinkd.hmi.opcua.subscriptions import Subscriptions
-from camlinkd.hmi.opcua.writes import write_values
 from camlinkd.runtime.audit import Actor, acting_as
 
 _log = logging.getLogger(__name__)
 
 
 class Session(InternalSession):
-    """It is not registered as external, and so ends with its connection. asyncua would hand a registered one to any
-    connection that names its number, before it has checked the password."""
+    """One client's login, as whom its reads, writes and calls are made. `ServerCore` creates it.
+
+    It is not registered as external, and so ends with its connection. asyncua would hand a registered one to any
+    connection that names its number, before it has checked the password.
+    """
 
     def __init__(
-        self, server: InternalServer, directory: Directory, address: str | None, logged_in: set["Session"], limit: int
+        self, server: InternalServer, objects: CameraObjects, address: str | None, logged_in: set["Session"], limit: int
     ) -> None:
         super().__init__(server, server.aspace, Subscriptions(server.aspace, server), address or "")
         self.encrypted = False
-        self._directory = directory
-        self._access = directory.fleet.access
+        self._objects = objects
+        self._access = objects.fleet.access
         self._address = address
         self._logged_in = logged_in
         self._limit = limit
@@ -38,12 +39,12 @@ class Session(InternalSession):
 
     @property
     def actor(self) -> Actor:
-        if self._actor is None or self.has_lapsed:
+        if self._actor is None or self.is_revoked:
             raise ServiceError(Codes.BadUserAccessDenied)
         return self._actor
 
     @property
-    def has_lapsed(self) -> bool:
+    def is_revoked(self) -> bool:
         return self._actor is not None and not self._access.still_admits(self._actor)
 
     @property
@@ -73,24 +74,24 @@ class Session(InternalSession):
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         with acting_as(self.actor):
-            return await read_attributes(self._directory, params.NodesToRead or [])
+            return await read_attributes(self._objects, params.NodesToRead or [])
 
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
         with acting_as(self.actor):
-            return await write_values(self._directory, params.NodesToWrite or [])
+            return await write_values(self._objects, params.NodesToWrite or [])
 
     async def call(self, params: list[ua.CallMethodRequest]) -> list[ua.CallMethodResult]:
         results = []
         for request in params or []:
             with acting_as(self.actor):
-                results.append(await call_method(self._directory, request))
+                results.append(await call_method(self._objects, request))
         return results
 
     async def create_monitored_items(
         self, params: ua.CreateMonitoredItemsParameters
     ) -> list[ua.MonitoredItemCreateResult]:
         with acting_as(self.actor):
-            await self._directory.freshen(item.ItemToMonitor for item in params.ItemsToCreate)
+            await self._objects.refresh_items(item.ItemToMonitor for item in params.ItemsToCreate)
         return await super().create_monitored_items(params)
 
     def _password(self, login: object) -> str | None:
@@ -109,4 +110,4 @@ class Session(InternalSession):
             raise ServiceError(Codes.BadIdentityTokenInvalid) from None
 
     def _start_timeout_watchdog(self) -> None:
-        """The connection watches `has_timed_out`."""
+        """Not needed: the connection watches `has_timed_out`."""

@@ -16,7 +16,7 @@ _PICTURES = 64
 
 
 class Subscriptions(SubscriptionService):
-    """Those of one session."""
+    """The subscriptions of one session."""
 
     async def create_subscription(
         self,
@@ -28,11 +28,13 @@ class Subscriptions(SubscriptionService):
         params.RequestedPublishingInterval = min(max(_FASTEST_MS, params.RequestedPublishingInterval), _SLOWEST_MS)
         result = await super().create_subscription(params, callback, session_id, request_callback)
         subscription = self.subscriptions[result.SubscriptionId]
-        subscription.monitored_item_srv = _Items(subscription, self.aspace)
+        subscription.monitored_item_srv = _MonitoredItems(subscription, self.aspace)
         return result
 
 
-class _Items(MonitoredItemService):
+class _MonitoredItems(MonitoredItemService):
+    """The monitored items of one subscription. A picture's queue holds only the newest."""
+
     async def create_monitored_items(
         self, params: ua.CreateMonitoredItemsParameters
     ) -> list[ua.MonitoredItemCreateResult]:

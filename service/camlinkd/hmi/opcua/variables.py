@@ -24,6 +24,8 @@ _UNITS = {
 
 
 class FeatureVariable:
+    """The nodes of one feature. Its `CameraObject` gives it each new value and range."""
+
     def __init__(self, nodes: Nodes, camera: str, feature: Description) -> None:
         self.name = f"{camera}.{feature.name}"
         self._nodes = nodes

@@ -14,9 +14,9 @@ from asyncua.server.server import Server
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from camlinkd.fleet.fleet import Fleet
+from camlinkd.hmi.opcua.camera_object import CameraObjects
 from camlinkd.hmi.opcua.certificate import Identity
 from camlinkd.hmi.opcua.config import OpcuaConfig
-from camlinkd.hmi.opcua.directory import Directory
 from camlinkd.hmi.opcua.nodes import NAMESPACE, Nodes
 from camlinkd.hmi.opcua.session import Session
 
@@ -30,11 +30,13 @@ _POLICIES = (
 )
 
 
-class Stack(InternalServer):
+class ServerCore(InternalServer):
+    """The address space, endpoints and sessions that all connections share. `serve_opcua` runs one."""
+
     def __init__(self, fleet: Fleet, config: OpcuaConfig, identity: Identity, url: str) -> None:
         super().__init__()
         self.config = config
-        self.directory = Directory(fleet, Nodes(self), config)
+        self.objects = CameraObjects(fleet, Nodes(self), config)
         self.certificate, self.private_key = identity.certificate, identity.key
         self.allow_remote_admin = False
         # Each session has a subscription service of its own, so these are a session's limits.
@@ -56,10 +58,10 @@ class Stack(InternalServer):
         await server.set_build_info(NAMESPACE, _NAME, _NAME, version(_NAME), "", datetime.now(UTC))
         await self.start()
         try:
-            async with self.directory.following():
+            async with self.objects.updating():
                 yield
         finally:
-            # `stop` would sit out the clock's one-second sleep.
+            # `stop` would wait for the clock's one-second sleep.
             if clock := self.time_task:
                 self.time_task = None
                 clock.cancel()
@@ -67,14 +69,14 @@ class Stack(InternalServer):
             await self.stop()
 
     def create_session(self, name: Any, *_: Any, **__: Any) -> Session:
-        return Session(self, self.directory, name[0] if name else None, self._logged_in, self.config.max_sessions)
+        return Session(self, self.objects, name[0] if name else None, self._logged_in, self.config.max_sessions)
 
     async def get_endpoints(
         self, params: ua.GetEndpointsParameters | None = None, sockname: tuple[str, int] | None = None
     ) -> list[ua.EndpointDescription]:
-        """Only the ways in that work at present."""
+        """Leaves out anonymous logins once the service has a token."""
         endpoints = await super().get_endpoints(params, sockname)
-        if not self.directory.fleet.access.is_open:
+        if not self.objects.fleet.access.is_open:
             for endpoint in endpoints:
                 logins = endpoint.UserIdentityTokens
                 endpoint.UserIdentityTokens = [each for each in logins if each.TokenType != ua.UserTokenType.Anonymous]
