@@ -3,8 +3,9 @@ from contextlib import asynccontextmanager
 
 from playwright.async_api import expect
 
+from camlinkd.store import tokens
 from tests.browser.steps import button, enter, feature, log_in, make_token, open_tab, picture_is, press, see, visit
-from tests.support.rig import sim, until
+from tests.support.rig import sim, until, with_database
 
 NEEDS_LOGIN = r"status of 401 .*/v1/session"
 
@@ -100,3 +101,24 @@ async def test_a_panel_in_another_sites_frame(start, browser, page, tmp_path):
 
         await page.goto(f"{stranger}/?{panel}&token={viewer}")
         await until(lambda: page.frames[-1].url.startswith("chrome-error:"))
+
+
+async def test_logging_out_ends_other_tabs_and_a_revoked_user_is_told_why(start, browser, page, tmp_path):
+    browser.allow(r"status of 401 ", "WebSocket connection to .* failed")
+    rig = await start(cam=sim("BC040M", frames=False))
+    token = await make_token(rig, tmp_path, "operator")
+    await visit(page, rig)
+    await log_in(page, token)
+    await see(page, "1 of 1 online")
+    async with page.expect_popup() as opened:
+        await page.evaluate("void open(location.href)")
+    other = await opened.value
+    await press(other, "Log out")
+    await see(page, "You have logged out in another tab.")
+    await log_in(other, token)
+    await see(page, "1 of 1 online")
+    await other.close()
+    await asyncio.to_thread(with_database, tmp_path, tokens.revoke, "a operator")
+    await see(page, "Your token has been revoked.")
+    await page.reload()
+    await see(page, "Your token has been revoked.")

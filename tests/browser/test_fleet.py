@@ -79,7 +79,54 @@ async def test_another_nodes_cameras_are_shown_live_and_grouped(start, page, bro
         await page.get_by_label("Group by node").check()
         await expect(page.locator("h2.group")).to_have_text(["filling", "winding"])
         await until(lambda: far.service.fleet["cam"].stream.status().encodings > 1)
+        ok(await rig.http.put("/v1/profiles/day", json={"features": {"Gain": 1}}))
+        await far.done(await far.http.post("/v1/fleet/apply", json={"profile": "day", "select": {"ids": ["cam"]}}))
+        await see(page, "No drift")
         await page.goto("about:blank")
+    await visit(page, rig, "drift")
+    await see(page, "Cannot be checked at present: cam.")
+    await see(page, "No camera was checked")
     for address, what in (("jobs", "jobs"), ("audit", "entries"), ("cameras/near/backup", "backups")):
         await visit(page, rig, address)
         await see(page, f"The {what} of these nodes are missing, as they cannot be reached: winding.")
+
+
+async def test_the_wall_is_filtered_by_what_its_tiles_say_and_by_name(start, page):
+    rig = await start(cam=sim("BC040M"), inlet=sim("BC040M", frames=False))
+    ok(await rig.http.post(f"{C}/acquisition/stop"))
+    await visit(page, rig)
+    shown = page.locator("cam-tile:visible h2")
+    await feature(page, "State").select_option(label="Stopped")
+    await expect(shown).to_have_text(["cam"])
+    await feature(page, "State").select_option("online")
+    await feature(page, "Search by name").fill("LET")
+    await expect(shown).to_have_text(["inlet"])
+    await page.reload()
+    await expect(shown).to_have_text(["inlet"])
+
+
+async def test_the_audit_trail_is_searched_by_parts_of_words_and_by_days(start, page):
+    rig = await start(cam=sim("BC040M", frames=False))
+    await rig.change(Gain=1, Gamma=0.5)
+    await visit(page, rig, "audit")
+    await feature(page, "Search").fill("gai")
+    entries = page.get_by_role("group", name="Audit trail").locator("tbody tr")
+    await expect(entries).to_have_count(1)
+    day = (await entries.locator("time").inner_text())[:10]
+    await feature(page, "To").fill("2001-01-01")
+    await see(page, "No entry matches")
+    await feature(page, "From").fill(day)
+    await feature(page, "To").fill(day)
+    await expect(entries).to_contain_text(["Gain"])
+
+
+async def test_a_backup_without_its_ffc_table_says_so_wherever_it_shows(start, page):
+    rig = await start(cam=sim("FS-B2KU7CLU", frames=False))
+    await visit(page, rig, "cameras/cam/backup")
+    await press(page, "Back up now")
+    await see(page.locator(".notice.bad"), "The backup lacks the FFC table.")
+    await see(page.get_by_role("group", name="Backups"), "No FFC table")
+    await press(page, "Restore backup 1")
+    await see(page.get_by_role("dialog"), "it has no FFC table")
+    await press(page.get_by_role("dialog"), "Restore")
+    await see(page.locator(".notice.bad"), "The camera is restored only in part.")

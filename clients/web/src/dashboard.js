@@ -17,7 +17,7 @@ import { followTheme, toggleTheme } from "./ui/theme.js";
 
 const RETRY_MS = 2000;
 
-const drifted = () => [...fleet.cameras.values()].filter((camera) => camera.drift.length).length;
+const drifted = () => [...fleet.cameras.values()].filter((camera) => fleet.driftOf(camera)?.length).length;
 
 /** @type {{path: string, title: string, page: (item: string) => HTMLElement, count?: () => number}[]} */
 const PAGES = [

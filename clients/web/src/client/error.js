@@ -1,12 +1,13 @@
 /** A refusal by the service. Its message says what to do next, and programs should branch on its code. */
 export class CamlinkError extends Error {
   /** @param {import("./types.js").Problem} problem */
-  constructor({ status, code, detail, fields }) {
+  constructor({ status, code, detail, fields, revoked }) {
     super(detail);
     this.name = "CamlinkError";
     this.status = status;
     this.code = code;
     this.fields = fields;
+    this.revoked = revoked;
   }
 }
 

@@ -3,7 +3,7 @@
 /** @typedef {number | string | boolean} Value */
 /** @typedef {{name: string, role: "viewer" | "operator" | "admin", open: boolean}} Session */
 /** @typedef {{path: (string | number)[], kind: "missing" | "unknown" | "invalid", message: string}} FieldProblem */
-/** @typedef {{status: number, code: string, detail: string, fields?: FieldProblem[]}} Problem */
+/** @typedef {{status: number, code: string, detail: string, fields?: FieldProblem[], revoked?: boolean}} Problem */
 /** @typedef {Record<string, Value | undefined>} Query */
 
 /**
@@ -71,6 +71,13 @@
  * @property {string} doing
  * @property {unknown} [result]
  * @property {Problem | null} [error]
+ * @property {boolean | null} [ok] False also for a job that ran to its end, if its result is a failure.
+ * @property {string | null} [started_at]
+ * @property {string | null} [started_by]
+ * @property {string | null} [profile]
+ * @property {boolean} [dry_run]
+ * @property {Record<string, number>} [outcomes] How many of an apply's cameras had each outcome.
+ * @property {string[]} [warnings]
  */
 
 /**
@@ -99,6 +106,8 @@
  *   | {type: "features", camera: string, revision: number, values: Record<string, Value | null>}
  *   | {type: "stats", camera: string, link: Camera["link"], stream: Stream | null, warnings: string[]}
  *   | {type: "drift", camera: string, features: Record<string, {expected: Value, actual: Value}>}
+ *   | {type: "assignment", camera: string, profile: string | null}
+ *   | {type: "profile", name: string, version: number | null}
  *   | ({type: "job"} & Job)} ServiceEvent
  */
 

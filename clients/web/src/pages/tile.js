@@ -26,9 +26,11 @@ export class Tile extends View {
       setText(about, [camera.model, labelsOf(camera)].filter(Boolean).join(" · "));
       setText(fps, `${stream && fleet.connection === "connected" ? stream.fps.toFixed(1) : "–"} fps`);
       setText(lost, `${stream?.lost ?? 0} lost`);
-      setText(drift, camera.drift.length ? `${camera.drift.length} drifted` : profile ? "No drift" : "No profile");
+      const drifted = fleet.driftOf(camera);
+      if (drifted) setText(drift, drifted.length ? `${drifted.length} drifted` : "No drift");
+      else setText(drift, profile ? "Drift unknown" : "No profile");
       lost.classList.toggle("attention", !!stream?.lost);
-      drift.classList.toggle("attention", camera.drift.length > 0);
+      drift.classList.toggle("attention", !!drifted?.length);
     });
   }
 }

@@ -32,7 +32,15 @@ class Fleet extends EventTarget {
     signal.addEventListener("abort", () => clearInterval(timer));
   }
 
-  /** For what no event carries, such as a camera's capabilities and its profile. */
+  /**
+   * The features that differ from a camera's profile, or null if it has none or cannot be checked at present.
+   * @param {Camera} camera
+   */
+  driftOf({ profile, state, drift }) {
+    return profile && state === "online" && this.connection === "connected" ? drift : null;
+  }
+
+  /** For what no event carries, such as a camera's capabilities. */
   refresh = coalesced(async () => {
     if (!session.user) return;
     const fresh = new Map((await client.cameras()).map((camera) => [camera.id, camera]));
@@ -57,7 +65,7 @@ class Fleet extends EventTarget {
     } else if (event.type === "job") {
       if (event.state === "running") this.jobs.set(event.id, event);
       else this.#refreshJobs();
-    } else {
+    } else if ("camera" in event) {
       const camera = this.cameras.get(event.camera);
       if (!camera) return;
       if (event.type === "stats") {
@@ -65,7 +73,8 @@ class Fleet extends EventTarget {
       }
       if (event.type === "state") Object.assign(camera, { state: event.state, reason: event.reason });
       if (event.type === "drift") camera.drift = Object.keys(event.features);
-      if (event.type === "state" || event.type === "drift") this.refresh();
+      if (event.type === "assignment") camera.profile = event.profile;
+      if (["state", "drift", "assignment"].includes(event.type)) this.refresh();
     }
     this.dispatchEvent(new CustomEvent(event.type, { detail: event }));
     this.#changed();

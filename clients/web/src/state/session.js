@@ -4,10 +4,21 @@ import { CamlinkError } from "../client/index.js";
 import { client } from "./service.js";
 
 const ROLES = ["viewer", "operator", "admin"];
+/** The tabs of one browser share a cookie, so each tells the others when it has changed that. */
+const tabs = (() => {
+  try {
+    return new BroadcastChannel("camlinkd-session");
+  } catch {
+    // A browser that denies a frame its cookies may deny it this too.
+    return null;
+  }
+})();
 
 class CurrentSession extends EventTarget {
   /** @type {Session | null | undefined} Null when a login is needed, and undefined until the service has answered. */
   user;
+  /** Why a login is needed, if the user did not log out here. */
+  whyOut = "";
 
   /** @param {Session["role"]} role */
   may(role) {
@@ -17,15 +28,25 @@ class CurrentSession extends EventTarget {
   /** A service that cannot be reached changes nothing. */
   async check() {
     const token = client.token;
-    const user = await client.request("GET", "v1/session").catch((error) => {
-      return error instanceof CamlinkError && error.status === 401 ? null : undefined;
-    });
-    if (user !== undefined && token === client.token) this.#become(user);
+    const answer = await client.request("GET", "v1/session").catch((error) => error);
+    if (token !== client.token) return;
+    if (!(answer instanceof Error)) this.#become(answer);
+    else if (answer instanceof CamlinkError && answer.status === 401) this.#become(null, this.#reasonFor(answer));
+  }
+
+  /** @param {CamlinkError} refusal */
+  #reasonFor({ revoked }) {
+    if (revoked) return "Your token has been revoked. Ask an administrator for a new one.";
+    if (!this.user) return "";
+    if (this.user.open) return "This service now needs a token.";
+    // The service says whether a token is revoked only if one was sent.
+    return revoked === false ? "The service no longer knows your token." : "You have logged out in another tab.";
   }
 
   /** @param {string} token */
   async logInWithCookie(token) {
     this.#become(await client.request("POST", "v1/session", { headers: bearer(token) }));
+    tabs?.postMessage(null);
   }
 
   /** For a frame on another site, which gets no cookie. @param {string} token */
@@ -47,12 +68,14 @@ class CurrentSession extends EventTarget {
     if (!client.token) await client.request("DELETE", "v1/session");
     client.token = undefined;
     this.#become(null);
+    tabs?.postMessage(null);
   }
 
   /** @param {Session | null} user */
-  #become(user) {
+  #become(user, whyOut = "") {
     if (JSON.stringify(user) === JSON.stringify(this.user)) return;
     this.user = user;
+    this.whyOut = whyOut;
     this.dispatchEvent(new Event("change"));
   }
 }
@@ -64,3 +87,4 @@ function bearer(token) {
 }
 
 export const session = new CurrentSession();
+tabs?.addEventListener("message", () => session.check());

@@ -1,4 +1,5 @@
 /** @import { Child } from "./dom.js" */
+import { session } from "../state/session.js";
 import { h, setText } from "./dom.js";
 import { advice } from "./format.js";
 import { code, field, hint } from "./parts.js";
@@ -10,7 +11,7 @@ export function brand() {
 /** @param {(token: string) => Promise<void>} logIn @param {Child} [extra] */
 export function loginForm(logIn, extra) {
   const token = h("input", { type: "password", required: true, autocomplete: "current-password" });
-  const error = h("p", { class: "error", role: "alert" });
+  const error = h("p", { class: "error", role: "alert" }, session.whyOut);
   /** @param {Event} event */
   function submit(event) {
     event.preventDefault();

@@ -7,7 +7,22 @@ import { fill, h } from "../../ui/dom.js";
 import { dateTime } from "../../ui/format.js";
 import { hint, row, section, table, unreachableHint } from "../../ui/parts.js";
 
-/** @typedef {{id: number, camera: string, model: string, saved_at: string, saved_by: string}} Backup */
+/** @typedef {{id: number, camera: string, model: string, saved_at: string, saved_by: string, left_out: Record<string, string>}} Backup */
+
+/** @type {Record<string, string | undefined>} */
+const TABLES = { ffc: "FFC table", lut: "LUT", defect_pixels: "defect list", sequencer: "sequence" };
+
+/** The tables that a backup lacks, in words. @param {Partial<Backup> | null} backup */
+function lacking(backup) {
+  return Object.keys(backup?.left_out ?? {})
+    .map((name) => TABLES[name] ?? name)
+    .join(" and ");
+}
+
+/** Work that fell short is told as a failure, which stays on the screen. @param {string} done @param {string[]} warnings */
+function inPartIf(done, warnings) {
+  if (warnings.length) throw new Error(`${done} only in part. ${warnings.join(" ")}`);
+}
 
 /** @param {CameraContext} camera */
 export function backupTab(camera) {
@@ -36,36 +51,55 @@ function backups(camera) {
   const list = h("div");
 
   async function create() {
-    /** @type {{left_out: Record<string, string>}} */
-    const { left_out } = await camera.request("POST", "backups");
+    const { warnings } = await camera.request("POST", "backups");
     await reload();
-    const gaps = Object.entries(left_out).map(([name, why]) => `${name}: ${why}`);
-    if (gaps.length) throw new Error(`The backup is made, but lacks ${gaps.join(" ")}`);
+    inPartIf("The backup is made", warnings);
     return "The backup is made.";
   }
 
-  /** @param {{backup?: number, body?: File}} source */
-  async function restore({ backup, body }) {
-    if (!(await confirmed("Restore this backup?", "It replaces the camera's settings and tables.", "Restore"))) return;
-    await mindingUnsaved((query) => camera.request("POST", "restore", { body, query: { ...query, backup } }));
+  /** @param {string} name @param {string} lacks @param {{backup?: number, body?: File}} source */
+  async function restore(name, lacks, { backup, body }) {
+    const detail = lacks
+      ? `It replaces the settings of ${camera.id}, but it has no ${lacks}, so the picture may not be as it was.`
+      : `It replaces the settings and tables of ${camera.id}.`;
+    if (!(await confirmed(`Restore ${name}?`, detail, "Restore"))) return;
+    const { warnings } = await mindingUnsaved((query) =>
+      camera.request("POST", "restore", { body, query: { ...query, backup } }),
+    );
+    inPartIf("The camera is restored", warnings);
     return "The backup is restored. Save a user set to keep it over a power cut.";
   }
 
-  /** @param {number} id */
-  async function remove(id) {
-    if (!(await confirmed(`Delete backup ${id}?`, "It cannot be brought back.", "Delete"))) return;
-    await client.request("DELETE", `v1/backups/${id}`);
-    await reload();
+  /** @param {File} body */
+  async function restoreFile(body) {
+    // The service says what is wrong with a file that cannot be read here.
+    const content = await body
+      .text()
+      .then(JSON.parse)
+      .catch(() => null);
+    return restore(body.name, lacking(content), { body });
+  }
+
+  /** @param {string} name @param {number} id */
+  async function remove(name, id) {
+    if (!(await confirmed(`Delete ${name}?`, "It cannot be brought back.", "Delete"))) return;
+    await client.request("DELETE", `v1/backups/${id}`).finally(reload);
   }
 
   /** @param {Backup} backup */
-  function cells({ id, camera: source, saved_at, saved_by }) {
+  function cells(backup) {
+    const { id, camera: source, saved_at, saved_by } = backup;
+    const [name, lacks] = [`the backup of ${source} from ${dateTime(saved_at)}`, lacking(backup)];
     const buttons = row(
       action("Save", () => download(`v1/backups/${id}`, `backup-${id}.json`), { label: `Save backup ${id}` }),
-      session.may("admin") && action("Restore", () => restore({ backup: id }), { label: `Restore backup ${id}` }),
-      session.may("admin") && action("Delete", () => remove(id), { label: `Delete backup ${id}` }),
+      session.may("admin") &&
+        action("Restore", () => restore(name, lacks, { backup: id }), { label: `Restore backup ${id}` }),
+      session.may("admin") && action("Delete", () => remove(name, id), { label: `Delete backup ${id}` }),
     );
-    return [[dateTime(saved_at), hint(`${source}, by ${saved_by}`)], buttons];
+    return [
+      [dateTime(saved_at), hint(`${source}, by ${saved_by}`), lacks && h("p", "attention", `No ${lacks}`)],
+      buttons,
+    ];
   }
 
   async function reload() {
@@ -80,7 +114,7 @@ function backups(camera) {
   attempt(reload);
   const buttons = row(
     session.may("operator") && action("Back up now", create, { kind: "primary" }),
-    session.may("admin") && fileAction("Restore a file…", ".json", (body) => restore({ body })),
+    session.may("admin") && fileAction("Restore a file…", ".json", restoreFile),
   );
   const about = hint("Settings and tables, kept by the service. A backup fits any camera of its model.");
   return section("Backups", about, buttons, list);

@@ -124,7 +124,7 @@ function heading(camera, signal) {
     setText(about, [name, serial && `No. ${serial}`, labelsOf(status)].filter(Boolean).join(" · "));
     const current = stream && fleet.connection === "connected";
     setText(figures, current ? `${stream.fps.toFixed(1)} fps · ${stream.lost} lost` : "");
-    setText(drift, status.drift.length ? `${status.drift.length} drifted` : "");
+    setText(drift, fleet.driftOf(status)?.length ? `${status.drift.length} drifted` : "");
   });
   const panel = h("a", "button", "Panel");
   track(camera.features, signal, () => {

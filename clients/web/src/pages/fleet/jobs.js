@@ -1,34 +1,65 @@
 /** Work that takes a while. */
 /** @import { Job } from "../../client/index.js" */
-import { coalesced } from "../../state/coalesce.js";
-import { fleet } from "../../state/fleet.js";
 import { client } from "../../state/service.js";
+import { attempt } from "../../ui/actions.js";
 import { runningJobs } from "../../ui/condition.js";
-import { fill, h, view } from "../../ui/dom.js";
-import { words } from "../../ui/format.js";
-import { badge, code, empty, hint, table, unreachableHint } from "../../ui/parts.js";
+import { fill, h, view, whenDifferent } from "../../ui/dom.js";
+import { advice, dateTime, words } from "../../ui/format.js";
+import { badge, empty, hint, table, unreachableHint } from "../../ui/parts.js";
+import { forPage } from "../../ui/wording.js";
+import { keepCurrent } from "./keep-current.js";
+import { outcomes } from "./outcomes.js";
 
-const TONES = { running: "", succeeded: "good", failed: "bad", cancelled: "" };
+const HEADINGS = ["Outcome", "Job", "Started", "Who", "Detail"];
 
 export function jobsPage() {
   return view("page", (signal) => {
-    const ended = h("div");
-    /** @param {Job} job */
-    function cells({ id, kind, camera, state, error }) {
-      return [words(kind), camera ?? "Fleet", badge(words(state), TONES[state]), error?.detail, code(id)];
+    const listing = h("div", "stack");
+    const show = whenDifferent((/** @type {{ended: Job[], any: boolean, unreachable: string[]}} */ found) => {
+      const gap = unreachableHint("jobs", found.unreachable);
+      const rows = found.ended.map(cells);
+      if (rows.length) fill(listing, gap, h("div", "card", table("Ended jobs", HEADINGS, rows)));
+      else fill(listing, gap || (!found.any && empty("No jobs", "None has run since the service started.")));
+    });
+    /** @param {{jobs: Job[], unreachable: string[]}} answer */
+    function take({ jobs, unreachable }) {
+      const ended = jobs.filter((job) => job.state !== "running");
+      ended.sort((one, other) => (other.started_at ?? "").localeCompare(one.started_at ?? ""));
+      show({ ended, any: jobs.length > 0, unreachable });
     }
-    const reload = coalesced(async () => {
-      /** @type {{jobs: Job[], unreachable: string[]}} */
-      const { jobs, unreachable } = await client.request("GET", "v1/jobs");
-      const gap = unreachableHint("jobs", unreachable);
-      const rows = jobs.filter((job) => job.state !== "running").map(cells);
-      const headings = ["Job", "Camera", "Outcome", "Detail", "Id"];
-      if (rows.length) fill(ended, gap, h("div", "card", table("Ended jobs", headings, rows.reverse())));
-      else fill(ended, gap || (!jobs.length && empty("No jobs", "None has run since the service started.")));
-    }, 500);
-    for (const type of ["snapshot", "job"]) fleet.addEventListener(type, reload, { signal });
-    reload();
-    const about = hint("Work that takes over two seconds");
-    return [h("div", "heading", h("h1", {}, "Jobs"), about), runningJobs(signal, () => true), ended];
+    const trouble = keepCurrent(signal, ["job"], "v1/jobs", take, 500);
+    const about = hint("Applies from these pages, and any work that takes over two seconds");
+    return [h("div", "heading", h("h1", {}, "Jobs"), about), trouble, runningJobs(signal, () => true), listing];
   });
+}
+
+/** @param {Job} job */
+function cells(job) {
+  const details = [job.error && advice(job.error), ...(job.warnings ?? []).map(forPage)];
+  return [
+    verdict(job),
+    [job.dry_run ? "Dry run" : words(job.kind), hint(job.profile ? `Profile ${job.profile}` : (job.camera ?? "Fleet"))],
+    job.started_at && h("time", {}, dateTime(job.started_at)),
+    job.started_by,
+    [details.filter(Boolean).join(" "), cameraOutcomes(job)],
+  ];
+}
+
+/** A job that ran to its end may still have failed at what it was for. @param {Job} job */
+function verdict({ state, ok, warnings, outcomes: counts = {} }) {
+  if (state === "cancelled") return badge("Cancelled");
+  if (state === "succeeded" && ok !== false)
+    return warnings?.length ? badge("Warning", "warn") : badge("Succeeded", "good");
+  const inPart = state === "succeeded" && (counts.changed || counts.unchanged || counts.would_change);
+  return badge(inPart ? "Partly failed" : "Failed", "bad");
+}
+
+/** An apply's counts, which open to each camera's outcome. @param {Job} job */
+function cameraOutcomes({ id, state, outcomes: counts = {} }) {
+  const summary = Object.entries(counts).map(([outcome, count]) => `${count} ${words(outcome).toLowerCase()}`);
+  if (state !== "succeeded" || !summary.length) return summary.length > 0 && hint(summary.join(", "));
+  const body = h("div");
+  const load = async () => fill(body, outcomes((await client.request("GET", `v1/jobs/${id}`)).result.cameras));
+  const toggle = () => body.firstChild || attempt(load);
+  return h("details", { toggle }, h("summary", {}, summary.join(", ")), body);
 }

@@ -1,147 +1,168 @@
 /** A profile's values as a table to edit. */
-/** @import { Feature, Value } from "../../client/index.js" */
+/** @import { Feature } from "../../client/index.js" */
+/** @import { Draft, Line, Profile } from "./profile-draft.js" */
 import { fleet } from "../../state/fleet.js";
 import { href } from "../../state/route.js";
 import { client } from "../../state/service.js";
 import { session } from "../../state/session.js";
 import { action, confirmed } from "../../ui/actions.js";
-import { fill, h, setText } from "../../ui/dom.js";
-import { dateTime, parseNumber, plain } from "../../ui/format.js";
+import { fill, h, setText, track } from "../../ui/dom.js";
+import { dateTime, plain } from "../../ui/format.js";
 import { field, hint, row, section, select, table, textInput } from "../../ui/parts.js";
+import { profilePath, scopeName, textOf } from "./profile-draft.js";
 
-/** @typedef {Record<string, Value | null>} Values */
-/**
- * @typedef {{name: string, version: number, saved_at: string, saved_by: string, cameras: string[], description: string,
- *   features: Values, families: Record<string, Values>, models: Record<string, Values>}} Profile
- */
-/** @typedef {{scope: string, name: string, value: Value | null, typed?: string}} Line A scope is "", "families/BC" or "models/BC160M". */
-
-const SECTIONS = /** @type {const} */ (["families", "models"]);
 const HEADINGS = ["Feature", "Value", "For"];
 
-/** @param {string} name */
-export function profilePath(name) {
-  return `v1/profiles/${encodeURIComponent(name)}`;
-}
-
-/** @param {Profile} profile @param {() => Promise<void>} reload */
-export function profileEditor(profile, reload) {
-  const lines = linesOf(profile);
-  const description = textInput(profile.description);
+/** @param {Draft} draft @param {AbortSignal} signal */
+export function profileEditor(draft, signal) {
+  const [about, body] = [hint(), h("div", "stack")];
   /** @type {Record<string, Feature | undefined>} */
   const known = {};
-  const content = () => contentOf(lines, description.value, known);
-  const saved = JSON.stringify(content());
-  const about = hint(`Version ${profile.version}, saved ${dateTime(profile.saved_at)} by ${profile.saved_by}`);
-  /** @param {import("../../ui/dom.js").Child[]} parts */
-  const finish = (...parts) => ({
-    element: h("div", "card padded", section(profile.name, about, ...parts)),
-    isEdited: () => JSON.stringify(content()) !== saved,
-  });
-  if (!session.may("admin")) {
-    const rows = lines.map(({ scope, name, value }) => [name, plain(value), scopeName(scope)]);
-    return finish(h("p", {}, profile.description), table("Values", HEADINGS, rows));
-  }
-
-  const [grid, names] = [h("div", "values"), h("datalist", { id: "feature-names" })];
-  const scopes = scopesOf(lines).map((scope) => [scope, scopeName(scope)]);
+  const names = h("datalist", { id: "feature-names" });
   /** @type {(() => void)[]} Each shows a line's unit and choices, which arrive later. */
   const describers = [];
 
-  /** @param {Line} line @param {number} at */
-  function cells(line, at) {
+  /** @param {Line} line @param {number} at @param {string[][]} scopes */
+  function cells(line, at, scopes) {
     const name = textInput(line.name, { list: names.id, "aria-label": `Feature ${at + 1}` });
-    const value = textInput(line.typed ?? String(line.value ?? ""), { "aria-label": `Value ${at + 1}` });
-    const scope = select(scopes, line.scope, { "aria-label": `Cameras for ${at + 1}` });
     const [unit, choices] = [h("span", "unit"), h("datalist", { id: `choices-${at}` })];
-    value.setAttribute("list", choices.id);
-    function describe() {
+    const value = textInput(textOf(line), { list: choices.id, "aria-label": `Value ${at + 1}` });
+    const scope = select(scopes, line.scope, { "aria-label": `Cameras for ${at + 1}` });
+    describers[at] = () => {
       const feature = known[line.name];
       const offered = feature?.type === "boolean" ? [true, false] : (feature?.choices ?? []);
       setText(unit, feature?.unit ?? "");
       fill(choices, ...offered.map((choice) => h("option", { value: String(choice) })));
+    };
+    /** @param {Partial<Line>} change */
+    function edit(change) {
+      Object.assign(line, change);
+      if ("name" in change) describers[at]();
+      draft.changed();
     }
-    name.addEventListener("input", () => {
-      line.name = name.value.trim();
-      describe();
-    });
-    value.addEventListener("input", () => Object.assign(line, { typed: value.value }));
-    scope.addEventListener("change", () => Object.assign(line, { scope: scope.value }));
-    describers[at] = describe;
-    describe();
+    name.addEventListener("input", () => edit({ name: name.value.trim() }));
+    value.addEventListener("input", () => edit({ typed: value.value }));
+    scope.addEventListener("change", () => edit({ scope: scope.value }));
+    describers[at]();
     function drop() {
-      lines.splice(at, 1);
+      draft.lines.splice(at, 1);
       show();
+      draft.changed();
     }
     const remove = action("Remove", drop, { label: `Remove ${at + 1}`, kind: "quiet" });
     return [name, h("span", "quantity", value, unit, choices), scope, row(remove)];
   }
 
   function show() {
-    fill(grid, lines.length > 0 && table("Values", [...HEADINGS, ""], lines.map(cells)));
+    const { lines } = draft;
+    setText(about, versionName(draft.base));
+    if (!session.may("admin")) {
+      const rows = lines.map(({ scope, name, value }) => [name, plain(value), scopeName(scope)]);
+      fill(body, h("p", {}, draft.description), table("Values", HEADINGS, rows));
+      return;
+    }
+    const description = textInput(draft.description, { maxlength: 1000 });
+    description.addEventListener("input", () => {
+      draft.description = description.value;
+      draft.changed();
+    });
+    const scopes = scopesOf(lines).map((scope) => [scope, scopeName(scope)]);
+    const rows = lines.map((line, at) => cells(line, at, scopes));
+    const grid = rows.length > 0 && h("div", "values", table("Values", [...HEADINGS, ""], rows));
+    fill(body, field("Description", description), grid);
   }
 
   function add() {
-    lines.push({ scope: "", name: "", value: null });
+    draft.lines.push({ scope: "", name: "", value: null });
     show();
-    grid.querySelector("tbody")?.lastElementChild?.querySelector("input")?.focus();
+    body.querySelector("tbody")?.lastElementChild?.querySelector("input")?.focus();
   }
 
+  draft.addEventListener("load", show, { signal });
+  show();
+  const isAdmin = session.may("admin");
+  if (isAdmin) {
+    writableFeatures().then((features) => {
+      for (const feature of features) known[feature.name] ??= feature;
+      fill(names, ...Object.keys(known).map((value) => h("option", { value })));
+      for (const describe of describers) describe();
+    });
+  }
+  const controls = isAdmin ? [names, ...editorControls(draft, known, add, signal)] : [];
+  return h("div", "card padded", section(draft.base.name, about, body, controls));
+}
+
+/**
+ * The buttons, and beneath them how the draft stands.
+ * @param {Draft} draft @param {Record<string, Feature | undefined>} known @param {() => void} add
+ * @param {AbortSignal} signal
+ */
+function editorControls(draft, known, add, signal) {
+  const { name } = draft.base;
+  const [standing, history] = [h("p", { class: "banner warn", role: "status" }), h("div")];
+
   async function save() {
-    const keys = lines.filter((line) => line.name).map((line) => `${line.name} for ${scopeName(line.scope)}`);
-    const twice = keys.find((key, at) => keys.indexOf(key) !== at);
-    if (twice) throw new Error(`${twice} is there twice. Remove one.`);
-    const headers = { "If-Match": `"${profile.version}"` };
-    await client.request("PUT", profilePath(profile.name), { body: content(), headers });
-    await reload();
+    const [body, { newest }] = [draft.content(known), draft];
+    const replaced = draft.isOvertaken && newest && `${versionName(newest)}. Its changes are not in your values.`;
+    if (replaced && !(await confirmed("Replace the newer version?", replaced, "Replace"))) return;
+    const headers = { "If-Match": `"${newest?.version ?? 0}"` };
+    draft.newest = await client.request("PUT", profilePath(name), { body, headers });
+    draft.reset();
     return "The profile is saved. No camera changes until you apply it.";
   }
 
   async function remove() {
-    if (!(await confirmed(`Delete ${profile.name}?`, "Its cameras keep their settings.", "Delete"))) return;
-    await client.request("DELETE", profilePath(profile.name));
-    location.hash = `${href("profiles")}?deleted=${encodeURIComponent(profile.name)}`;
+    if (!(await confirmed(`Delete ${name}?`, "All its versions go. Its cameras keep their settings.", "Delete")))
+      return;
+    await client.request("DELETE", profilePath(name));
+    draft.reset();
+    location.hash = `${href("profiles")}?deleted=${encodeURIComponent(name)}`;
   }
 
-  show();
-  writableFeatures().then((features) => {
-    for (const feature of features) known[feature.name] ??= feature;
-    fill(names, ...Object.keys(known).map((value) => h("option", { value })));
-    for (const describe of describers) describe();
+  async function listVersions() {
+    /** @type {{profiles: Profile[]}} */
+    const { profiles } = await client.request("GET", `${profilePath(name)}/versions`);
+    if (profiles.length < 2) return "There is no earlier version.";
+    const rows = profiles.slice(1).map((each) => {
+      const button = action("Open", () => goBack(each), { label: `Open version ${each.version}` });
+      return [versionName(each), row(button)];
+    });
+    fill(history, h("div", "values", table("Earlier versions", ["Earlier version", ""], rows)));
+  }
+
+  /** @param {Profile} version */
+  async function goBack(version) {
+    const detail = `The values of version ${version.version} take their place.`;
+    if (draft.isEdited && !(await confirmed("Discard your edits?", detail, "Discard"))) return;
+    draft.reset();
+    draft.load(version);
+    return `These are the values of version ${version.version}. Save makes them the newest version.`;
+  }
+
+  const discard = action("Discard edits", () => draft.reset());
+  track(draft, signal, () => {
+    const { newest, isEdited } = draft;
+    const meanwhile = newest ? `${newest.saved_by} has saved version ${newest.version}` : "the profile was deleted";
+    discard.hidden = !isEdited;
+    setText(
+      standing,
+      isEdited ? `These edits are not saved.${draft.isOvertaken ? ` Meanwhile, ${meanwhile}.` : ""}` : "",
+    );
   });
-  const buttons = row(action("Add a value", add), action("Save", save, { kind: "primary" }), action("Delete", remove));
-  return finish(field("Description", description), grid, names, buttons);
-}
-
-/** @param {Profile} profile @returns {Line[]} */
-function linesOf(profile) {
-  /** @param {string} scope @param {Values} values */
-  const lines = (scope, values) => Object.entries(values).map(([name, value]) => ({ scope, name, value }));
-  const special = SECTIONS.flatMap((part) =>
-    Object.entries(profile[part]).flatMap(([k, v]) => lines(`${part}/${k}`, v)),
+  draft.addEventListener("load", () => fill(history), { signal });
+  const buttons = row(
+    action("Add a value", add),
+    action("Save", save, { kind: "primary" }),
+    action("Earlier versions", listVersions),
+    action("Delete", remove),
+    discard,
   );
-  return [...lines("", profile.features), ...special];
+  return [buttons, standing, history];
 }
 
-/** @param {Line[]} lines @param {string} description @param {Record<string, Feature | undefined>} known */
-function contentOf(lines, description, known) {
-  /** @type {Record<string, any>} */
-  const content = { description, features: {}, families: {}, models: {} };
-  for (const { scope, name, value, typed } of lines.filter((line) => line.name)) {
-    const [part, key] = scope.split("/");
-    if (scope) content[part][key] ??= {};
-    (scope ? content[part][key] : content.features)[name] = typed === undefined ? value : parse(typed, known[name]);
-  }
-  return content;
-}
-
-/** Nothing at all takes a common value out for a family or model. @param {string} typed @param {Feature} [feature] */
-function parse(typed, feature) {
-  const text = typed.trim();
-  if (feature?.type === "string") return typed;
-  if (feature?.type === "boolean" && /^(on|off)$/i.test(text)) return /^on$/i.test(text);
-  if (/^(true|false)$/i.test(text)) return /^true$/i.test(text);
-  return Number.isNaN(parseNumber(text)) ? text || null : parseNumber(text);
+/** @param {Profile} profile */
+function versionName({ version, saved_at, saved_by }) {
+  return `Version ${version}, saved ${dateTime(saved_at)} by ${saved_by}`;
 }
 
 /** @param {Line[]} lines */
@@ -151,11 +172,6 @@ function scopesOf(lines) {
     model ? `models/${model}` : "",
   ]);
   return [...new Set(["", ...ofFleet, ...lines.map((line) => line.scope)])].sort();
-}
-
-/** @param {string} scope */
-function scopeName(scope) {
-  return scope.replace("families/", "Family ").replace("models/", "Model ") || "All cameras";
 }
 
 /** From one camera of each model, as suggestions. */
