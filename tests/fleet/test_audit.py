@@ -45,6 +45,7 @@ async def test_a_search_finds_parts_of_any_column_in_any_case(start):
     expected = {"gAI": ["Gain"], "CAM ga": ["Gamma", "Gain"], "ga 0.5": ["Gamma"], "GRÖß save": ["Größe"]}
     for search, subjects in (expected | dict.fromkeys(("*", "G?in", "[g]ain", "%", "null", "'"), ())).items():
         assert [each["subject"] for each in await entries(rig, search=search)] == list(subjects), search
+    assert "5 words" in problem(await rig.http.get("/v1/audit?search=a b c d e f"), 422, "invalid_request")
 
 
 async def test_paging_and_retention(start):

@@ -22,6 +22,8 @@ from camlinkd.store.database import timestamp
 router = new_router("Audit")
 
 _PAGE = 1000
+_SEARCH_WORDS = 5
+"""Each word may take a pass over the whole trail, on the database's only thread."""
 Moment = Annotated[datetime | None, Query(description="ISO 8601; UTC unless it has an offset.")]
 
 
@@ -49,6 +51,8 @@ async def get_audit(
     limit: Annotated[int, Query(ge=1, le=_PAGE)] = 100,
     wanted: Annotated[Literal["json", "csv"], Query(alias="format", description="CSV holds every match.")] = "json",
 ) -> AuditPage | Response:
+    if search and len(search.split()) > _SEARCH_WORDS:
+        raise InvalidRequest(f"A search takes up to {_SEARCH_WORDS} words. Leave some out.")
     chosen = audit.Filter(camera, who, action, subject, outcome, _as_text(since), _as_text(until), before, search)
     if wanted == "csv":
         headers = {"Content-Disposition": 'attachment; filename="audit.csv"'}
