@@ -71,7 +71,7 @@ lint: $(VENV)/.tools
 	$(BIN)/mypy --platform win32
 	$(BIN)/lint-imports
 
-# Rewrites the files that follow from the code: openapi/ and the tables in docs/.
+# Rewrites the files that follow from the code: openapi/, the client's answers.py and the tables in docs/.
 generate: $(VENV)/.tools
 	$(BIN)/python -m tests.generated
 

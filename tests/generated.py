@@ -20,6 +20,7 @@ from camlinkd.cameras.catalog import MODEL_NAMES
 from camlinkd.cli import _app
 from camlinkd.hmi.modbus import tags
 from camlinkd.simulator import create_camera
+from tests.generated_answers import answers_source
 from tests.support.virtual_time import adjust, live_camera
 
 ROOT = Path(__file__).parent.parent
@@ -27,6 +28,10 @@ ROOT = Path(__file__).parent.parent
 
 def openapi():
     return json.dumps(build_application(Config()).openapi(), indent=1, ensure_ascii=False) + "\n"
+
+
+def answers():
+    return answers_source(json.loads(openapi())["components"]["schemas"])
 
 
 def table(columns, rows):
@@ -177,6 +182,7 @@ FILES = {
     "docs/routes.md": lambda: with_section("docs/routes.md", route_tables()),
     "docs/hmi.md": lambda: with_section("docs/hmi.md", modbus_map()),
     "openapi/openapi.json": openapi,
+    "clients/python/camlinkd_client/answers.py": answers,
     "docs/cameras.md": lambda: with_section("docs/cameras.md", feature_tables()),
 }
 

@@ -27,6 +27,9 @@ def public_names():
             yield f"python {module.__name__}.{name}"
             if inspect.isclass(value := getattr(module, name)) and not issubclass(value, Exception):
                 yield from (f"python {name}.{each}" for each in dir(value) if not each.startswith("_"))
+    for name in camlinkd_client.answers.__all__:
+        fields = getattr(getattr(camlinkd_client.answers, name), "__annotations__", ())
+        yield from (f"python answers.{name}", *(f"python answers.{name}.{each}" for each in fields))
     exports = re.findall(r"export \{(.*?)\}", (ROOT / "clients/web/src/client/index.js").read_text("utf-8"))
     yield from (f"javascript {name.strip()}" for each in exports for name in each.split(","))
     for kind, message in yaml.safe_load((ROOT / "openapi/asyncapi.yaml").read_text("utf-8"))["components"][
