@@ -1,6 +1,5 @@
 """The door: which hosts, which pages, which people and how many clients get in."""
 
-import ipaddress
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from camlinkd.api.session import identify
 from camlinkd.cluster.direct import TICKET_HEADER, redeem
 from camlinkd.errors import CamlinkError, Forbidden, TooMany
 from camlinkd.links.descriptors import shortage
+from camlinkd.links.listening import is_loopback
 from camlinkd.runtime.audit import Actor, acting_as
 
 FORWARDED = "camlinkd.forwarded"
@@ -147,11 +147,3 @@ def _host_name(host: str) -> str:
     except ValueError:
         return ""
     return parts.hostname or "" if parts.netloc == host and "@" not in host else ""
-
-
-@lru_cache(maxsize=64)
-def is_loopback(name: str) -> bool:
-    try:
-        return name == "localhost" or ipaddress.ip_address(name).is_loopback
-    except ValueError:
-        return False

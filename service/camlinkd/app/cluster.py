@@ -12,13 +12,13 @@ from sqlite3 import Connection
 from typing import TypeVar
 from urllib.parse import urlsplit
 
-from camlinkd.api.guard import is_loopback
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.factory_protocols import check_extras
 from camlinkd.cluster.config import ClusterConfig, Membership
 from camlinkd.cluster.plant import Plant
 from camlinkd.errors import ClusterUnavailable
 from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, decode_text
+from camlinkd.links.listening import is_loopback
 from camlinkd.store.database import connect
 
 _log = logging.getLogger(__name__)

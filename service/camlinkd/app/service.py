@@ -11,7 +11,7 @@ from fastapi import FastAPI
 
 from camlinkd import running_time
 from camlinkd.api.application import attach, create_application
-from camlinkd.api.guard import Door, is_loopback
+from camlinkd.api.guard import Door
 from camlinkd.api.server.server import Server, listen
 from camlinkd.app import cluster, reload, simulator_routes
 from camlinkd.app.config import Config
@@ -21,6 +21,7 @@ from camlinkd.app.preflight import preflight
 from camlinkd.cluster.plant import Plant
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
+from camlinkd.links.listening import is_loopback
 from camlinkd.store.database import Database, connect, sole_service
 
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import importlib
-import ipaddress
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -11,7 +10,7 @@ from pathlib import Path
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.opcua.config import OpcuaConfig
-from camlinkd.links.listening import why_not_listening
+from camlinkd.links.listening import is_loopback, why_not_listening
 
 _SLOW_IMPORTS = ("camlinkd.hmi.opcua.listener", "asyncua.server.standard_address_space.standard_address_space")
 
@@ -21,7 +20,7 @@ async def serve_opcua(
     fleet: Fleet, config: OpcuaConfig, host: str, data_folder: Path, config_file: Path | None = None
 ) -> AsyncIterator[str]:
     """Yields the endpoint's URL. Relative paths start at the folder of `config_file`."""
-    if fleet.access.is_open and not _is_loopback(host):
+    if fleet.access.is_open and not is_loopback(host):
         raise ConfigError(
             f"OPC UA on {host} with no token would let anyone on the network drive the cameras. "
             f'Make one first: camlinkd token create NAME --role operator --config "{config_file or "FILE"}"'
@@ -44,13 +43,6 @@ async def serve_opcua(
         core = ServerCore(fleet, config, identity, url)
         async with core.running(), accepting(core, listening):
             yield url
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def _listen(host: str, port: int) -> socket.socket:
