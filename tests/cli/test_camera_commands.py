@@ -84,9 +84,28 @@ def test_the_guided_calibration(camlinkd, fleet):
     fleet["web"].edit_ffc(gain={1: 3000})
     assert "--discard" in camlinkd("ffc load web 3", 1)
     camlinkd("ffc load web 3 --discard")
+    assert "may hold no calibration" in camlinkd("ffc load web 6")
     camlinkd("ffc save web")
     camlinkd("ffc clear web --yes")
     camlinkd("ffc calibrate web", 130, typed="")
+
+
+@pytest.mark.parametrize("before", ["2/3", "3/3"])
+def test_the_guide_stops_if_its_calibration_has_been_replaced(camlinkd, fleet, monkeypatch, before):
+    asked = []
+
+    def answer(question):
+        assert question not in asked, "A step failed."
+        asked.append(question)
+        if question.startswith(before):
+            fleet["web"].clear_ffc()
+        return "y"
+
+    monkeypatch.setattr("camlinkd.cli.ffc_commands.ask", answer)
+    fleet["web"].change_simulator(light=0.01)
+    fleet["web"].clear_ffc()
+    assert "may have changed" in camlinkd("ffc calibrate web --bank 7", 1, typed="")
+    assert fleet["web"].ffc_banks()[-1]["contents"] == "unknown"
 
 
 @pytest.mark.parametrize("table", ["lut", "defect-pixels", "sequencer", "user-data", "ffc"])

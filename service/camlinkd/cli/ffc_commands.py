@@ -11,7 +11,7 @@ from camlinkd.cli.waiting import finish
 from camlinkd.errors import ConfigError
 
 if TYPE_CHECKING:
-    from camlinkd_client import Camera
+    from camlinkd_client import Camera, Job
     from camlinkd_client.answers import Calibration
 
 commands = typer.Typer(help="Calibrate a line-scan camera's flat-field correction.", no_args_is_help=True)
@@ -40,10 +40,11 @@ def calibrate(
     if chosen.ffc()["unsaved"]:
         confirm("The working table is unsaved, and will be replaced. Go on?", yes=False)
     output.note("Set the output mode, sync mode, analog gain and exposure first. Ctrl-C stops at any point.")
-    steps = [_guide(session, chosen, "dark", None, look), _guide(session, chosen, "flat", target, look)]
+    dark, version = _guide(session, chosen, "dark", None, look, None)
+    flat, version = _guide(session, chosen, "flat", target, look, version)
     if saved := ask(f"3/3  Save it to the bank {bank}, so that it survives a power cut? [y/N]") in ("y", "yes"):
-        finish("Saving", lambda: chosen.save_ffc.start(bank))
-    session.data({"dark": steps[0], "flat": steps[1], "saved_to": bank if saved else None})
+        finish("Saving", lambda: chosen.save_ffc.start(bank, if_version=version))
+    session.data({"dark": dark, "flat": flat, "saved_to": bank if saved else None})
     session.say(f"Saved to {bank}." if saved else f"In use, but unsaved. `camlinkd ffc save {chosen.id}` keeps it.")
 
 
@@ -69,14 +70,14 @@ def status(session: Session, camera: CameraName) -> None:
 @client_command
 def dark(session: Session, camera: CameraName, target: Target = None, look: Look = True) -> None:
     """The first step alone, with the lens covered."""
-    _alone(session, _step(session, session.camera(camera), "dark", target, look))
+    _alone(session, _step(session, session.camera(camera), "dark", target, look)[0])
 
 
 @commands.command()
 @client_command
 def flat(session: Session, camera: CameraName, target: Target = None, look: Look = True) -> None:
     """The second step alone, with an even white target in view."""
-    _alone(session, _step(session, session.camera(camera), "flat", target, look))
+    _alone(session, _step(session, session.camera(camera), "flat", target, look)[0])
 
 
 @commands.command()
@@ -93,8 +94,11 @@ def save(session: Session, camera: CameraName, bank: Bank = "user") -> None:
 def load(session: Session, camera: CameraName, bank: Bank = "user", discard: Discard = False) -> None:
     """Make a bank the working table."""
     chosen = session.camera(camera)
-    session.data(finish("Loading", lambda: chosen.load_ffc.start(bank.lower(), discard=discard)))
+    done = finish("Loading", lambda: chosen.load_ffc.start(bank.lower(), discard=discard))
+    session.data(done)
     session.say(f"Loaded the bank {bank.lower()} of {chosen.id}.")
+    for warning in done.get("warnings", ()):
+        output.note(warning)
 
 
 @commands.command()
@@ -107,7 +111,9 @@ def clear(session: Session, camera: CameraName, yes: Yes = False) -> None:
     session.say(f"Cleared the working table of {chosen.id}.")
 
 
-def _guide(session: Session, camera: "Camera", step: str, target: int | None, look: bool) -> "Calibration":
+def _guide(
+    session: Session, camera: "Camera", step: str, target: int | None, look: bool, version: str | None
+) -> "tuple[Calibration, str | None]":
     """A step that fails is offered again, since a lens cap is easily forgotten."""
     from camlinkd_client import CameraRefused, Unsupported, WrongState
 
@@ -120,15 +126,25 @@ def _guide(session: Session, camera: "Camera", step: str, target: int | None, lo
         except Unsupported:
             pass
         try:
-            if (result := _step(session, camera, step, target, look))["ok"]:
-                return result
+            result, version = _step(session, camera, step, target, look, version)
+            if result["ok"]:
+                return result, version
         except (WrongState, CameraRefused) as error:
             output.note(error.detail)
 
 
-def _step(session: Session, camera: "Camera", step: str, target: int | None, look: bool) -> "Calibration":
+def _step(
+    session: Session, camera: "Camera", step: str, target: int | None, look: bool, version: str | None = None
+) -> "tuple[Calibration, str | None]":
+    """Refused unless the working table still has `version`. Also returns the version that the step leaves."""
     start = camera.calibrate_dark.start if step == "dark" else camera.calibrate_flat.start
-    result = finish(f"Calibrating {step}", lambda: start(target=target, look=look))
+    jobs = []
+
+    def begin() -> "Job[Calibration]":
+        jobs.append(start(target=target, look=look, if_version=version))
+        return jobs[0]
+
+    result = finish(f"Calibrating {step}", begin)
     before, after = result["flatness_before"], result["flatness_after"]
     spread = (
         "" if before is None or after is None else f" Darkest to brightest pixel: {before:.1f} %, now {after:.1f} %."
@@ -136,7 +152,9 @@ def _step(session: Session, camera: "Camera", step: str, target: int | None, loo
     session.say(f"The {step} calibration {'is done' if result['ok'] else 'failed'}.{spread}")
     for finding in result["status"]:
         output.note(f"{finding['meaning']} {finding['cure']}")
-    return result
+    for warning in result.get("warnings", ()):
+        output.note(warning)
+    return result, jobs[0].report.get("version")
 
 
 def _alone(session: Session, result: "Calibration") -> None:

@@ -117,6 +117,8 @@ class ControlCalls(OneCamera[IO]):
         return Request("GET", f"{self._path}/simulator")
 
     @Call
-    def change_simulator(self, /, **controls: object) -> Request[answers.SimulatorControls]:
+    def change_simulator(
+        self, /, *, if_version: str | None = None, **controls: object
+    ) -> Request[answers.SimulatorControls]:
         """Change a simulated camera's surroundings, as in `change_simulator(lens_cap=True)`."""
-        return Request("PATCH", f"{self._path}/simulator", body=controls)
+        return Request("PATCH", f"{self._path}/simulator", body=controls, if_match=if_version)

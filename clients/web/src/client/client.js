@@ -14,6 +14,7 @@ const FRAME_MS = 1_200_000;
  * @property {unknown} [body] A Blob is sent as it is, and anything else as JSON.
  * @property {Query} [query]
  * @property {Record<string, string>} [headers]
+ * @property {string} [ifVersion] Refuse with `stale_revision` unless this version is still current.
  */
 
 export class Client {
@@ -56,15 +57,27 @@ export class Client {
    * @returns {Promise<any>}
    */
   async request(method, path, options) {
+    return (await this.versioned(method, path, options)).result;
+  }
+
+  /**
+   * As `request`, and with the version of what was read or written, for a later `ifVersion`.
+   * @param {string} method @param {string} path @param {RequestOptions} [options]
+   * @returns {Promise<{result: any, version: string | undefined}>}
+   */
+  async versioned(method, path, options) {
     const response = await this.fetch(method, path, options);
-    if (response.status !== 202) return response.status === 204 ? null : response.json();
+    if (response.status !== 202) {
+      const version = response.headers.get("etag")?.replace(/^W\/|"/g, "");
+      return { result: response.status === 204 ? null : await response.json(), version };
+    }
     /** @type {Job} */
     let job = await response.json();
     while (job.state === "running") {
       await new Promise((resolve) => setTimeout(resolve, JOB_POLL_MS));
       job = await this.request("GET", `v1/jobs/${job.id}`);
     }
-    if (job.state === "succeeded") return job.result;
+    if (job.state === "succeeded") return { result: job.result, version: job.version ?? undefined };
     const problem = job.error ?? { status: 409, code: "job_cancelled", detail: "The job was cancelled." };
     throw new CamlinkError(job.state === "cancelled" ? { ...problem, code: "job_cancelled" } : problem);
   }
@@ -73,7 +86,7 @@ export class Client {
    * Any route, for answers that are files.
    * @param {string} method @param {string} path @param {RequestOptions} [options]
    */
-  async fetch(method, path, { body, query, headers } = {}) {
+  async fetch(method, path, { body, query, headers, ifVersion } = {}) {
     const isJson = body !== undefined && !(body instanceof Blob);
     const response = await fetch(this.#url(path, query), {
       method,
@@ -83,6 +96,7 @@ export class Client {
       headers: {
         ...(isJson && { "Content-Type": "application/json" }),
         ...(this.token && { Authorization: `Bearer ${this.token}` }),
+        ...(ifVersion && { "If-Match": `"${ifVersion}"` }),
         ...headers,
       },
     }).catch(() => {

@@ -38,6 +38,7 @@
  * @property {Stream | null} stream
  * @property {{sent: number, frames: number, missed: number}} triggers
  * @property {string[]} warnings What is wrong though the camera works, each with its cure.
+ * @property {Record<string, string>} [versions] Of each table, and of `user_sets`, `ffc_banks` and `simulator`.
  */
 
 /**
@@ -78,6 +79,7 @@
  * @property {boolean} [dry_run]
  * @property {Record<string, number>} [outcomes] How many of an apply's cameras had each outcome.
  * @property {string[]} [warnings]
+ * @property {string | null} [version] Of the table or the list that it read or wrote.
  */
 
 /**
@@ -108,6 +110,7 @@
  *   | {type: "drift", camera: string, features: Record<string, {expected: Value, actual: Value}>}
  *   | {type: "assignment", camera: string, profile: string | null}
  *   | {type: "profile", name: string, version: number | null}
+ *   | {type: "versions", camera: string, versions: Record<string, string>}
  *   | ({type: "job"} & Job)} ServiceEvent
  */
 

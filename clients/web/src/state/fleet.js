@@ -45,7 +45,8 @@ class Fleet extends EventTarget {
     if (!session.user) return;
     const fresh = new Map((await client.cameras()).map((camera) => [camera.id, camera]));
     // Only a snapshot adds or removes cameras: a service that is stopping lists none.
-    this.#replace([...this.cameras.values()].map((camera) => fresh.get(camera.id) ?? camera));
+    // Versions are left to the events, which may have overtaken this answer.
+    this.#replace([...this.cameras.values()].map((old) => ({ ...(fresh.get(old.id) ?? old), versions: old.versions })));
   });
 
   #refreshJobs = coalesced(async () => {
@@ -72,6 +73,7 @@ class Fleet extends EventTarget {
         Object.assign(camera, { link: event.link, stream: event.stream, warnings: event.warnings ?? [] });
       }
       if (event.type === "state") Object.assign(camera, { state: event.state, reason: event.reason });
+      if (event.type === "versions") camera.versions = event.versions;
       if (event.type === "drift") camera.drift = Object.keys(event.features);
       if (event.type === "assignment") camera.profile = event.profile;
       if (["state", "drift", "assignment"].includes(event.type)) this.refresh();

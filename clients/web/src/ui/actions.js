@@ -5,6 +5,7 @@ import { client } from "../state/service.js";
 import { fill, h } from "./dom.js";
 import { advice } from "./format.js";
 import { row } from "./parts.js";
+import { forPage } from "./wording.js";
 
 const SUCCESS_SHOWN_MS = 5000;
 const READING_MS = 1000;
@@ -32,6 +33,11 @@ export function notify(text, tone = "good") {
   notice.append(h("button", { class: "quiet", "aria-label": "Dismiss", click: () => notice.remove() }, "×"));
   fill(notices, tone === "good" && notices.querySelector(".bad"), notice);
   if (tone === "good") setTimeout(() => notice.remove(), SUCCESS_SHOWN_MS);
+}
+
+/** Work that succeeded with warnings stays on show, as an error does. @param {string} text @param {string[]} warnings */
+export function notifyDone(text, warnings) {
+  notify([text, ...warnings.map(forPage)].join(" "), warnings.length ? "bad" : "good");
 }
 
 /**
@@ -118,7 +124,12 @@ export async function mindingUnsaved(work) {
 
 /** Fetched rather than linked, so that a refusal is shown and not saved. @param {string} path @param {string} name */
 export async function download(path, name, method = "GET") {
-  const url = URL.createObjectURL(await (await client.fetch(method, path)).blob());
+  saveFile(await (await client.fetch(method, path)).blob(), name);
+}
+
+/** @param {Blob} content @param {string} name */
+export function saveFile(content, name) {
+  const url = URL.createObjectURL(content);
   h("a", { href: url, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
 }

@@ -7,6 +7,8 @@ import { cameraPath, client } from "../../state/service.js";
 export class CameraContext {
   /** @type {Map<string, object>} */
   #drafts = new Map();
+  /** @type {Map<string, string>} Versions from answers, which may come before their events. */
+  #answered = new Map();
 
   /** @param {string} id @param {AbortSignal} signal */
   constructor(id, signal) {
@@ -35,8 +37,22 @@ export class CameraContext {
   }
 
   /** @param {string} method @param {string} rest @param {Parameters<typeof client.request>[2]} [options] */
-  request(method, rest, options) {
-    return client.request(method, this.path(rest), options);
+  async request(method, rest, options) {
+    return (await this.versioned(method, rest, options)).result;
+  }
+
+  /** @param {string} method @param {string} rest @param {Parameters<typeof client.request>[2]} [options] */
+  async versioned(method, rest, options) {
+    const answer = await client.versioned(method, this.path(rest), options);
+    const name = answer.version?.split("-")[0] ?? "";
+    if (isLater(answer.version, this.version(name))) this.#answered.set(name, answer.version);
+    return answer;
+  }
+
+  /** The newest version that is known of a table or a list. @param {string} name */
+  version(name) {
+    const [answered, heard] = [this.#answered.get(name), this.status?.versions?.[name]];
+    return isLater(answered, heard) ? answered : heard;
   }
 
   /** Work in progress, which outlives a visit to another tab. @template {object} T @param {string} name @param {T} first */
@@ -44,4 +60,13 @@ export class CameraContext {
     if (!this.#drafts.has(name)) this.#drafts.set(name, first);
     return /** @type {T} */ (this.#drafts.get(name));
   }
+}
+
+/**
+ * A version reads NAME-RUN-NUMBER, and only those of one run can be compared.
+ * @param {string | undefined} version @param {string | undefined} other @returns {version is string}
+ */
+function isLater(version, other) {
+  const [[, run, number], [, otherRun, otherNumber]] = [version, other].map((each) => each?.split("-") ?? []);
+  return run === otherRun && Number(number) > Number(otherNumber);
 }

@@ -2,34 +2,41 @@
 /** @import { Frame } from "../../client/index.js" */
 /** @import { CameraContext } from "./context.js" */
 import { fullScale, lineProfile } from "../../picture/pixels.js";
+import { fleet } from "../../state/fleet.js";
 import { client } from "../../state/service.js";
 import { session } from "../../state/session.js";
 import { action } from "../../ui/actions.js";
 import { Chart } from "../../ui/chart.js";
-import { fill, h, setText } from "../../ui/dom.js";
+import { fill, h, setText, track, whenDifferent } from "../../ui/dom.js";
 import { advice, requireNumber } from "../../ui/format.js";
 import { facts, field, hint, numberInput, row, select } from "../../ui/parts.js";
 
 const STEPS = ["Dark", "Flat", "Save"];
+const LOST =
+  "This calibration may be gone: another user, a load or a power cut may have changed the working table. Start again.";
 
-/** @typedef {{ok: boolean, status: {meaning: string, cure: string}[], flatness_before: number | null, flatness_after: number | null}} Calibration */
+/** @typedef {{ok: boolean, warnings?: string[], status: {meaning: string, cure: string}[], flatness_before: number | null, flatness_after: number | null}} Calibration */
 /** @typedef {{before: number[] | null, after: number[] | null, result: Calibration, banks: string[]}} Outcome */
 
 /**
  * @param {CameraContext} camera @param {AbortSignal} signal
- * @param {{changed: () => Promise<unknown>, save: (bank: string) => Promise<string | undefined>}} banks
+ * @param {(bank: string, ifVersion: string | undefined, warnings: string[]) => Promise<string | undefined>} save
  */
-export function flatFieldWizard(camera, signal, { changed, save }) {
+export function flatFieldWizard(camera, signal, save) {
   const progress = camera.draft("wizard", {
     step: 0,
     outcome: /** @type {Outcome | null} */ (null),
+    /** Of the working table, as the last calibration left it. */
+    version: /** @type {string | undefined} */ (undefined),
+    warnings: /** @type {string[]} */ ([]),
+    running: false,
     events: new EventTarget(),
   });
   const [wizard, error] = [h("div", "stack wizard"), h("p", { class: "error", role: "alert" })];
 
   /** By an event, since the tab may have been left and opened again while a step ran. @param {number} step */
   function goTo(step) {
-    progress.step = step;
+    Object.assign(progress, { step, running: false });
     progress.events.dispatchEvent(new Event("step"));
   }
 
@@ -37,8 +44,9 @@ export function flatFieldWizard(camera, signal, { changed, save }) {
   function next(text, work) {
     async function run() {
       setText(error, "");
+      progress.running = true;
       await work().catch((refusal) => setText(error, advice(refusal)));
-      await changed();
+      progress.running = false;
     }
     return action(text, run, { kind: "primary" });
   }
@@ -48,19 +56,25 @@ export function flatFieldWizard(camera, signal, { changed, save }) {
     return camera.can("simulator") && action(text, () => camera.request("PATCH", "simulator", { body }));
   }
 
-  /** @param {string} step @param {object} body */
-  async function calibrate(step, body) {
+  /** @param {string} step @param {HTMLInputElement} target */
+  async function calibrate(step, target) {
+    const body = target.value.trim() ? { target: requireNumber(target.value, "The target") } : {};
+    const ifVersion = progress.step > 0 ? progress.version : undefined;
+    const answer = await camera.versioned("POST", `ffc/calibrate/${step}`, { body, ifVersion });
     /** @type {Calibration} */
-    const result = await camera.request("POST", `ffc/calibrate/${step}`, { body });
+    const result = answer.result;
+    Object.assign(progress, { version: answer.version, warnings: result.warnings ?? [] });
     if (!result.ok) throw new Error(result.status.map(({ meaning, cure }) => `${meaning} ${cure}`).join(" "));
     return result;
   }
 
   function dark() {
-    const run = () => calibrate("dark", {}).then(() => goTo(1));
+    const target = numberInput("", { placeholder: 5 });
+    const run = () => calibrate("dark", target).then(() => goTo(1));
     return [
       h("h3", { tabindex: -1 }, "Cover the lens"),
       hint("Set the exposure, gain and output mode first. Then let no light reach the sensor."),
+      field("Dark target, 0 to 255", target),
       row(simulate("Cover the simulated lens", { lens_cap: true }), next("Calibrate dark", run)),
     ];
   }
@@ -68,9 +82,8 @@ export function flatFieldWizard(camera, signal, { changed, save }) {
   function flat() {
     const target = numberInput("", { placeholder: "auto" });
     async function run() {
-      const body = target.value.trim() ? { target: requireNumber(target.value, "The target") } : {};
       const before = await freshProfile(camera);
-      const result = await calibrate("flat", body);
+      const result = await calibrate("flat", target);
       /** @type {{banks: {name: string, writable: boolean}[]}} */
       const { banks } = await camera.request("GET", "ffc/banks");
       const names = banks.filter((bank) => bank.writable).map((bank) => bank.name);
@@ -88,12 +101,12 @@ export function flatFieldWizard(camera, signal, { changed, save }) {
   function keep() {
     if (!progress.outcome) return [];
     const bank = select(progress.outcome.banks.map((name) => [name]));
-    const run = () => save(bank.value).then((saved) => saved && goTo(3));
+    const run = () => save(bank.value, progress.version, progress.warnings).then((saved) => saved && goTo(3));
     return [
       h("h3", { tabindex: -1 }, "Check and save"),
       ...comparison(progress.outcome),
       session.may("admin")
-        ? row(field("Bank", bank), next("Save to bank", run))
+        ? row(field("Bank", bank), next(progress.warnings.length ? "Save anyway" : "Save to bank", run))
         : hint("The correction is in use. An admin can save it to a bank, to keep it over a power cut."),
     ];
   }
@@ -105,21 +118,41 @@ export function flatFieldWizard(camera, signal, { changed, save }) {
     ];
   }
 
+  /** A running step makes new versions itself, and the service refuses it if the table has changed before. */
+  function isLost() {
+    return progress.step > 0 && !progress.running && progress.version !== camera.version("ffc");
+  }
+
   function show() {
     const steps = STEPS.map((name, at) => {
       return h("li", { class: at < progress.step ? "done" : "", "aria-current": at === progress.step && "step" }, name);
     });
-    const again = progress.step > 0 && row(action("Start again", () => goTo(0)));
+    const mayRepeat = progress.step === 2 && !isLost();
+    const again =
+      progress.step > 0 &&
+      row(
+        mayRepeat && action("Repeat flat", () => goTo(1)),
+        action("Start again", () => goTo(0)),
+      );
     setText(error, "");
-    fill(wizard, h("ol", "steps", steps), [dark, flat, keep, done][progress.step](), error, again);
+    const warnings = isLost() ? [LOST] : progress.step > 0 ? progress.warnings : [];
+    const banners = warnings.map((text) => h("p", { class: "banner warn", role: "alert" }, text));
+    const content = !isLost() && [dark, flat, keep, done][progress.step]();
+    fill(wizard, h("ol", "steps", steps), banners, content, error, again);
   }
 
+  const showIfChanged = whenDifferent(show);
+  function update() {
+    // One that has been saved is not lost, but it is no longer news.
+    if (isLost() && progress.step === STEPS.length) progress.step = 0;
+    showIfChanged([progress.step, isLost()]);
+  }
   function stepped() {
-    show();
+    update();
     wizard.querySelector("h3")?.focus();
   }
   progress.events.addEventListener("step", stepped, { signal });
-  show();
+  track(fleet, signal, update);
   return wizard;
 }
 

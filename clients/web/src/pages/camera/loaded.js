@@ -5,17 +5,30 @@ import { advice } from "../../ui/format.js";
 import { hint } from "../../ui/parts.js";
 
 /**
- * A part that needs an answer from the camera. It is made again when the camera comes back.
+ * A part that needs an answer from the camera. It is made again when the camera comes back, and at each new version.
  * @param {CameraContext} camera @param {AbortSignal} signal
- * @param {() => Promise<import("../../ui/dom.js").Child[]>} make
+ * @param {(version: string | undefined) => Promise<import("../../ui/dom.js").Child[]>} make Its buttons write only if
+ * this version is still current.
+ * @param {string} [name] Which of the camera's `versions` to follow.
  */
-export function loaded(camera, signal, make) {
+export function loaded(camera, signal, make, name = "") {
   const element = h("div", "stack");
-  async function reload() {
+  let loading = Promise.resolve();
+  async function load() {
     if (!camera.reachable) fill(element, hint("This is available while the camera is online."));
-    else fill(element, await make().catch((error) => [h("p", "error", advice(error))]));
+    else fill(element, await make(camera.version(name)).catch((error) => [h("p", "error", advice(error))]));
+  }
+  function reload() {
+    // In turn, so that a slow answer cannot replace a newer one.
+    loading = loading.then(load);
+    return loading;
   }
   const follow = whenDifferent(reload);
-  track(fleet, signal, () => follow(camera.reachable));
-  return { element, reload };
+  /** Reloads only if it is out of date. */
+  function refresh() {
+    follow([camera.reachable, camera.version(name)]);
+    return loading;
+  }
+  track(fleet, signal, refresh);
+  return { element, reload, refresh };
 }

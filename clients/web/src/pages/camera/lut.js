@@ -1,13 +1,15 @@
 /** The look-up table as a curve. */
 /** @import { CameraContext } from "./context.js" */
 import { namedControls } from "../../features/control.js";
-import { action, attempt, download, fileAction } from "../../ui/actions.js";
+import { action, fileAction, saveFile } from "../../ui/actions.js";
 import { Chart } from "../../ui/chart.js";
-import { h, setText } from "../../ui/dom.js";
-import { clamp, requireNumber } from "../../ui/format.js";
+import { h, setText, track } from "../../ui/dom.js";
+import { advice, clamp, requireNumber } from "../../ui/format.js";
 import { field, hint, numberInput, row, section } from "../../ui/parts.js";
+import { TableCopy } from "./table-copy.js";
 
 const TOP = 4095;
+const STRAIGHT = { Black: 0, White: TOP, Gamma: 1 };
 
 /** @param {number} black @param {number} white @param {number} gamma */
 function curve(black, white, gamma) {
@@ -16,62 +18,85 @@ function curve(black, white, gamma) {
   return Array.from({ length: TOP + 1 }, (_, input) => Math.round(TOP * level(input)));
 }
 
-/** @param {CameraContext} camera */
-export function lutTab(camera) {
-  const lut = camera.draft("lut", { values: curve(0, TOP, 1), held: /** @type {number[] | null} */ (null) });
-  const [chart, state] = [new Chart("Look-up table"), h("p", { class: "hint", role: "status" })];
+/** @param {CameraContext} camera @param {AbortSignal} signal */
+export function lutTab(camera, signal) {
+  const lut = TableCopy.of(camera, { name: "lut", key: "values", noun: "table", first: curve(0, TOP, 1) });
+  /** @type {Record<string, string>} What stands in the three fields. An empty one has its value of `STRAIGHT`. */
+  const typed = camera.draft("lut shape", {});
+  const [chart, error] = [new Chart("Look-up table"), h("p", { class: "error", role: "alert" })];
   chart.className = "curve";
+  const inputs = Object.entries(STRAIGHT).map(([name, usual]) => numberInput("", { name, placeholder: usual }));
 
-  function show() {
-    const { values, held } = lut;
-    chart.draw([{ values: held ?? [0], kind: "faint" }, { values }], TOP, ["0", "Input", String(TOP)]);
-    if (!held) setText(state, "The camera's table has not been read. This curve is a draft.");
-    else if (held.every((value, at) => value === values[at])) setText(state, "This is the camera's table.");
-    else setText(state, "Not written yet. The grey curve is the camera's.");
+  /** The curve that the fields describe. It throws if one of them is wrong. */
+  function shaped() {
+    const [black, white, gamma] = inputs.map((input) => requireNumber(input.value || input.placeholder, input.name));
+    return curve(black, white, gamma);
   }
 
-  async function read() {
-    const { values } = await camera.request("GET", "lut");
-    Object.assign(lut, { values, held: [...values] });
-    show();
+  /** Shows what is wrong with the fields, or returns their curve. */
+  function checked() {
+    try {
+      setText(error, "");
+      return shaped();
+    } catch (problem) {
+      setText(error, advice(problem));
+    }
   }
 
-  async function write() {
-    const values = [...lut.values];
-    await camera.request("PUT", "lut", { body: { values } });
-    lut.held = values;
-    show();
-    return "The table is written.";
-  }
-
-  const shape = { Black: numberInput(0), White: numberInput(TOP), Gamma: numberInput(1) };
   function reshape() {
-    const [black, white, gamma] = Object.entries(shape).map(([name, input]) => requireNumber(input.value, name));
-    lut.values = curve(black, white, gamma);
-    show();
+    for (const { name, value } of inputs) typed[name] = value;
+    lut.edit(checked() ?? lut.content);
   }
-  const fields = Object.entries(shape).map(([name, input]) => field(name, input));
-  drawByHand(chart, () => lut.values, show);
-  show();
+
+  function showFields() {
+    for (const input of inputs) input.value = typed[input.name] ?? "";
+    checked();
+  }
+
+  /** The fields do not describe a curve that came from the camera. @param {Promise<string | void>} work */
+  async function replaced(work) {
+    const [before, said] = [String(lut.content), await work];
+    if (String(lut.content) === before) return said;
+    for (const name of Object.keys(typed)) delete typed[name];
+    showFields();
+    return said;
+  }
+
+  function save() {
+    const lines = ["index,value", ...lut.content.map((value, index) => `${index},${value}`), ""];
+    saveFile(new Blob([lines.join("\r\n")], { type: "text/csv" }), `${camera.id}-lut.csv`);
+  }
+
+  track(lut, signal, () => {
+    const axis = ["0", lut.held && lut.isEdited ? "Input. Grey: as last read or written." : "Input", String(TOP)];
+    chart.draw([{ values: lut.held ?? [0], kind: "faint" }, { values: lut.content }], TOP, axis);
+  });
+  drawByHand(chart, lut);
+  showFields();
+  const fields = inputs.map((input) => field(input.name, input));
   return [
     section(
       "Look-up table",
       namedControls(camera.features, ["LUTEnable"]),
       chart,
-      state,
-      h("div", { class: "row", change: () => attempt(reshape) }, fields),
-      hint("Set these three, or draw on the curve."),
-      row(action("Read from camera", read), action("Write to camera", write, { kind: "primary" })),
+      lut.status(signal),
+      h("div", { class: "row", input: reshape }, fields),
+      error,
+      hint("A change to these three makes a new curve. You can also draw on it."),
       row(
-        action("Save .csv", () => download(camera.path("lut?format=csv"), `${camera.id}-lut.csv`)),
-        fileAction("Write a file…", ".csv,.json", (body) => camera.request("PUT", "lut", { body }).then(read)),
+        action("Read from camera", () => replaced(lut.read())),
+        action("Write to camera", () => shaped() && lut.write(), { kind: "primary" }),
+      ),
+      row(
+        action("Save .csv", () => shaped() && save()),
+        fileAction("Write a file…", ".csv,.json", (file) => replaced(lut.writeFile(file))),
       ),
     ),
   ];
 }
 
-/** @param {Chart} chart @param {() => number[]} values @param {() => void} changed */
-function drawByHand({ plot }, values, changed) {
+/** @param {Chart} chart @param {TableCopy<number[]>} lut */
+function drawByHand({ plot }, lut) {
   /** @param {PointerEvent} event */
   function placeOf({ clientX, clientY }) {
     const { left, bottom, width, height } = plot.getBoundingClientRect();
@@ -85,10 +110,11 @@ function drawByHand({ plot }, values, changed) {
   plot.addEventListener("pointermove", (event) => {
     if (!plot.hasPointerCapture(event.pointerId)) return;
     const [[x0, y0], [x1, y1]] = [last, placeOf(event)];
+    const values = [...lut.content];
     for (let x = Math.min(x0, x1); x <= Math.max(x0, x1); x++) {
-      values()[x] = x0 === x1 ? y1 : Math.round(y0 + ((y1 - y0) * (x - x0)) / (x1 - x0));
+      values[x] = x0 === x1 ? y1 : Math.round(y0 + ((y1 - y0) * (x - x0)) / (x1 - x0));
     }
     last = [x1, y1];
-    changed();
+    lut.edit(values);
   });
 }

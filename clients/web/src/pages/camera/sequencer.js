@@ -2,54 +2,53 @@
 /** @import { CameraContext } from "./context.js" */
 import { namedControls } from "../../features/control.js";
 import { action } from "../../ui/actions.js";
-import { fill, h } from "../../ui/dom.js";
+import { fill, h, track } from "../../ui/dom.js";
 import { hint, row, section, select, table } from "../../ui/parts.js";
+import { TableCopy } from "./table-copy.js";
 
-/** @param {CameraContext} camera */
-export function sequencerTab(camera) {
-  const sequence = camera.draft("sequence", {
-    sets: /** @type {number[]} */ ([]),
-    choices: /** @type {string[][]} */ ([]),
-  });
+/** @param {CameraContext} camera @param {AbortSignal} signal */
+export function sequencerTab(camera, signal) {
+  const first = /** @type {number[]} */ ([]);
+  const sequence = TableCopy.of(camera, { name: "sequencer", key: "sets", noun: "sequence", first });
+  /** @type {string[][]} */
+  const choices = camera.draft("sequence choices", []);
   const steps = h("div");
 
   /** @param {number} set @param {number} at */
   function cells(set, at) {
-    const menu = select(sequence.choices, String(set), { "aria-label": `Frame ${at + 1}` });
-    menu.addEventListener("change", () => sequence.sets.splice(at, 1, Number(menu.value)));
-    const remove = () => show(sequence.sets.filter((_, index) => index !== at));
-    const button = sequence.sets.length > 1 && action("Remove", remove, { label: `Remove frame ${at + 1}` });
+    const label = `Frame ${at + 1}`;
+    const menu = select(choices, String(set), { "aria-label": label });
+    menu.addEventListener("change", () => {
+      sequence.edit(sequence.content.map((each, index) => (index === at ? Number(menu.value) : each)));
+      steps.querySelectorAll("select")[at].focus();
+    });
+    const remove = () => sequence.edit(sequence.content.filter((_, index) => index !== at));
+    const button = sequence.content.length > 1 && action("Remove", remove, { label: `Remove frame ${at + 1}` });
     return [String(at + 1), menu, row(button)];
-  }
-
-  /** @param {number[]} sets */
-  function show(sets) {
-    sequence.sets = sets;
-    editing.hidden = !sets.length;
-    fill(steps, table("Sequence", ["Frame", "User set", ""], sets.map(cells)));
   }
 
   async function read() {
     /** @type {{sets: {number: number}[]}} */
     const { sets } = await camera.request("GET", "user-sets");
-    sequence.choices = sets.filter(({ number }) => number > 0).map(({ number }) => [`${number}`, `Set ${number}`]);
-    show((await camera.request("GET", "sequencer")).sets);
+    const own = sets.filter(({ number }) => number > 0);
+    choices.splice(0, Infinity, ...own.map(({ number }) => [`${number}`, `Set ${number}`]));
+    await sequence.read();
   }
 
-  async function write() {
-    await camera.request("PUT", "sequencer", { body: { sets: sequence.sets } });
-    return "The sequence is written.";
-  }
-
-  const add = action("Add a frame", () => show([...sequence.sets, 1]));
-  const editing = h("div", "stack", steps, row(add, action("Write to camera", write, { kind: "primary" })));
-  show(sequence.sets);
+  const add = action("Add a frame", () => sequence.edit([...sequence.content, 1]));
+  const write = action("Write to camera", () => sequence.write(), { kind: "primary" });
+  const editing = h("div", "stack", steps, row(add, write));
+  track(sequence, signal, () => {
+    editing.hidden = !sequence.held;
+    fill(steps, table("Sequence", ["Frame", "User set", ""], sequence.content.map(cells)));
+  });
   return [
     section(
       "Sequencer",
       namedControls(camera.features, ["TriggerMode", "SequentialShutterEnable"]),
       hint("Each triggered frame is taken with the next user set of this list."),
       row(action("Read from camera", read)),
+      sequence.status(signal),
       editing,
     ),
   ];

@@ -1,90 +1,117 @@
 /** The world around a simulated camera. */
 /** @import { CameraContext } from "./context.js" */
 import { coalesced } from "../../state/coalesce.js";
+import { fleet } from "../../state/fleet.js";
 import { attempt } from "../../ui/actions.js";
-import { h, setText } from "../../ui/dom.js";
+import { h, setText, track, whenDifferent } from "../../ui/dom.js";
 import { requireNumber } from "../../ui/format.js";
-import { hint, numberInput, section, select } from "../../ui/parts.js";
+import { hint, numberInput, section, select, setOptions } from "../../ui/parts.js";
 import { sliderTrack } from "../../ui/slider.js";
 
-/** @param {CameraContext} camera */
-export function simulatorTab(camera) {
-  /** @type {Record<string, unknown>} */
-  let waiting = {};
-  const send = coalesced(() => {
+/** @typedef {Record<string, any>} Controls The simulator's, with its faults among them. */
+
+/** @param {CameraContext} camera @param {AbortSignal} signal */
+export function simulatorTab(camera, signal) {
+  /** @type {((now: Controls) => void)[]} Controls are updated in place, since one may be in the user's hand. */
+  const updates = [];
+  /** @type {Controls | null} */
+  let waiting = null;
+  const holder = h("div", { class: "stack", hidden: true });
+
+  /** Send the changes that wait, if any, and show how everything stands. */
+  async function exchange() {
     const body = waiting;
-    waiting = {};
-    return attempt(() => camera.request("PATCH", "simulator", { body }));
-  }, 50);
+    waiting = null;
+    if (body) await attempt(() => camera.request("PATCH", "simulator", { body }));
+    const { faults, ...rest } = await camera.request("GET", "simulator");
+    if (waiting) return;
+    for (const update of updates) update({ ...rest, ...faults });
+    holder.hidden = false;
+  }
+  const sync = coalesced(() => attempt(exchange), 50);
+
   /** @param {string} name @param {unknown} value */
   function change(name, value) {
-    waiting[name] = value;
-    send();
+    waiting = { ...waiting, [name]: value };
+    sync();
   }
+  /** @param {string} name @param {unknown} value */
+  const miswire = (name, value) => change("faults", { ...waiting?.faults, [name]: value });
 
   /** @param {string} label @param {HTMLElement[]} parts */
   const line = (label, ...parts) => h("label", "setting", h("span", {}, label), h("span", "editor", parts));
 
-  /** @param {Record<string, any>} faults */
-  function miswirings(faults) {
-    /** @param {string} name @param {unknown} value */
-    const set = (name, value) => change("faults", Object.assign({}, waiting.faults, { [name]: value }));
-    /** @param {string} label @param {string} name */
-    function toggle(label, name) {
-      const box = h("input", { type: "checkbox", role: "switch", checked: faults[name] });
-      box.addEventListener("change", () => set(name, box.checked));
-      return line(label, box);
-    }
-    /** @param {string} label @param {string} name @param {(number | null)[]} values @param {string} first Its text. */
-    function choice(label, name, values, first) {
-      const offered = [...new Set([...values, faults[name]])].map(String);
+  /** @param {string} label @param {string} name */
+  function toggle(label, name, set = change) {
+    const box = h("input", { type: "checkbox", role: "switch" });
+    box.addEventListener("change", () => set(name, box.checked));
+    updates.push((now) => Object.assign(box, { checked: now[name] }));
+    return line(label, box);
+  }
+
+  /** @param {string} label @param {string} name @param {(number | null)[]} values @param {string} first Its text. */
+  function fault(label, name, values, first) {
+    const list = select([], "", { change: () => miswire(name, JSON.parse(list.value)) });
+    updates.push((now) => {
+      if (list.value === String(now[name])) return;
+      const offered = [...new Set([...values, now[name]])].map(String);
       const options = offered.map((value, at) => [value, at ? value : first]);
-      const list = select(options, String(faults[name]), { change: () => set(name, JSON.parse(list.value)) });
-      return line(label, list);
-    }
-    return [
-      choice("Grabber's taps", "grabber_taps", [0, 1, 2, 3, 4, 8], "The camera's"),
-      toggle("Swapped taps", "swapped_taps"),
-      toggle("Taps in zones", "tap_zones"),
-      choice("Bits shifted up by", "bit_shift", [0, -4, -2, -1, 1, 2, 4], "None"),
-      choice("Stuck bit", "stuck_bit", [null, ...Array(12).keys()], "None"),
-      toggle("Stuck high", "stuck_high"),
-      choice("On tap", "stuck_tap", [...Array(9).keys()], "Every tap"),
-      choice("Extra pixels a line", "width_error", [0, -16, -1, 1, 16], "None"),
-    ];
-  }
-
-  /** @param {Record<string, any>} now */
-  function controls(now) {
-    /** @param {string} label @param {string} name */
-    function toggle(label, name) {
-      const box = h("input", { type: "checkbox", role: "switch", checked: now[name] });
-      box.addEventListener("change", () => change(name, box.checked));
-      return line(label, box);
-    }
-    const light = h("input", { type: "range", min: 0, max: Math.max(4, now.light), step: 0.05, value: now.light });
-    const level = h("span", { class: "level", "aria-hidden": "true" }, `× ${now.light.toFixed(2)}`);
-    light.addEventListener("input", () => {
-      setText(level, `× ${light.valueAsNumber.toFixed(2)}`);
-      change("light", light.valueAsNumber);
+      setOptions(list, options, String(now[name]));
     });
-    const scenes = Object.entries({ moving: "Moving goods", white: "White target" });
-    const scene = select(scenes, now.scene, { change: () => change("scene", scene.value) });
-    const pulses = numberInput(now.cc1_hz);
-    pulses.addEventListener("change", () => attempt(() => change("cc1_hz", requireNumber(pulses.value, "The rate"))));
-    const rate = line("Pulses on CC1", h("span", "quantity", pulses, h("span", "unit", "Hz")));
-    const wiring = [toggle("Power", "power"), toggle("Cable", "cable"), rate];
-    return [
-      section(
-        "Scene",
-        h("div", {}, line("Light", sliderTrack(light), level), line("In view", scene), toggle("Lens cap", "lens_cap")),
-      ),
-      section("Wiring", h("div", {}, wiring), hint("Pull the cable or cut the power, and watch the camera come back.")),
-      section("Miswiring", h("div", {}, miswirings(now.faults)), hint("Check frames, on the Link tab, names each.")),
-    ];
+    return line(label, list);
   }
 
-  const holder = h("div", "stack");
-  attempt(async () => holder.append(...controls(await camera.request("GET", "simulator"))));
+  function light() {
+    const slider = h("input", { type: "range", min: 0, max: 4, step: 0.05 });
+    const level = h("span", { class: "level", "aria-hidden": "true" });
+    slider.addEventListener("input", () => {
+      setText(level, `× ${slider.valueAsNumber.toFixed(2)}`);
+      change("light", slider.valueAsNumber);
+    });
+    updates.push((now) => {
+      Object.assign(slider, { max: Math.max(Number(slider.max), now.light), value: now.light });
+      setText(level, `× ${now.light.toFixed(2)}`);
+    });
+    return line("Light", sliderTrack(slider), level);
+  }
+
+  function scene() {
+    const scenes = Object.entries({ moving: "Moving goods", white: "White target" });
+    const list = select(scenes, "", { change: () => change("scene", list.value) });
+    updates.push((now) => Object.assign(list, { value: now.scene }));
+    return line("In view", list);
+  }
+
+  function pulses() {
+    const rate = numberInput();
+    rate.addEventListener("change", () => {
+      rate.defaultValue = rate.value;
+      attempt(() => change("cc1_hz", requireNumber(rate.value, "The rate"))).then(sync);
+    });
+    updates.push((now) => {
+      const isBeingTyped = rate === document.activeElement && rate.value !== rate.defaultValue;
+      if (!isBeingTyped) Object.assign(rate, { value: now.cc1_hz, defaultValue: now.cc1_hz });
+    });
+    return line("Pulses on CC1", h("span", "quantity", rate, h("span", "unit", "Hz")));
+  }
+
+  const wiring = [toggle("Power", "power"), toggle("Cable", "cable"), pulses()];
+  const miswiring = [
+    fault("Grabber's taps", "grabber_taps", [0, 1, 2, 3, 4, 8], "The camera's"),
+    toggle("Swapped taps", "swapped_taps", miswire),
+    toggle("Taps in zones", "tap_zones", miswire),
+    fault("Bits shifted up by", "bit_shift", [0, -4, -2, -1, 1, 2, 4], "None"),
+    fault("Stuck bit", "stuck_bit", [null, ...Array(12).keys()], "None"),
+    toggle("Stuck high", "stuck_high", miswire),
+    fault("On tap", "stuck_tap", [...Array(9).keys()], "Every tap"),
+    fault("Extra pixels a line", "width_error", [0, -16, -1, 1, 16], "None"),
+  ];
+  holder.append(
+    section("Scene", h("div", {}, light(), scene(), toggle("Lens cap", "lens_cap"))),
+    section("Wiring", h("div", {}, wiring), hint("Pull the cable or cut the power, and watch the camera come back.")),
+    section("Miswiring", h("div", {}, miswiring), hint("Check frames, on the Link tab, names each.")),
+  );
+  const follow = whenDifferent(sync);
+  track(fleet, signal, () => follow(camera.version("simulator")));
   return [holder];
 }
