@@ -16,6 +16,7 @@ gc.set_threshold(200_000)
 
 pytest.register_assert_rewrite("tests.support")
 
+from camlinkd.timeouts import Timeouts  # noqa: E402
 from tests.support.brokers import Broker  # noqa: E402
 from tests.support.nodes import serve_through_another  # noqa: E402
 from tests.support.rig import serve  # noqa: E402
@@ -94,19 +95,19 @@ def asked():
 
 
 @pytest.fixture
-async def start(request, tmp_path, asked, monkeypatch):
+async def start(request, tmp_path, asked):
     """`await start(cam=sim("BC160M"))` serves those cameras until the test ends, and returns the `Rig`.
 
     A test marked `any_node` runs a second time, with every request going to a node that has no camera.
     """
-    # Whether work answers directly must not depend on how busy the machine is. A test that wants a job asks for one.
-    monkeypatch.setattr("camlinkd.runtime.jobs.QUICK_SECONDS", 30)
-    # Nor whether a frame is in time: a crowded machine can take seconds to draw a wide one.
-    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 8)
     run = serve if asked == "owner" else partial(serve_through_another, request.getfixturevalue("broker"))
     async with AsyncExitStack() as stack:
 
-        async def start(*, server=None, wait=True, tables=None, **cameras):
-            return await stack.enter_async_context(run(cameras, tmp_path, server=server, wait=wait, tables=tables))
+        async def start(*, server=None, wait=True, tables=None, timeouts=None, **cameras):
+            # Whether work answers directly, or a frame is in time, must not depend on how busy the machine is.
+            timeouts = timeouts or Timeouts(quick_job=30, frame_slack=8)
+            return await stack.enter_async_context(
+                run(cameras, tmp_path, server=server, wait=wait, tables=tables, timeouts=timeouts)
+            )
 
         yield start

@@ -16,7 +16,7 @@ from camlinkd.api import sockets
 from camlinkd.api.roles import is_public, role_for
 from camlinkd.app.config import Config
 from camlinkd.app.service import build_application
-from camlinkd.cameras.catalog import MODEL_NAMES
+from camlinkd.cameras.registry import MODEL_NAMES
 from camlinkd.cli import _app
 from camlinkd.hmi.modbus import tags
 from camlinkd.simulator import create_camera
@@ -125,7 +125,7 @@ def values_cell(feature, state):
     if feature.choices:
         text = ", ".join(f"{each:.8g}" if isinstance(each, float) else str(each) for each in feature.choices)
         text = re.sub(r"UserSet2, .* UserSet14,", "...,", text)
-    elif getattr(feature, "room", None):
+    elif getattr(feature, "shared_limit", None):
         text = "{} to {}".format(*feature.count_range(state))
     else:
         bounds = feature.bounds(state)

@@ -79,7 +79,7 @@ class Soak:
         """On a crowded machine, a short run goes on until it has seen something of each kind."""
         if time.monotonic() < self.end or not (self.counts["writes acknowledged"] and self.counts["frames received"]):
             return True
-        return not any(camera.connection.trace.timeouts for camera in self.rig.service.fleet)
+        return not any(camera.connector.trace.timeouts for camera in self.rig.service.fleet)
 
     def dice(self, *name):
         return random.Random(f"{self.seed} {name}")

@@ -50,12 +50,11 @@ async def test_a_timeout_outlasts_a_stall_but_still_ends():
 )
 async def test_a_stall_between_request_and_reply_is_no_timeout(start, monkeypatch, model, protocol):
     rig = await start(cam=sim(model, frames=False, **({"protocol": protocol} if protocol else {})))
-    connection = rig.service.fleet["cam"].connection
-    pipe, loop = connection.driver.bus.link._pipe, asyncio.get_running_loop()
+    pipe, loop = rig.service.fleet["cam"].connector.bus.link._transport, asyncio.get_running_loop()
     write, stalls = pipe.write, []
 
     def write_late(data):
-        if connection._operation and not stalls:
+        if not rig.service.fleet["cam"].operations.idle() and not stalls:
             stalls.append(stall(0.6))
             loop.call_later(0.01, write, data)
         else:
@@ -69,12 +68,11 @@ async def test_a_stall_between_request_and_reply_is_no_timeout(start, monkeypatc
 
 async def test_a_stall_does_not_use_up_the_wait_for_a_frame(start):
     rig = await start(cam=sim("BC040M"))
-    stream, loop = rig.service.fleet["cam"].stream, asyncio.get_running_loop()
-    coming = loop.create_future()
-
-    def stall_and_deliver():
-        stall(1)
-        loop.call_later(0.01, coming.set_result, "frame")
-
-    loop.call_soon(stall_and_deliver)
-    assert await stream.wait_for(coming, 0.8) == "frame"
+    stream = rig.service.fleet["cam"].stream
+    await stream.frame_after(0)
+    rig.timeouts.frame_slack = 2
+    seconds = stream.health.timeout + 0.2
+    # No frame that is exposed before the end of the stall will do.
+    since = time.monotonic() + seconds
+    asyncio.get_running_loop().call_soon(stall, seconds)
+    assert (await stream.frame_after(since)).exposed_at >= since

@@ -1,6 +1,10 @@
-"""The time of day, finer than the 15.6 ms steps in which Windows gives it before Python 3.13."""
+"""Clocks. The time of day is finer than the 15.6 ms steps in which Windows gives it before Python 3.13."""
 
 import time
+from collections.abc import Callable
+
+Clock = Callable[[], float]
+"""Seconds that only go forward. The service uses `time.monotonic`, and a test may hand a part its own."""
 
 _STEP_NS = 2 * round(time.get_clock_info("time").resolution * 1e9)
 _offset_ns = time.time_ns() - time.perf_counter_ns()

@@ -111,6 +111,11 @@ class CameraOffline(CameraError):
     code, status = "camera_offline", 503
 
 
+class OtherCamera(CameraOffline):
+    def __init__(self) -> None:
+        super().__init__("Another camera is on the link now. Check the cables.")
+
+
 class CameraTimeout(CameraError):
     code, status = "camera_timeout", 504
 

@@ -10,9 +10,9 @@ import trustme
 from starlette.routing import Mount, WebSocketRoute
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from camlinkd.access import tokens as access
 from camlinkd.api.roles import is_public
 from camlinkd.errors import ConfigError
-from camlinkd.fleet import access
 from camlinkd.store import tokens
 from tests.support.rig import C, bearer, make_tokens, next_frame, ok, problem, serve, sim, until, with_database
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from camlinkd.api import limits
-from camlinkd.runtime import stream
 from camlinkd.simulator import create_camera, serve_pty
 from tests.support.clients import open_stalled_socket
 from tests.support.rig import C, next_event, next_frame, ok, problem, sim, until
@@ -17,9 +16,9 @@ from tests.support.rig import C, next_event, next_frame, ok, problem, sim, until
 pytestmark = pytest.mark.any_node
 
 
-async def test_an_open_socket_resumes_after_a_pulled_cable(start, monkeypatch):
-    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 2)
+async def test_an_open_socket_resumes_after_a_pulled_cable(start):
     rig = await start(cam=sim("BC040M"), other=sim("BC040M", frames=False))
+    rig.timeouts.frame_slack = 2
     async with rig.socket(f"{C}/frames?max_width=16") as frames:
         await rig.adjust(cable=False)
         assert (await rig.reach("offline"))["stale"]
@@ -77,9 +76,9 @@ async def test_a_swapped_cable_is_a_mismatch_and_gets_no_write(start, model, str
         await served.close()
 
 
-async def test_the_status_tells_lost_video_from_lost_control(start, monkeypatch):
-    monkeypatch.setattr(stream, "_SLACK_SECONDS", 0.5)
+async def test_the_status_tells_lost_video_from_lost_control(start):
     rig = await start(cam=sim("BC040M"))
+    rig.timeouts.frame_slack = 0.5
 
     async def states(*expected):
         async def reached():

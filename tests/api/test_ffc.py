@@ -190,9 +190,9 @@ async def test_without_a_grabber_a_table_is_written_but_cannot_be_read(start):
 
 
 async def test_what_is_set_aside_to_read_the_table_is_never_exported_and_outlasts_a_pulled_cable(start, monkeypatch):
-    monkeypatch.setattr("camlinkd.links.sentech_bus.BUSY_SECONDS", 1)
-    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 2)
+    monkeypatch.setattr("camlinkd.links.buses.sentech.BUSY_SECONDS", 1)
     rig = await start(cam=sim(FS))
+    rig.timeouts.frame_slack = 2
     await rig.change(Gain=6.02, PixelFormat="Mono10")
     simulator = rig.simulator()
     reading = asyncio.create_task(table(rig))

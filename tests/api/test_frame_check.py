@@ -30,17 +30,12 @@ async def standing(rig):
 
 async def started(rig, doing):
     accepted = await rig.http.post(CHECK, headers=ASYNC)
-    job = rig.service.fleet["cam"].job
+    job = rig.service.fleet["cam"].operations.job
     async with asyncio.timeout(20):
         while doing not in job.status.doing:
             assert job.running
             await asyncio.sleep(0.001)
     return accepted
-
-
-@pytest.fixture
-def impatient(start, monkeypatch):
-    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 1)
 
 
 @pytest.mark.parametrize(
@@ -70,16 +65,16 @@ async def test_a_sound_path_is_correct_whatever_the_settings_and_they_are_put_ba
     assert result["measured_fps"] == pytest.approx(result["expected_fps"], rel=0.2)
     assert result["revision"] == before[2]
     assert await standing(rig) == before
-    assert rig.service.fleet["cam"].stream.history.timing == rig.service.fleet["cam"].settings.timing
+    assert rig.service.fleet["cam"].stream.labeller.timing == rig.service.fleet["cam"].settings.timing
 
 
 @pytest.mark.parametrize(
     ("model", "values"),
     [(BC, {"DeviceTapGeometry": "Geometry_1X2_1Y", "PixelFormat": "Mono10"}), ("FS-B4KU7CLU", SLOW_LINES)],
 )
-async def test_each_miswiring_is_named(start, model, values, monkeypatch):
-    monkeypatch.setattr("camlinkd.runtime.frame_check._RATE_SECONDS", (0, 3))
+async def test_each_miswiring_is_named(start, model, values):
     rig = await start(cam=sim(model))
+    rig.timeouts.rate_check = (0, 3)
     await rig.change(**values)
     sound = ok(await rig.http.get(f"{C}/simulator"))["faults"]
     for faults, kind, words in [
@@ -114,8 +109,9 @@ async def test_a_camera_without_patterns_is_told_so(start):
 async def test_a_grabber_that_drops_frames_in_silence_has_the_wrong_rate(start, monkeypatch):
     grab = SimGrabber.grab
     monkeypatch.setattr(SimGrabber, "grab", lambda self, timeout: grab(self, 1) and grab(self, 1))
-    monkeypatch.setattr("camlinkd.runtime.frame_check._RATE_SECONDS", (0.3, 1))
-    result = await check(await start(cam=sim(CSC)))
+    rig = await start(cam=sim(CSC))
+    rig.timeouts.rate_check = (0.3, 1)
+    result = await check(rig)
     assert [each["kind"] for each in result["findings"]] == ["wrong_rate"]
     assert result["measured_fps"] < 18
 
@@ -128,10 +124,10 @@ async def test_line_scan_frames_that_end_early_have_the_wrong_size(start, monkey
     assert (finding["kind"], finding["meaning"]) == ("wrong_size", "Frames end after 10 of their 512 lines.")
 
 
-@pytest.mark.usefixtures("impatient")
 @pytest.mark.parametrize("model", [BC, FS])
 async def test_dead_video_is_a_finding_and_all_is_put_back(start, model):
     rig = await start(cam=sim(model))
+    rig.timeouts.frame_slack = 1
     await rig.change(TriggerMode="On", Gain=3)
     before = await standing(rig)
     await rig.adjust(video=False)
@@ -192,9 +188,9 @@ async def test_clients_never_get_a_pattern(start, trouble, monkeypatch):
 
 
 @pytest.mark.own_node
-@pytest.mark.usefixtures("impatient")
 async def test_a_power_cut_is_not_blamed_on_the_grabber(start):
     rig = await start(cam=sim(BC))
+    rig.timeouts.frame_slack = 1
     await rig.change(Width=256, ExposureTime=100_000)
     accepted = await started(rig, "measuring the rate")
     rig.simulator().power_cycle()
@@ -225,4 +221,7 @@ async def test_it_takes_an_operator_and_is_audited(start, tmp_path):
     rig.http.headers.update(bearer(tokens["operator"]))
     await check(rig)
     entries = ok(await rig.http.get("/v1/audit", params={"camera": "cam"}, headers=bearer(tokens["admin"])))["entries"]
-    assert [(e["action"], e["who"], e["new"]) for e in entries] == [("check_frames", "operator", "correct")]
+    assert [(e["action"], e["who"], e["new"], e["outcome"]) for e in entries] == [
+        ("check_frames", "operator", "correct", "ok"),
+        ("check_frames", "viewer", None, "forbidden"),
+    ]

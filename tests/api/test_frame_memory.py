@@ -12,8 +12,8 @@ import pytest
 import trustme
 from PIL import Image
 
-from camlinkd.runtime import frame as frames
-from camlinkd.runtime.frame_memory import FrameMemory
+from camlinkd.acquisition import frame as frames
+from camlinkd.acquisition.frame_memory import FrameMemory
 from tests.support.nodes import node, together
 from tests.support.pressure import metrics_of, raw_client
 from tests.support.rig import C, next_frame, ok, pixels_of, problem, sim, until
@@ -53,7 +53,7 @@ async def join(broker, tmp_path):
 
 
 def host(rig):
-    return rig.service.fleet.host
+    return rig.service.fleet.services
 
 
 async def triggered(start, megabytes, **server):

@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from camlinkd.runtime import viewer
+from camlinkd.acquisition.sinks import viewer
 from tests.support.rig import C, next_event, next_frame, ok, problem, sim, until
 
 pytestmark = pytest.mark.any_node
@@ -201,7 +201,7 @@ async def test_a_listener_that_falls_behind_gets_a_new_snapshot(start):
     async with rig.socket("/v1/events") as socket:
         await next_event(socket, type="snapshot")
         for _ in range(2000):
-            rig.service.fleet.host.events.publish("state", camera="cam")
+            rig.service.fleet.services.events.publish("state", camera="cam")
         await asyncio.sleep(0)
         assert (await next_event(socket, type="snapshot"))["cameras"][0]["id"] == "cam"
 

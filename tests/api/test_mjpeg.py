@@ -16,7 +16,6 @@ from PIL import Image
 
 from camlinkd.api import limits, mjpeg
 from camlinkd.imaging.notice import Notice, draw_notice, notice_size
-from camlinkd.runtime import stream, viewer
 from camlinkd.store import tokens
 from tests.support.command import started, system_tool
 from tests.support.rig import C, make_tokens, next_frame, ok, problem, sim, until, with_database
@@ -201,9 +200,9 @@ async def test_max_fps_holds_new_frames_back_and_a_standing_picture_is_sent_agai
 
 
 @pytest.mark.parametrize(("control", "headline"), [("cable", "Camera offline"), ("video", "No frames")])
-async def test_the_picture_tells_of_a_fault_and_comes_back(start, monkeypatch, control, headline):
-    monkeypatch.setattr(stream, "_SLACK_SECONDS", 0.3)
+async def test_the_picture_tells_of_a_fault_and_comes_back(start, control, headline):
     rig = await small_camera(start)
+    rig.timeouts.frame_slack = 0.3
     async with playing(rig) as player:
         live = await player.frame()
         await rig.adjust(**{control: False})
@@ -243,7 +242,7 @@ async def test_errors_before_the_stream_are_problems(start, monkeypatch):
     problem(await rig.http.get("/v1/cameras/blind/stream.mjpg"), 404, "unsupported")
     for query in ("max_fps=0", "max_fps=nan", "max_width=0", "quality=101"):
         problem(await rig.http.get(f"{MJPEG}?{query}"), 422, "invalid_request")
-    monkeypatch.setattr(viewer, "MAX_VIEWERS", 0)
+    monkeypatch.setattr("camlinkd.acquisition.sinks.fan_out.MAX_VIEWERS", 0)
     problem(await rig.http.get(MJPEG), 429, "too_many")
 
 

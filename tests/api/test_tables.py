@@ -1,3 +1,5 @@
+from collections import deque
+
 import pytest
 
 from camlinkd.runtime import jobs
@@ -44,8 +46,11 @@ async def test_the_last_entries_land_where_the_manual_has_them(start):
 async def test_blocks_are_the_largest_that_the_camera_takes(start, largest):
     rig = await start(cam=sim("BC040M", frames=False))
     await rig.adjust(faults={"max_block": largest})
+    trace = rig.service.fleet["cam"].connector.trace
+    # Writes and failures, without the usual bound.
+    writes = trace.notable = deque()
     await rig.done(await rig.http.put(f"{C}/lut", json=TABLES["lut"]))
-    assert rig.service.fleet["cam"].connection.trace.writes <= -(-16384 // largest) + 8
+    assert len(writes) <= -(-16384 // largest) + 8
     assert await rig.done(await rig.http.get(f"{C}/lut")) == TABLES["lut"]
 
 
@@ -66,9 +71,9 @@ async def test_a_bad_table_is_named_and_nothing_is_written(start, name, body, ad
     assert not rig.simulator().writes
 
 
-async def test_long_work_becomes_a_job_that_can_be_followed_and_cancelled(start, monkeypatch):
-    monkeypatch.setattr(jobs, "QUICK_SECONDS", 0.2)
+async def test_long_work_becomes_a_job_that_can_be_followed_and_cancelled(start):
     rig = await start(cam=sim("BC040M", frames=False, wire_time=True, baud=115200))
+    rig.timeouts.quick_job = 0.2
     first = rig.simulator().peek(0x300000)
     async with rig.socket("/v1/events") as events:
         accepted = await rig.http.put(f"{C}/lut", json=TABLES["lut"])

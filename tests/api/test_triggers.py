@@ -6,7 +6,6 @@ import time
 import numpy as np
 import pytest
 
-from camlinkd.runtime import stream
 from tests.support.rig import C, next_frame, ok, pixels_of, problem, sim, until
 
 pytestmark = pytest.mark.any_node
@@ -42,12 +41,12 @@ async def test_callers_at_once_each_get_their_own_frame(start):
     assert [level / levels[1] * 8000 for level in levels] == pytest.approx(widths, rel=0.05)
 
 
-async def test_a_trigger_whose_frame_never_comes_is_a_timeout_and_is_counted(start, monkeypatch):
+async def test_a_trigger_whose_frame_never_comes_is_a_timeout_and_is_counted(start):
     rig = await start(cam=sim("BC040M"))
     await rig.change(TriggerMode="On", TriggerSource="Software")
     await shoot(rig)
     await rig.adjust(video=False)
-    monkeypatch.setattr(stream, "_SLACK_SECONDS", 0.1)
+    rig.timeouts.frame_slack = 0.1
     problem(await rig.http.post(f"{C}/trigger?format=png"), 504, "camera_timeout")
     assert (await rig.status())["triggers"] == {"sent": 2, "frames": 1, "missed": 1}
 
@@ -146,7 +145,7 @@ async def test_a_silent_camera_is_woken_while_a_probe_is_under_way(start):
     rig = await start(cam=sim(FS, frames=False), wait=False)
     rig.simulator().poke(0x11, 1)
     await rig.reach("offline")
-    trace = rig.service.fleet["cam"].connection.trace
+    trace = rig.service.fleet["cam"].connector.trace
     sent = trace.bytes_sent
     await until(lambda: trace.bytes_sent > sent)
     assert (await rig.change(TriggerMode="Off"))["values"]["TriggerMode"] == "Off"

@@ -6,8 +6,8 @@ import pytest
 
 from camlinkd.app import survey
 from camlinkd.app.log import JsonLines, Repeats
-from camlinkd.cameras.bc import timing
-from camlinkd.cameras.probe import Hints
+from camlinkd.cameras.connector import Hints
+from camlinkd.cameras.families.bc import timing
 from camlinkd.simulator import MODELS, create_camera, open_pipe
 from tests.support.command import run
 from tests.support.virtual_time import in_virtual_time

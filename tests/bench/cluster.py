@@ -94,7 +94,7 @@ def hearing_news(rate=1000, seconds=5):
         async with node(broker, broker.folder, "talker", cameras, secret="s" * 32) as rig:
             talker = plant_of(rig)
             await until(lambda: talker.directory.present)
-            with talker.fleet.host.events.listen() as queue:
+            with talker.fleet.services.events.listen() as queue:
                 stats = [await queue.get() for _ in cameras]
             for title, events in (("a heartbeat", []), ("the statistics of 25 cameras", stats)):
                 before = sum(listener.process.cpu_times()[:2]), counts()["cpu"]

@@ -13,11 +13,11 @@ import serial_asyncio
 from camlinkd.app import process
 from camlinkd.grabbers import Geometry
 from camlinkd.grabbers.registry import create_grabber
-from camlinkd.links import serial_port
 from camlinkd.links.address import opener_for
+from camlinkd.links.buses.sentech import SentechBus
 from camlinkd.links.link import Link
-from camlinkd.links.sentech_bus import SentechBus
 from camlinkd.links.trace import Trace
+from camlinkd.links.transports import serial_port
 
 SECONDS = 2
 

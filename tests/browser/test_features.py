@@ -163,7 +163,7 @@ async def test_raw_access_names_its_space_takes_enter_and_stays_in_the_trace(sta
     await press(page.get_by_role("dialog"), "Write")
     await see(page, "0x31 = 7 (0x7) in the EEPROM")
 
-    trace = rig.service.fleet["cam"].connection.trace
+    trace = rig.service.fleet["cam"].connector.trace
     while trace.recent[0].timestamp_ns <= trace.notable[-1].timestamp_ns:
         await rig.features(fresh=True)
     await open_tab(page, "Link")

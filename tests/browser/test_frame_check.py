@@ -16,7 +16,7 @@ async def test_a_miswiring_is_named_and_a_result_does_not_outlast_a_change(start
     await button(page, "Check frames").dblclick()
     await press(page, "Check")
     await see(result, "Bit 5 is stuck low on tap 2.")
-    assert rig.service.fleet.host.jobs.ended_counts == {("check_frames", "succeeded"): 1}
+    assert rig.service.fleet.services.jobs.ended_counts == {("check_frames", "succeeded"): 1}
 
     await rig.adjust(faults={"stuck_bit": None})
     for change in (lambda: rig.change(PixelFormat="Mono10"), lambda: rig.adjust(cable=False)):

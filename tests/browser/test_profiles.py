@@ -194,7 +194,7 @@ async def test_put_right_takes_one_camera_and_shows_its_failure_on_a_phone(rig, 
     await page.mouse.down(click_count=2)
     await page.mouse.up(click_count=2)
     await see(page, "cam is put right: ")
-    assert len(rig.service.fleet.host.jobs.all()) == 1
+    assert len(rig.service.fleet.services.jobs.all()) == 1
 
     await rig.adjust("old", faults={"refuse_write": 1})
     await press(page, "Put right old")

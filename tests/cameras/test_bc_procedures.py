@@ -4,10 +4,10 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from camlinkd.cameras.planning import plan_change
+from camlinkd.cameras.model.planning import plan_change
 from camlinkd.errors import CameraRefused, ConflictingFeatures, WrongState
 from camlinkd.fleet import backup
-from camlinkd.runtime import procedures
+from camlinkd.runtime import commands, procedures
 from camlinkd.simulator import create_camera
 from camlinkd.simulator.bc.iidc2 import Iidc2
 from camlinkd.simulator.bc.legacy_map import LegacyMap
@@ -80,11 +80,14 @@ async def test_a_power_cut_does_not_widen_a_write_to_user_memory(monkeypatch):
 async def test_raw_access_to_user_memory_names_a_length_that_no_message_holds():
     async with bc() as (camera, simulator):
         await write(camera, "user_data", b"BC040M".ljust(64, b"."))
-        for access in (camera.read_register(DATA, "legacy"), camera.write_register(DATA, 1, "legacy")):
+        for access in (
+            commands.read_register(camera, DATA, "legacy"),
+            commands.write_register(camera, DATA, 1, "legacy"),
+        ):
             with pytest.raises(WrongState, match=r"16 bytes at a time.* 0xDC"):
                 await access
-        await camera.write_register(LENGTH, 1, "legacy")
-        assert await camera.write_register(DATA, ord("b"), "legacy") == ord("b")
+        await commands.write_register(camera, LENGTH, 1, "legacy")
+        assert await commands.write_register(camera, DATA, ord("b"), "legacy") == ord("b")
         assert memory(simulator) == b"bC040M".ljust(64, b".")
 
 
@@ -94,10 +97,10 @@ async def test_raw_access_to_user_memory_names_a_length_that_no_message_holds():
 async def test_a_raw_legacy_load_stops_the_output_and_starts_it_again(protocol, store, load):
     async with bc(protocol) as (camera, simulator):
         await camera.change({"Gain": 6, "UserSetSelector": "UserSet2"})
-        await camera.write_register(store, 1, "legacy")
+        await commands.write_register(camera, store, 1, "legacy")
         simulator.poke(GAIN, 0)
         simulator.writes.clear()
-        await camera.write_register(load, 1, "legacy")
+        await commands.write_register(camera, load, 1, "legacy")
         assert [(w.address, w.value) for w in simulator.writes] == [(ACQUISITION, 0), (load, 1), (ACQUISITION, 8)]
         assert camera.settings.values["Gain"] == 6
 
@@ -109,7 +112,7 @@ async def test_a_set_that_is_saved_by_a_raw_write_no_longer_counts_as_empty(comm
         await done(procedures.erase_user_set(camera, 1))
         with pytest.raises(ConflictingFeatures, match="empty"):
             await camera.change(SEQUENCING)
-        await camera.write_register(*command)
+        await commands.write_register(camera, *command)
         await camera.change(SEQUENCING)
 
 
@@ -142,7 +145,7 @@ async def test_only_the_entries_before_terminate_at_count():
 async def test_the_sequence_is_judged_as_it_stands_after_a_raw_write_or_a_load(entry):
     async with bc() as (camera, _):
         await save(camera, 2, Width=64)
-        await camera.write_register(*entry)
+        await commands.write_register(camera, *entry)
         with pytest.raises(ConflictingFeatures, match="user set 2"):
             await camera.change(SEQUENCING)
         await done(procedures.load_user_set(camera, 0))

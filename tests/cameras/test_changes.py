@@ -38,7 +38,7 @@ async def writes_of(camera, simulator, request):
 
 def settings_written(camera, simulator):
     """A silent FS camera has to be told to speak before it can even be read."""
-    silent = camera.connection.state == "waiting_for_sync"
+    silent = camera.state == "waiting_for_sync"
     return [write for write in simulator.writes if not (silent and write.address == 0xCB)]
 
 

@@ -6,8 +6,8 @@ import random
 import numpy as np
 import pytest
 
-from camlinkd.cameras.csc.shutter import nearest_fraction
-from camlinkd.cameras.planning import plan_change
+from camlinkd.cameras.families.csc.shutter import nearest_fraction
+from camlinkd.cameras.model.planning import plan_change
 from camlinkd.errors import InvalidValue
 from camlinkd.simulator import create_camera
 from tests.cameras.manuals import about, rows, spread

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from camlinkd.errors import CameraRefused
-from camlinkd.runtime import procedures
+from camlinkd.runtime import commands, procedures
 from tests.cameras.manuals import GENERIC
 from tests.cameras.states import legal
 from tests.support.rig import C, problem, sim
@@ -54,7 +54,7 @@ async def test_a_refusal_is_explained_from_the_status_registers(model):
     async with live_camera(model) as (camera, _):
         for address, value, words in ((0x71, 0, "reserved"), (0x82, 1, "cannot be written"), (0x87, 9, "out of range")):
             with pytest.raises(CameraRefused, match=words):
-                await camera.write_register(address, value)
+                await commands.write_register(camera, address, value)
         assert camera.model.generic == (model == GENERIC)
 
 
@@ -86,7 +86,7 @@ async def test_set_0_brings_back_every_default_of_the_register_map(scan):
 async def test_a_loaded_partial_scan_is_put_into_effect_even_at_the_same_height():
     async with live_camera("CSCX30BC3") as (camera, simulator):
         await camera.change({"Height": 192, "OffsetY": 288})
-        await camera.write_register(0x6D, 1)
+        await commands.write_register(camera, 0x6D, 1)
         await camera.change({"OffsetY": 0})
         simulator.writes.clear()
         await load(camera, 1)

@@ -7,7 +7,7 @@ import pytest
 
 from camlinkd.cameras.frame_check import pattern_views, prepare
 from camlinkd.imaging.judge import judge, sample
-from camlinkd.runtime.live import Deed
+from camlinkd.runtime.camera import AuditAction
 from camlinkd.simulator import Faults, create_camera
 from camlinkd.simulator.video.miswiring import miswire
 from tests.cameras.states import legal
@@ -20,18 +20,18 @@ LINES = 16
 async def frames_of_a_check(camera, simulator):
     """Each pattern's name, shape and bytes. With no scene among them, the patterns must prove everything."""
 
-    async def work(driver):
-        await prepare(driver)
-        assert driver.model.geometry(driver.state) == camera.settings.geometry
+    async def work(backend):
+        await prepare(backend)
+        assert backend.settings.geometry == camera.settings.geometry
         frames, lines = [], min(camera.settings.geometry.height, LINES)
-        for view in pattern_views(driver.model, driver.state):
-            await driver.set_aside(view.settings)
+        for view in pattern_views(backend.settings):
+            await backend.override(view.settings)
             frames.append(
                 (view.name, view.shape, simulator.device.free_running(lines).picture.lines(0, lines, "pixels"))
             )
         return frames
 
-    return (await camera.operate(Deed("check_frames"), work))[0]
+    return (await camera.operate(AuditAction("check_frames"), work))[0]
 
 
 def judged(frames, geometry):

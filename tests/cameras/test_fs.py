@@ -3,7 +3,7 @@
 import pytest
 
 from camlinkd.errors import CameraRefused, UnsavedData
-from camlinkd.runtime import procedures
+from camlinkd.runtime import commands, procedures
 from tests.support.rig import C, ok, problem, sim, until
 from tests.support.virtual_time import adjust, in_virtual_time, live_camera
 
@@ -13,7 +13,7 @@ from tests.support.virtual_time import adjust, in_virtual_time, live_camera
 async def test_an_undo_starts_no_calibration(mode):
     """Entering an automatic mode overwrites the table, so an undo must never have to go back to one."""
     async with live_camera("FS-B2KU7CLU") as (camera, simulator):
-        await camera.write_register(0x81, mode)
+        await commands.write_register(camera, 0x81, mode)
         await until(lambda: not simulator.peek(0xAC))
         calibrations = simulator.acted.copy()
         for n in (1, 2, 3):

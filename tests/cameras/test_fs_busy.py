@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager, suppress
 import pytest
 
 from camlinkd.errors import CameraError, CameraRefused, CameraTimeout, WrongState
+from camlinkd.runtime import commands
 from camlinkd.runtime import procedures as run
 from camlinkd.simulator import create_camera
 from tests.support.rig import until
@@ -41,7 +42,7 @@ every_manner = pytest.mark.parametrize("manner", MANNERS.values(), ids=MANNERS)
 async def staying_online(simulator=None):
     async with live_camera(FS, simulator=simulator) as (camera, simulator):
         states = set()
-        camera.host.watchers.append(lambda *_: states.add(camera.connection.state))
+        camera.services.watchers.append(lambda *_: states.add(camera.state))
         yield camera, simulator
         await asyncio.sleep(1)
         assert states <= {"online"}
@@ -77,7 +78,7 @@ async def test_a_camera_that_stays_busy_fails_the_job_and_comes_back(job, acts, 
             await done(job(camera))
         assert 20 < now() - began < 30
         await asyncio.sleep(45)
-        assert camera.connection.state == "online"
+        assert camera.state == "online"
         assert (simulator.acted.total(), simulator.peek(SPEAK), simulator.peek(FFC_MODE)) == (1, 0, 1)
         assert simulator.acted.keys() <= acts.keys()
 
@@ -159,7 +160,7 @@ async def test_reads_beside_the_job_do_not_fail_it(manner, name):
         async def keep_reading(address):
             while job.running:
                 with suppress(CameraError):
-                    gains.append(await camera.read_register(address))
+                    gains.append(await commands.read_register(camera, address))
                 await asyncio.sleep(0.3)
 
         # 01h is no command.
@@ -176,7 +177,7 @@ async def test_a_slow_load_into_external_sync_ends_waiting_for_pulses(manner):
     async with live_camera(FS, simulator=simulator) as (camera, _):
         adjust(simulator, faults={"busy_seconds": 19, **manner})
         await done(run.load_user_set(camera, 1))
-        assert (camera.connection.state, camera.settings.values["TriggerMode"]) == ("waiting_for_sync", "On")
+        assert (camera.state, camera.settings.values["TriggerMode"]) == ("waiting_for_sync", "On")
         assert (simulator.acted["load"], simulator.peek(SPEAK)) == (1, 0)
 
 
@@ -197,7 +198,7 @@ async def test_a_slow_save_in_external_sync_is_not_taken_for_missing_pulses(mann
 async def test_a_raw_command_is_waited_for_too(manner):
     async with staying_online() as (camera, simulator):
         adjust(simulator, faults={"busy_seconds": 4, **manner})
-        await camera.write_register(0xE1, 0x40)
+        await commands.write_register(camera, 0xE1, 0x40)
         assert simulator.acted == {"ffc_save": 1}
 
 
@@ -210,11 +211,11 @@ async def test_a_camera_that_has_gone_fails_the_job_and_is_offline(job, acts):
         await until(lambda: simulator.acted)
         adjust(simulator, cable=False)
         pulled_at = now()
-        await until(lambda: camera.connection.state == "offline", 23)
+        await until(lambda: camera.state == "offline", 23)
         assert now() - pulled_at > 19
         with pytest.raises(CameraTimeout, match=r"no usable answer for 20 s.*power, its cable"):
             await running.outcome()
-        assert "cable" in camera.connection.reason
+        assert "cable" in camera.reason
         assert simulator.acted.keys() <= acts.keys()
 
 

@@ -12,11 +12,10 @@ from contextlib import asynccontextmanager, contextmanager
 import pytest
 
 from camlinkd.app.survey import survey
-from camlinkd.cameras.probe import Hints
-from camlinkd.links.pipe import Pipe
-from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.host import Host
-from camlinkd.runtime.spec import CameraSpec
+from camlinkd.cameras.connector import Hints
+from camlinkd.links.transports.base import Transport
+from camlinkd.runtime.camera import Camera, CameraSpec
+from camlinkd.runtime.services import Services
 from camlinkd.simulator import create_camera
 from tests.support.virtual_time import adjust, in_virtual_time, live_camera
 
@@ -72,7 +71,7 @@ async def test_probe_tells_silence_from_an_echo_and_from_an_unknown_protocol():
     assert tomllib.loads(text) == {}
 
 
-class Peer(Pipe):
+class Peer(Transport):
     def __init__(self, listener, answer):
         self.listener, self.answer, self.baud = listener, answer, None
 
@@ -96,11 +95,11 @@ async def reasons_for(answer):
     async def opener(listener):
         return Peer(listener, answer)
 
-    camera, reasons = Camera(CameraSpec("cam", opener, Hints(), None), Host()), []
-    camera.connection.open()
-    camera.host.watchers.append(lambda *_: reasons.append(camera.connection.reason))
+    camera, reasons = Camera(CameraSpec("cam", opener, Hints(), None), Services()), []
+    camera.open()
+    camera.services.watchers.append(lambda *_: reasons.append(camera.reason))
     try:
-        await camera.connection.attempted()
+        await camera.attempted()
         yield reasons
     finally:
         await camera.close()
@@ -164,4 +163,4 @@ async def test_a_known_camera_in_trouble_is_not_called_a_stranger(model, faults,
     simulator = create_camera(model)
     adjust(simulator, faults=faults)
     async with live_camera(model, simulator=simulator, state="offline") as (camera, _):
-        assert words in camera.connection.reason
+        assert words in camera.reason

@@ -97,12 +97,12 @@ async def attempt(case, **faults):
     async with live_camera(case.model, simulator=simulator) as (camera, _):
         before = [simulator.peek(address) for address in WATCHED[case.model]]
         adjust(simulator, faults=faults)
-        trace = camera.connection.trace
+        trace = camera.connector.trace
         trace.recent = deque()
         job = await case.start(camera)
         await job.ended()
         simulator.reads_before_first_write = len(list(takewhile(lambda each: each.action == "read", trace.recent)))
-        assert camera.connection.state == "online"
+        assert camera.state == "online"
         for address, value in camera.settings.state.items():
             if address in WATCHED[case.model]:
                 assert value == simulator.peek(address)

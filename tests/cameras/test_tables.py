@@ -5,7 +5,8 @@ import math
 
 import pytest
 
-from camlinkd.cameras.planning import plan_change
+from camlinkd.cameras.model.planning import plan_change
+from camlinkd.runtime import commands
 from camlinkd.simulator import create_camera
 from tests.cameras.manuals import BC, BC_CLOCKS, BC_TAPS, FS, FS_MODES, fs_timing
 from tests.support.virtual_time import in_virtual_time, live_camera
@@ -138,8 +139,8 @@ async def test_fs_output_modes(model):
 @in_virtual_time
 async def test_fs_exposure_formulas(model):
     async with connect(model) as (camera, _):
-        await camera.write_register(0x20, 0x34)
-        await camera.write_register(0x21, 0x12)
+        await commands.write_register(camera, 0x20, 0x34)
+        await commands.write_register(camera, 0x21, 0x12)
         for mode in FS_MODES[FS[model]]:
             line, dead, step = fs_timing(FS[model], mode)
             internal = camera.preview({"OutputMode": mode}).after.values

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from camlinkd.errors import CameraRefused
+from camlinkd.runtime import commands
 from camlinkd.simulator import create_camera
 from tests.links.adapters import camera_on_pty
 from tests.support.rig import serve
@@ -74,7 +75,7 @@ async def test_a_window_that_another_program_sets_is_respected():
     async with connect("BC160M") as (camera, _):
         await camera.change(WINDOW)
         await camera.change({"BinningVertical": 2})
-        await camera.write_register(0x2020A0, 300)
+        await commands.write_register(camera, 0x2020A0, 300)
         await camera.change({"BinningVertical": 1})
         assert await window_of(camera) == WINDOW | {"Height": 600, "OffsetY": 100}
 
@@ -88,7 +89,7 @@ async def test_a_change_that_is_previewed_refused_or_taken_back_does_not_spoil_t
         adjust(simulator, faults={"refuse_write": 3})
         with pytest.raises(CameraRefused):
             await camera.change({"Height": 100, "Width": 100})
-        await camera.take_back(await camera.change({"Height": 100, "Width": 100}))
+        await camera.undo(await camera.change({"Height": 100, "Width": 100}))
         await camera.change(factors("Binning", 1, 1))
         assert await window_of(camera) == WINDOW
 

@@ -18,14 +18,14 @@ SMALL = {
 
 
 @contextmanager
-def serving(folder, server=None, **cameras):
+def serving(folder, server=None, timeouts=None, **cameras):
     """Yields the service's URL."""
     started = Future()
 
     async def main():
         stop, loop = asyncio.Event(), asyncio.get_running_loop()
         try:
-            async with serve(cameras, folder, server=server) as rig:
+            async with serve(cameras, folder, server=server, timeouts=timeouts) as rig:
                 started.set_result((rig.service.url, lambda: loop.call_soon_threadsafe(stop.set)))
                 await stop.wait()
         except Exception as error:

@@ -7,6 +7,7 @@ import pytest
 import trustme
 
 import camlinkd_client as client
+from camlinkd.timeouts import Timeouts
 from camlinkd_client import AsyncClient, Client
 from tests.client.background import serving, shrink
 from tests.client.relay import relay_to
@@ -83,10 +84,11 @@ async def test_a_job_can_be_handed_back_and_cancelled(url):
             await job.wait()
 
 
-def test_a_job_that_outlasts_the_direct_answer_is_waited_for(fleet, monkeypatch):
-    monkeypatch.setattr("camlinkd.runtime.jobs.QUICK_SECONDS", 0)
-    assert "revision" in fleet["slow"].save_user_set(2)
-    assert fleet.jobs()[-1]["state"] == "succeeded"
+def test_a_job_that_outlasts_the_direct_answer_is_waited_for(tmp_path):
+    slow = sim("BC040M", frames=False, wire_time=True)
+    with serving(tmp_path, timeouts=Timeouts(quick_job=0), slow=slow) as url, Client(url) as fleet:
+        assert "revision" in fleet["slow"].save_user_set(2)
+        assert fleet.jobs()[-1]["state"] == "succeeded"
 
 
 def test_audit_filters(fleet, camera):

@@ -92,7 +92,7 @@ async def test_cancelled_waits_lose_nothing(url, camera):
 
 
 async def test_a_caller_that_stops_reading_holds_the_service_back(url, camera, monkeypatch):
-    monkeypatch.setattr("camlinkd.runtime.viewer.QUEUE_FRAMES", 2)
+    monkeypatch.setattr("camlinkd.acquisition.sinks.viewer.QUEUE_FRAMES", 2)
     camera.set(Width=720, Height=540, PixelFormat="Mono12", AcquisitionFrameRate=50)
     dropped = camera.status()["stream"]["dropped"]
     async with AsyncClient(url) as fleet, fleet["cam"].frames(mode="all") as frames:

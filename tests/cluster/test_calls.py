@@ -6,12 +6,12 @@ from contextlib import asynccontextmanager, suppress
 
 import pytest
 
+from camlinkd.acquisition import triggers
 from camlinkd.cluster import answering, apply, calling
 from camlinkd.cluster.plant import Plant, question
 from camlinkd.cluster.wire import Parcel
 from camlinkd.errors import CameraTimeout, TooMany, Unsupported
 from camlinkd.fleet.trigger import Volley
-from camlinkd.runtime import triggers
 from tests.support.nodes import plant_of, together
 from tests.support.rig import C, ok, sim, until
 
@@ -150,7 +150,7 @@ async def cut_off(join, monkeypatch):
 @asynccontextmanager
 async def kept_busy(rig):
     free, camera = asyncio.Event(), rig.service.fleet["cam"]
-    using = asyncio.create_task(camera.connection.use(lambda _: free.wait()))
+    using = asyncio.create_task(camera.use(lambda _: free.wait()))
     await asyncio.sleep(0)
     yield camera
     free.set()
@@ -164,11 +164,11 @@ async def test_what_waited_for_the_camera_does_not_start_once_its_caller_is_told
     owner, other, cut = cut_off
     async with kept_busy(owner) as camera:
         asking = asyncio.create_task(other.http.post(path, json=body))
-        await until(lambda: camera.changes_under_way)
+        await until(lambda: not camera.operations.idle())
         cut()
         answer = await asking
         assert "will not start now" in (str(await other.done(answer)) if body else answer.text)
-    await until(lambda: not camera.changes_under_way)
+    await until(lambda: camera.operations.idle())
     assert not owner.simulator().writes
 
 
@@ -193,7 +193,7 @@ async def test_nor_does_what_had_the_camera_but_was_still_waiting(cut_off, monke
     monkeypatch.setattr(holder, wait, until_told)
     assert "will not start now" in (await other.http.request(method, f"{C}/{path}", json=body)).text
     told.set()
-    await camera.connection.use(lambda _: asyncio.sleep(0))
+    await camera.use(lambda _: asyncio.sleep(0))
     assert not owner.simulator().writes
 
 

@@ -6,7 +6,7 @@ import trustme
 from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from camlinkd.runtime import viewer
+from camlinkd.acquisition.sinks import viewer
 from tests.support.nodes import node, plant_of, together
 from tests.support.rig import C, make_tokens, next_frame, ok, problem, sim, until
 

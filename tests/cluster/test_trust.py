@@ -11,11 +11,11 @@ import pytest
 import trustme
 from nacl.signing import SigningKey
 
+from camlinkd.access.audit import Actor, acting_as
 from camlinkd.api.forwarding import _request
 from camlinkd.cluster.direct import way_to
 from camlinkd.cluster.wire import Parcel, Seal
 from camlinkd.errors import ConfigError, Unauthenticated
-from camlinkd.runtime.audit import Actor, acting_as
 from camlinkd.store import tokens
 from tests.support.brokers import Broker
 from tests.support.nodes import plant_of, together

@@ -183,7 +183,7 @@ async def test_a_change_that_is_first_to_notice_a_power_cut_outlasts_the_restori
     await apply(rig, **EVERYONE)
     rig.simulator("bc").power_cycle()
     await rig.change("bc", Gain=2)
-    await until(lambda: rig.simulator("bc").peek(0x20409C) == 80 and not rig.service.fleet["bc"].changes_under_way)
+    await until(lambda: rig.simulator("bc").peek(0x20409C) == 80 and rig.service.fleet["bc"].operations.idle())
     assert await drift(rig) == {"bc": {"Gain": {"expected": 6, "actual": 2}}}
 
 
@@ -229,7 +229,7 @@ async def test_a_profile_that_no_camera_could_take_is_refused(start, body, advic
 
 async def test_applies_that_wait_are_bounded(rig, monkeypatch):
     monkeypatch.setattr("camlinkd.fleet.apply.MAX_APPLIES", 1)
-    async with rig.service.fleet["bc"].apply_turn:
+    async with rig.service.fleet["bc"].operations.reserved():
         waiting = await rig.http.post("/v1/fleet/apply", json=EVERYONE, headers={"Prefer": "respond-async"})
         problem(await rig.http.post("/v1/fleet/apply", json=EVERYONE), 429, "too_many")
     assert (await rig.done(waiting))["ok"]

@@ -3,8 +3,8 @@ import io
 
 import pytest
 
+from camlinkd.access import audit
 from camlinkd.errors import Forbidden
-from camlinkd.runtime import audit
 from tests.support.rig import C, bearer, make_tokens, ok, problem, sim
 
 pytestmark = pytest.mark.any_node
@@ -122,7 +122,7 @@ async def test_a_flood_of_refusals_displaces_only_its_own_kind(start, tmp_path):
 async def test_refusals_that_wait_for_the_disk_leave_room_for_changes(start, monkeypatch):
     monkeypatch.setattr(audit, "_WAITING_LIMIT", 20)
     rig = await start()
-    trail = rig.service.fleet.host.audit
+    trail = rig.service.fleet.services.audit
     for _ in range(30):
         trail.record_refusal("set", {}, Forbidden("No."))
     trail.record("set", {"Gain": (0, 1)})

@@ -1,6 +1,6 @@
 import pytest
 
-from camlinkd.cameras.catalog import MODEL_NAMES
+from camlinkd.cameras.registry import MODEL_NAMES
 from tests.support.rig import C, ok, problem, sim
 
 pytestmark = pytest.mark.any_node

@@ -67,10 +67,10 @@ async def test_few_cameras_begin_their_background_reads_in_one_turn(fleet, monke
         polled.add(connection)
         await poll(connection, *arguments)
 
-    await until(lambda: not any(camera.connection._turn.locked() for camera in fleet))
+    await until(lambda: not any(camera.operations.busy for camera in fleet))
     monkeypatch.setattr(Connection, "_poll", noted_poll)
     for camera in fleet:
-        camera.connection._wake.set()
+        camera._connection._hurry.set()
     await turns_of(until(lambda: len(polled) == CAMERAS), lambda: seen.append(len(polled)))
     assert max(after - before for before, after in itertools.pairwise(seen)) <= 8
 

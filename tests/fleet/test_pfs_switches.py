@@ -31,7 +31,7 @@ async def test_the_table_is_taken_with_its_switch(start):
 @pytest.mark.own_node
 async def test_the_table_is_put_back_if_the_rest_fails(start, monkeypatch):
     rig = await start(cam=sim("BC040M", frames=False))
-    lut = rig.service.fleet["cam"].connection.require().tables["lut"]
+    lut = rig.service.fleet["cam"].require_backend().tables["lut"]
     write = lut.write
 
     async def then_refuse(rows, supervisor):

@@ -4,7 +4,8 @@ from hypothesis import strategies as st
 
 from camlinkd.errors import InvalidRequest, TooLarge
 from camlinkd.formats.sheet import MAX_COMMENTS
-from camlinkd.formats.tables import Column, Shape, read_csv, write_csv
+from camlinkd.formats.table_csv import read_csv, write_csv
+from camlinkd.formats.tables import Column, Shape
 
 POINTS = Shape((Column("x", 0, 1439), Column("y", 0, 1079)), 0, 4)
 CURVE = Shape((Column("value", 0, 4095),), 2, 3, "index")

@@ -80,7 +80,7 @@ async def test_a_grabber_s_own_rejection_explains_a_missing_snapshot(rig, monkey
         time.sleep(0.01)
         raise BufferRejected("640 × 480 Mono8", "Load another camera file.", count=2)
 
-    monkeypatch.setattr("camlinkd.runtime.stream.Stream.patience", 1)
+    rig.timeouts.frame_slack = 1
     rig.grabber.waiting.put(reject)
     detail = problem(await rig.http.get(f"{C}/snapshot.png"), 504, "camera_timeout")
     assert detail.endswith("640 × 480 Mono8, but the camera sends 64 × 64 Mono8. Load another camera file.")
@@ -146,8 +146,8 @@ async def test_a_grabber_that_always_outlasts_its_timeout_still_gives_fresh_fram
     assert (await rig.picture()).shape == (64, 64)
 
 
-async def test_a_source_far_slower_than_the_camera_still_gives_fresh_frames(rig, monkeypatch):
-    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 2)
+async def test_a_source_far_slower_than_the_camera_still_gives_fresh_frames(rig):
+    rig.timeouts.frame_slack = 2
 
     async def write():
         while True:

@@ -133,7 +133,7 @@ async def test_a_block_can_be_written_back_at_every_scan(connect, model):
     rig, plc = await connect(cam=sim(model, frames=False))
     block = await plc.read(HOLDING, 0, 11)
     await plc.write(0, *block)
-    trace = rig.service.fleet["cam"].connection.trace
+    trace = rig.service.fleet["cam"].connector.trace
     exchanges = trace.exchanges
     for _ in range(200):
         await plc.write(0, *block)

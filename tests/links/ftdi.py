@@ -5,7 +5,7 @@ import os
 from contextlib import asynccontextmanager
 from pathlib import Path
 
-from camlinkd.links import latency_timer
+from camlinkd.links.transports import latency_timer
 from camlinkd.simulator import create_camera, serve_pty
 
 MODEL = "FS-B2KU7CLU"

@@ -4,10 +4,10 @@ import pytest
 import serial
 
 from camlinkd.errors import CameraOffline, ConfigError
-from camlinkd.links import clser
 from camlinkd.links.address import opener_for
 from camlinkd.links.link import Link
 from camlinkd.links.trace import Trace
+from camlinkd.links.transports import clser
 from tests.links.adapters import BC, CSC, FS, Library, camera_on_pty, is_at, prove_control
 from tests.support.command import started
 from tests.support.rig import sim, until

@@ -77,8 +77,8 @@ async def test_a_port_that_another_client_holds_is_taken_when_it_is_free(servers
         for model, served, server in servers.values():
             other = await Link.open(opener_for(server.link), Trace())
             others.push_async_callback(other.close)
-            async with other.turn(RAW_BAUDS[model]):
-                other._pipe.write(b"\0")
+            async with other.exclusive(RAW_BAUDS[model]):
+                other._transport.write(b"\0")
             await until(lambda served=served: served.camera.bytes_in)
         rig = await start(**entries(servers))
         for name in servers:
@@ -90,7 +90,7 @@ async def test_pyserials_options_are_taken_and_leave_the_log_alone(tmp_path):
     async with camera_on_pty(BC) as served, Ser2net(tmp_path, "rfc2217", served) as server:
         handlers = list(logging.root.handlers)
         link = await Link.open(opener_for(f"{server.link}?logging=debug&ign_set_control&poll_modem&timeout=9"), Trace())
-        async with link.turn(57600):
+        async with link.exclusive(57600):
             assert is_at(served, 57600)
         await link.close()
     assert logging.root.handlers == handlers

@@ -6,8 +6,8 @@ import sys
 import pytest
 import serial
 
-from camlinkd.links import latency_timer
 from camlinkd.links.lateness import Lateness
+from camlinkd.links.transports import latency_timer
 from tests.links.ftdi import MODEL, adapter
 from tests.support.command import run
 from tests.support.rig import next_event, ok

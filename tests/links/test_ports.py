@@ -7,10 +7,11 @@ from functools import partial
 import pytest
 import serial
 
-from camlinkd.cameras.probe import Hints, probe
-from camlinkd.links import serial_port
+from camlinkd.cameras.connector import Hints
+from camlinkd.cameras.probe import probe
 from camlinkd.links.link import Link
 from camlinkd.links.trace import Trace
+from camlinkd.links.transports import serial_port
 from camlinkd.simulator import MODELS, create_camera, open_pipe, serve_pty, serve_tcp
 from tests.support.rig import C, ok, problem, sim
 from tests.support.virtual_time import in_virtual_time
@@ -35,10 +36,10 @@ async def offer():
 async def test_probing_finds_every_model_and_no_family_hears_a_write(model, first_guess):
     camera = create_camera(model)
     link = await Link.open(partial(open_pipe, camera), Trace())
-    listing, bus = await probe(link, Hints(first_guess))
+    found = await probe(link, Hints(first_guess))
     await link.close()
     fastest = {"BC": ("gencp", 921600), "CS": ("legacy", 9600), "FS": ("sentech", 115200)}[model[:2]]
-    assert (listing.model.name, bus.protocol, bus.baud) == (model, *fastest)
+    assert (found.model.name, found.bus.protocol, found.bus.baud) == (model, *fastest)
     assert not camera.writes
 
 

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from camlinkd.errors import CameraOffline
-from camlinkd.links.serial_port import open_serial
+from camlinkd.links.transports.serial_port import open_serial
 
 
 @asynccontextmanager

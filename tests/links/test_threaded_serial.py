@@ -8,8 +8,8 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 
 import serial
 
-from camlinkd.links import threaded_serial
-from camlinkd.links.threaded_serial import ThreadedTransport
+from camlinkd.links.transports import threaded_serial
+from camlinkd.links.transports.threaded_serial import ThreadedTransport
 from tests.support.rig import until
 
 

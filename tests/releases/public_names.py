@@ -11,7 +11,7 @@ import camlinkd.grabbers
 import camlinkd_client
 from camlinkd import cli
 from camlinkd.app.config import Config
-from camlinkd.cameras.catalog import all_models
+from camlinkd.cameras.registry import all_models
 from camlinkd.hmi.modbus import tags
 
 ROOT = Path(__file__).parents[2]

@@ -5,11 +5,11 @@ from contextlib import ExitStack
 
 import pytest
 
+from camlinkd.access import audit
 from camlinkd.errors import NotFound, TooMany
-from camlinkd.runtime import audit
 from camlinkd.runtime.events import Events
 from camlinkd.runtime.jobs import Job, Jobs
-from camlinkd.runtime.viewer import Viewer
+from camlinkd.timeouts import Timeouts
 from tests.support.rig import ok, sim
 from tests.support.virtual_time import in_virtual_time, live_camera
 
@@ -26,22 +26,22 @@ async def test_64_clients_may_watch_a_camera(start):
     stream = (await start(cam=sim("BC040M"))).service.fleet["cam"].stream
     with ExitStack() as stack:
         for _ in range(64):
-            stack.enter_context(stream.watch(Viewer(queued=False)))
+            stack.enter_context(stream.sinks.watch())
         with pytest.raises(TooMany):
-            stack.enter_context(stream.watch(Viewer(queued=False)))
+            stack.enter_context(stream.sinks.watch())
     assert stream.status().viewers == 0
 
 
 async def test_audit_entries_that_cannot_wait_are_counted(start, monkeypatch):
     monkeypatch.setattr(audit, "_WAITING_LIMIT", 3)
     rig = await start()
-    rig.service.fleet.host.audit.record("set", {f"Feature{n}": (0, 1) for n in range(5)})
-    assert (len(ok(await rig.http.get("/v1/audit"))["entries"]), rig.service.fleet.host.audit.lost) == (3, 2)
+    rig.service.fleet.services.audit.record("set", {f"Feature{n}": (0, 1) for n in range(5)})
+    assert (len(ok(await rig.http.get("/v1/audit"))["entries"]), rig.service.fleet.services.audit.lost) == (3, 2)
 
 
 @in_virtual_time
 async def test_the_last_100_jobs_are_kept_and_all_that_run():
-    jobs, finish = Jobs(Events()), asyncio.Event()
+    jobs, finish = Jobs(Events(), Timeouts()), asyncio.Event()
     (running := Job(jobs, "long", None, lambda _: finish.wait())).announce()
     ended = []
     for _ in range(105):
@@ -57,7 +57,7 @@ async def test_the_last_100_jobs_are_kept_and_all_that_run():
 
 @in_virtual_time
 async def test_work_becomes_a_job_after_two_seconds():
-    jobs = Jobs(Events())
+    jobs = Jobs(Events(), Timeouts())
     quick, slow = (Job(jobs, "work", None, lambda _, seconds=each: asyncio.sleep(seconds)) for each in (1.9, 2.1))
     await slow.ended()
     assert (quick.listed, slow.listed) == (False, True)

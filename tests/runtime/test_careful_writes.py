@@ -3,7 +3,7 @@
 import pytest
 
 from camlinkd.errors import CameraOffline
-from camlinkd.runtime.viewer import Viewer
+from camlinkd.runtime import commands
 from tests.support.rig import sim, until
 from tests.support.virtual_time import in_virtual_time, live_camera
 
@@ -22,7 +22,7 @@ async def test_a_camera_that_was_swapped_a_moment_ago_gets_no_write():
 @in_virtual_time
 async def test_a_write_that_could_not_be_undone_comes_last():
     async with live_camera("FS-B2KU7CLU") as (camera, simulator):
-        await camera.write_register(FS_FFC_MODE, 2)
+        await commands.write_register(camera, FS_FFC_MODE, 2)
         simulator.writes.clear()
         await camera.change({"FFCMode": "Off", "Gain": 3, "FFCGainTarget": 100, "ChatteringFilter": 3})
         assert [write[0] for write in simulator.writes].index(FS_FFC_MODE) == len(simulator.writes) - 1
@@ -33,21 +33,21 @@ async def test_taking_a_change_back_leaves_what_others_have_changed_since():
     async with live_camera("BC040M") as (camera, simulator):
         change = await camera.change({"Gain": 6})
         await camera.change({"Gamma": 0.5})
-        await camera.take_back(change)
+        await camera.undo(change)
         assert (simulator.peek(BC_GAIN), simulator.peek(0x20409C)) == (0, 50)
 
 
 async def test_no_frame_gets_out_while_a_write_may_be_changing_its_shape(start):
     rig = await start(cam=sim("BC040M"))
-    camera, viewer = rig.service.fleet["cam"], Viewer(queued=True)
+    camera = rig.service.fleet["cam"]
 
     async def write(_):
-        camera.picture_changes(may_reshape=True)
-        with camera.stream.watch(viewer):
+        camera.tracker.picture_changes(may_reshape=True)
+        with camera.stream.sinks.watch(queued=True) as viewer:
             frames = camera.stream.status().frames
             await until(lambda: camera.stream.status().frames > frames + 3)
             return viewer.is_empty
 
-    assert await camera.connection.use(write)
-    with camera.stream.watch(viewer):
+    assert await camera.use(write)
+    with camera.stream.sinks.watch(queued=True) as viewer:
         await until(lambda: not viewer.is_empty)

@@ -4,13 +4,13 @@ import numpy as np
 import psutil
 import pytest
 
+from camlinkd.acquisition.frame import Rendition
+from camlinkd.acquisition.frame_memory import FrameMemory, default_limit
+from camlinkd.acquisition.system_memory import usable_memory
 from camlinkd.errors import Cancelled
 from camlinkd.grabbers import Capture
 from camlinkd.imaging.encode import MEDIA_TYPES, encode
 from camlinkd.imaging.view import View
-from camlinkd.runtime.frame import Rendition
-from camlinkd.runtime.frame_memory import FrameMemory, default_limit
-from camlinkd.runtime.machine import usable_memory
 from tests.support.rig import C, ok, sim, until
 
 MB = 1 << 20
@@ -62,7 +62,7 @@ async def test_a_frame_counts_as_the_whole_array_that_it_keeps_and_a_crop_keeps_
         return Capture(buffer[: capture.data.size], exposed_at=capture.exposed_at)
 
     rig = await start(cam=sim("BC040M"))
-    stream, memory = rig.service.fleet["cam"].stream, rig.service.fleet.host.frame_memory
+    stream, memory = rig.service.fleet["cam"].stream, rig.service.fleet.services.frame_memory
     grab = stream.grabber.grab
     monkeypatch.setattr(stream.grabber, "grab", grab_into_a_large_buffer)
     await rig.change(TriggerMode="On", TriggerSource="Software")

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from camlinkd.errors import CameraError, CameraOffline, WrongState
-from camlinkd.runtime import procedures
+from camlinkd.runtime import commands, procedures
 from camlinkd.simulator import create_camera
 from tests.support.rig import until
 from tests.support.virtual_time import adjust, in_virtual_time, live_camera
@@ -20,7 +20,7 @@ async def the_moment(condition):
 
 
 async def state(camera, wanted):
-    await until(lambda: camera.connection.state == wanted, 60)
+    await until(lambda: camera.state == wanted, 60)
 
 
 @in_virtual_time
@@ -39,7 +39,7 @@ async def test_a_number_that_we_gave_the_camera_is_still_ours():
     async with live_camera(FS, simulator=create_camera(FS, serial="7"), serial="7") as (camera, _):
         await camera.change({"DeviceUserID": 8})
         await asyncio.sleep(20)
-        assert camera.connection.state == "online"
+        assert camera.state == "online"
 
 
 @pytest.mark.parametrize("from_the_start", [False, True])
@@ -101,9 +101,9 @@ async def test_a_raw_write_does_not_hide_a_power_cut():
     async with live_camera("BC160M") as (camera, simulator):
         await camera.change({"Gain": 6})
         losses = []
-        camera.host.watchers.append(lambda _, lost: losses.append(lost))
+        camera.services.watchers.append(lambda _, lost: losses.append(lost))
         simulator.power_cycle()
-        await camera.write_register(0x20409C, 50)
+        await commands.write_register(camera, 0x20409C, 50)
         assert any(losses)
 
 

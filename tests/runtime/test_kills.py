@@ -10,19 +10,18 @@ from pathlib import Path
 
 import pytest
 
-from camlinkd.cameras.memory import Memory
-from camlinkd.cameras.probe import Hints
+from camlinkd.access.audit import AuditTrail
+from camlinkd.cameras.connector import Hints
+from camlinkd.cameras.stored_state import StoredState
 from camlinkd.errors import CamlinkError
 from camlinkd.fleet import backup
-from camlinkd.runtime import procedures
-from camlinkd.runtime.audit import AuditTrail
-from camlinkd.runtime.camera import Camera
+from camlinkd.runtime import commands, procedures
+from camlinkd.runtime.camera import Camera, CameraSpec
 from camlinkd.runtime.frame_check import check_frames
-from camlinkd.runtime.host import Host
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.memories import Memories
-from camlinkd.runtime.spec import CameraSpec
+from camlinkd.runtime.services import Services
 from camlinkd.runtime.status import camera_warnings
+from camlinkd.runtime.stored_states import StoredStates
 from camlinkd.simulator import SimGrabber, create_camera, open_pipe
 from tests.support.virtual_time import in_virtual_time
 
@@ -40,18 +39,18 @@ class Trail(AuditTrail):
         self.actions += [action] if moves else []
 
 
-class Machine(Memories):
+class Machine(StoredStates):
     """A PC with a disk and a camera, on which a service runs and dies."""
 
     def __init__(self, model, *, frames=False):
         super().__init__()
         self.simulator = create_camera(model, serial="7", wire_time=False)
         self.disk, self._frames = {}, frames
-        self._memory = self._fuse = None
+        self._stored = self._fuse = None
         self.died = asyncio.Event()
 
     def of(self, camera):
-        return self._memory
+        return self._stored
 
     def die_at(self, write, *, heard):
         """At that write from now, just before or just after the camera has it."""
@@ -60,13 +59,13 @@ class Machine(Memories):
     @asynccontextmanager
     async def service(self):
         self._fuse, self.died, self.trail = None, asyncio.Event(), Trail()
-        self._memory = Memory(self.disk, self._store)
+        self._stored = StoredState(self.disk, self._store)
         grabber = SimGrabber({"pace": False}, Path(), self.simulator) if self._frames else None
         spec = CameraSpec("cam", self._open, Hints(self.simulator.model), "7", grabber=grabber)
-        camera = Camera(spec, Host(self.trail, memories=self))
-        camera.connection.open()
+        camera = Camera(spec, Services(self.trail, stored_states=self))
+        camera.open()
         try:
-            await camera.connection.attempted()
+            await camera.attempted()
             yield camera
         finally:
             await camera.close(hurry=True)
@@ -137,12 +136,12 @@ async def each_death(model, first, act, *, frames=False, sides=(False, True)):
         for _ in range(100):
             async with machine.service() as camera:
                 # An FS camera may still be busy with the last command.
-                if camera.connection.usable:
+                if camera.usable:
                     yield machine, camera, before, after
                     break
             await asyncio.sleep(0.02)
         else:
-            pytest.fail(f"After write {write}: {camera.connection.reason}")
+            pytest.fail(f"After write {write}: {camera.reason}")
 
 
 WINDOW = {"Width": 320, "Height": 200, "OffsetX": 100, "OffsetY": 50}
@@ -175,7 +174,7 @@ async def test_a_change_is_whole_or_absent(model, first, change):
 @in_virtual_time
 async def test_a_camera_on_its_way_to_external_sync_is_not_left_without_video():
     def pulsing(camera):
-        camera.host.memories.simulator.bench.controls.cc1_hz = 1000
+        camera.services.stored_states.simulator.bench.controls.cc1_hz = 1000
         return asyncio.sleep(0)
 
     change = {"TriggerMode": "On", "Gain": 3}
@@ -233,7 +232,7 @@ async def test_overrides_are_put_back_and_the_rest_is_named(name):
             (warning,) = camera_warnings(camera)
             assert words in warning
         if name == "pixels" and machine.simulator.acted["ffc_set"]:
-            assert camera.connection.driver.flat_field.state().unsaved
+            assert camera.backend.flat_field.state().unsaved
         if name == "BC save" and not machine.simulator.acted["save"]:
             assert settings(camera)["UserSetDefault"] == before["UserSetDefault"]
         await finished(act(camera) if name != "bank load" else procedures.load_bank(camera, "5", discard=True))
@@ -280,7 +279,7 @@ async def test_the_remains_wait_for_that_same_camera():
     await interrupted_window(machine := Machine(BC))
     ours, machine.simulator = machine.simulator, create_camera(BC, serial="8")
     async with machine.service() as camera:
-        assert (camera.connection.state, list(machine.simulator.writes)) == ("mismatch", [])
+        assert (camera.state, list(machine.simulator.writes)) == ("mismatch", [])
     machine.simulator = ours
     async with machine.service() as camera:
         assert (settings(camera)["Width"], settings(camera)["AcquisitionActive"]) == (720, True)
@@ -301,5 +300,5 @@ async def test_a_table_whose_undo_fails_is_named_without_a_restart():
         with pytest.raises(CamlinkError):
             await finished(procedures.write_table(camera, "lut", RAMP))
         assert "failed part of the way. The lut table may be part written" in camera_warnings(camera)[0]
-        await camera.dismiss_warnings()
+        await commands.dismiss_warnings(camera)
         assert not camera_warnings(camera)

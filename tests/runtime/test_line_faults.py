@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import pytest
 
+from camlinkd.acquisition.triggers import Pulses
 from camlinkd.errors import CameraError, CameraOffline
-from camlinkd.runtime.triggers import Pulses
+from camlinkd.runtime import commands
 from camlinkd.simulator import create_camera
 from tests.support.rig import until
 from tests.support.virtual_time import EVERY_PROTOCOL, adjust, in_virtual_time, live_camera, now
@@ -49,7 +50,7 @@ def with_distinct_values(model):
 
 
 async def online(camera):
-    await until(lambda: camera.connection.state == "online")
+    await until(lambda: camera.state == "online")
 
 
 @every_protocol
@@ -63,7 +64,7 @@ async def test_no_caller_gets_another_registers_value(model, protocol, faults):
             while now() < busy_until:
                 for address, value in DISTINCT[model[:2]].items():
                     try:
-                        assert await camera.read_register(address) == value
+                        assert await commands.read_register(camera, address) == value
                         await asyncio.sleep(0.02 * (protocol == "gencp"))
                     except CameraError:
                         assert faults.get("late_seconds", 0) > 2, "A brief fault should not reach the caller."
@@ -80,7 +81,7 @@ async def test_a_change_ends_whole_wherever_the_fault_falls(model, protocol, fau
         original = {name: camera.settings.values[name] for name in request}
         before = {address: simulator.peek(address) for address in registers}
         # The identity check on the legacy protocol is a long run of like reads; its first few stand for it.
-        for after in [0, 1, *range(14, 34)] if camera.connection.driver.bus.protocol == "legacy" else range(22):
+        for after in [0, 1, *range(14, 34)] if camera.connector.bus.protocol == "legacy" else range(22):
             adjust(simulator, faults={"after": after, **faults})
             try:
                 await camera.change(request)
@@ -116,7 +117,7 @@ async def test_a_damaged_write_leaves_no_other_setting_changed(model, protocol):
     request, registers = CHANGES[model[:2]]
     gain, damaged = next(iter(registers)), 0
     async with live_camera(model, protocol) as (camera, simulator):
-        trace = camera.connection.trace
+        trace = camera.connector.trace
         for attempt in range(60):
             await camera.change({"Gain": 0})
             before, first = dict(camera.settings.state), trace.exchanges
@@ -159,7 +160,7 @@ async def test_a_babbling_camera_is_offline_and_no_noise_is_taken_for_a_value(mo
     async with live_camera(model, protocol) as (camera, simulator):
         adjust(simulator, faults={"babble": True})
         await asyncio.sleep(15)
-        assert camera.connection.state == "offline" or protocol == "gencp"
+        assert camera.state == "offline" or protocol == "gencp"
         adjust(simulator, faults={"babble": False})
         await online(camera)
         assert camera.settings.revision == 1
@@ -198,7 +199,7 @@ async def test_a_cable_pulled_in_mid_change_is_owned_up_to_and_the_output_is_res
             await asyncio.sleep(0.0001)
         adjust(simulator, cable=False)
         pulled_at = now()
-        await until(lambda: camera.connection.state == "offline")
+        await until(lambda: camera.state == "offline")
         assert now() - pulled_at < 5
         with pytest.raises(CameraError) as error:
             await change
@@ -217,14 +218,14 @@ async def test_a_pulled_cable_is_offline_within_five_seconds_and_comes_back(mode
             await asyncio.sleep(phase)
             adjust(simulator, cable=False)
             pulled_at = now()
-            await until(lambda: camera.connection.state == "offline")
+            await until(lambda: camera.state == "offline")
             assert now() - pulled_at < 5
-            asked_at, exchanges = now(), camera.connection.trace.exchanges
+            asked_at, exchanges = now(), camera.connector.trace.exchanges
             with pytest.raises(CameraOffline, match="cable"):
                 await camera.change({"Gain": 1})
             assert (now(), camera.stale) == (asked_at, True)
             await asyncio.sleep(60)
-            assert camera.connection.trace.exchanges - exchanges < 80
+            assert camera.connector.trace.exchanges - exchanges < 80
             adjust(simulator, cable=True)
             await online(camera)
         assert not simulator.writes
@@ -253,4 +254,4 @@ async def test_a_camera_left_at_a_fixed_baud_rate_is_found():
         simulator = create_camera("BC160M")
         simulator.poke(0x10004, code)
         async with live_camera("BC160M", simulator=simulator) as (camera, _):
-            assert (camera.connection.driver.bus.baud, list(simulator.writes)) == (baud, [])
+            assert (camera.connector.bus.baud, list(simulator.writes)) == (baud, [])

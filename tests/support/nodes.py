@@ -43,11 +43,13 @@ async def _has_taken_up_all(sharing):
 
 
 @asynccontextmanager
-async def serve_through_another(broker, cameras, folder, *, server=None, wait=True, tables=None):
+async def serve_through_another(broker, cameras, folder, *, server=None, wait=True, tables=None, timeouts=None):
     """The rig's simulators and objects are the owner's, and its URL is the other node's."""
     async with (
-        node(broker, folder, "other", {}, server=server) as other,
-        node(broker, folder, "owner", cameras, home=folder, server=server, wait=wait, tables=tables) as owner,
+        node(broker, folder, "other", {}, server=server, timeouts=timeouts) as other,
+        node(
+            broker, folder, "owner", cameras, home=folder, server=server, wait=wait, tables=tables, timeouts=timeouts
+        ) as owner,
     ):
         await together(other, owner)
         yield Rig(replace(owner.service, url=other.service.url), other.http)

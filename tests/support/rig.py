@@ -106,6 +106,11 @@ class Rig:
     """None for a service in another process."""
     http: httpx.AsyncClient
 
+    @property
+    def timeouts(self):
+        """Those that the service was handed. A change takes effect at once."""
+        return self.service.fleet.services.timeouts
+
     def simulator(self, camera="cam"):
         return self.service.cameras.assemblies[camera].simulator
 
@@ -155,12 +160,12 @@ class Rig:
 
 
 @asynccontextmanager
-async def serve(cameras, folder, *, server=None, wait=True, tables=None):
+async def serve(cameras, folder, *, server=None, wait=True, tables=None, timeouts=None):
     config = Config.model_validate(
         {"server": {"port": 0, "data_dir": "data", **(server or {})}, "cameras": cameras, **(tables or {})}
     )
     async with (
-        running(ConfigFile(config, folder / "camlinkd.toml")) as service,
+        running(ConfigFile(config, folder / "camlinkd.toml"), timeouts) as service,
         httpx.AsyncClient(base_url=service.url, verify=False, trust_env=False, timeout=60) as http,
     ):
         if wait:

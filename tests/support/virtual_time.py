@@ -5,10 +5,9 @@ import functools
 import selectors
 from contextlib import asynccontextmanager
 
-from camlinkd.cameras.probe import Hints
-from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.host import Host
-from camlinkd.runtime.spec import CameraSpec
+from camlinkd.cameras.connector import Hints
+from camlinkd.runtime.camera import Camera, CameraSpec
+from camlinkd.runtime.services import Services
 from camlinkd.simulator import ControlsChange, create_camera, open_pipe
 
 # A model of each family, over each protocol that it speaks.
@@ -62,11 +61,11 @@ async def live_camera(model, protocol=None, *, simulator=None, serial=None, stat
     """Yields the service's camera, and the simulator at the other end of its link."""
     simulator = simulator or create_camera(model)
     spec = CameraSpec("cam", functools.partial(open_pipe, simulator), Hints(model, protocol), serial)
-    camera = Camera(spec, Host())
-    camera.connection.open()
+    camera = Camera(spec, Services())
+    camera.open()
     try:
-        await camera.connection.attempted()
-        assert camera.connection.state == state, camera.connection.reason
+        await camera.attempted()
+        assert camera.state == state, camera.reason
         yield camera, simulator
     finally:
         await camera.close()

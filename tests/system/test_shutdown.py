@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, suppress
 import httpx
 import psutil
 
-from camlinkd.runtime import frame
+from camlinkd.acquisition import frame
 from camlinkd.simulator import create_camera, serve_pty
 from tests.support.clients import open_stalled_socket
 from tests.support.command import CAMLINKD, started

@@ -14,8 +14,8 @@ import pytest
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
-from camlinkd.links import clser
-from camlinkd.links.bus import PATIENCE_SECONDS
+from camlinkd.links.buses.base import PATIENCE_SECONDS
+from camlinkd.links.transports import clser
 from camlinkd.simulator import create_camera, serve_pty
 from tests.links.adapters import Library
 from tests.support.command import system_tool

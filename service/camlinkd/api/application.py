@@ -79,5 +79,5 @@ def create_application(door: Door, more_routers: Iterable[APIRouter] = ()) -> Fa
 
 
 def attach(app: FastAPI, plant: Plant) -> None:
-    app.state.plant, app.state.fleet, app.state.relays = plant, plant.fleet, Relays(plant.fleet.host.frame_memory)
+    app.state.plant, app.state.fleet, app.state.relays = plant, plant.fleet, Relays(plant.fleet.services.frame_memory)
     plant.serve_request = partial(serve_forwarded, app)

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import BaseModel, Field, model_validator
 
+from camlinkd.access.audit import current_actor
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import Problem, as_problem
 from camlinkd.api.routing import StrictBody, ThePlant, new_router
@@ -14,7 +15,6 @@ from camlinkd.cluster.plant import Plant, question
 from camlinkd.fleet.apply import Order, Outcome
 from camlinkd.fleet.backup import AnyValue
 from camlinkd.fleet.drift import Deviation
-from camlinkd.runtime.audit import current_actor
 from camlinkd.store.audit import Scalar
 
 router = new_router("Fleet", "/v1/fleet")
@@ -82,7 +82,7 @@ async def apply(plant: ThePlant, body: Apply, prefer: Prefer = None) -> object:
     order = Order(features=body.features or {}, **body.model_dump(exclude={"select", "features"}))
     if order.profile is not None:
         await plant.fleet.profiles.sharing.catch_up()
-    with plant.fleet.host.audit.checking("apply", order.asked, dry_run=order.dry_run):
+    with plant.fleet.services.audit.checking("apply", order.asked, dry_run=order.dry_run):
         if order.save_to_set is not None:
             current_actor().require("admin", "save_to_set")
         job = start_apply(plant, body.select.selection(), order, _report)

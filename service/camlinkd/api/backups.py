@@ -6,11 +6,13 @@ from typing import Annotated, Literal
 from fastapi import Path, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from camlinkd.access.audit import current_actor
 from camlinkd.api.features import Changed, Discard, DryRun, IfMatch, expected_revision, make_change, tag
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import parse_body
 from camlinkd.api.routing import CAMERA, TheCamera, ThePlant, Unreachable, body_schema, new_router
 from camlinkd.cameras.fitting import from_file
+from camlinkd.cameras.settings import Settings
 from camlinkd.cluster import backups
 from camlinkd.errors import InvalidRequest, InvalidValue
 from camlinkd.fleet import backup
@@ -19,9 +21,7 @@ from camlinkd.fleet.pfs_import import interpret
 from camlinkd.fleet.settings_import import Import, LeftOut, Source
 from camlinkd.formats.pfs import read_pfs, write_pfs
 from camlinkd.formats.strict_json import lines_of_keys, looks_like_json, parse_json
-from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.procedures import TableWritten
-from camlinkd.runtime.settings import Settings
 from camlinkd.store import backups as stored
 from camlinkd.store.backups import StoredBackup
 
@@ -54,8 +54,8 @@ class BackupList(BaseModel):
 @router.get(f"{CAMERA}/settings", response_model=SettingsFile, responses={200: {"content": {"text/plain": {}}}})
 async def get_settings(camera: TheCamera, response: Response, wanted: Format = None) -> SettingsFile | Response:
     """Every writable setting, read from the camera: as JSON, or as a GenApi persistence file."""
-    camera.connection.require()
-    await camera.await_no_job()
+    camera.require_backend()
+    await camera.operations.wait_for_job()
     settings = await camera.read(fresh=not camera.stale)
     file = backup.settings_file(settings)
     if wanted != "pfs":
@@ -81,7 +81,7 @@ async def restore_settings(
     A .pfs file with a look-up table is answered when that is written, however long it takes.
     """
     data = await request.body()
-    with camera.host.audit.checking("restore_settings", {"file": None}, camera=camera.id, dry_run=dry_run):
+    with camera.services.audit.checking("restore_settings", {"file": None}, camera=camera.id, dry_run=dry_run):
         found = await asyncio.to_thread(_read_settings, data, given, camera.settings, partial)
     if found.tables and not dry_run:
         change = await backup.import_with_tables(camera, found, revision=expected_revision(if_match), discard=discard)
@@ -166,7 +166,7 @@ async def restore_backup(
         raise InvalidRequest("Send a backup's file as the body, or name a stored one with ?backup=NUMBER.")
     if number:
         data = (await backups.text(plant, number)).encode()
-    with camera.host.audit.checking("restore_backup", {"file": None}, camera=camera.id):
+    with camera.services.audit.checking("restore_backup", {"file": None}, camera=camera.id):
         file = await asyncio.to_thread(lambda: parse_body(BackupFile, parse_json(data)))
         job = await backup.start_restore(camera, file, discard=discard)
     return await result_or_job(job, prefer)

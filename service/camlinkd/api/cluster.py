@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field
 
 from camlinkd.api.routing import ThePlant, new_router
-from camlinkd.cameras.feature import quoted
+from camlinkd.cameras.model.feature import quoted
 from camlinkd.cluster.audit import read_page
 from camlinkd.cluster.directory import Node
 from camlinkd.cluster.merging import CLASH
@@ -53,7 +53,7 @@ async def forget_node(plant: ThePlant, name: str) -> None:
         raise WrongState(f"Node {name} is running. Stop it first.")
     plant.presence.forget(name)
     plant.presence.tell(forget=name)
-    plant.fleet.host.audit.record("forget_node", {name: (None, None)})
+    plant.fleet.services.audit.record("forget_node", {name: (None, None)})
 
 
 def _shown(plant: Plant, node: Node) -> NodeStatus:

@@ -12,10 +12,10 @@ from pydantic import BaseModel, Field, ValidationError
 
 from camlinkd.api.problems import invalid
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, new_router
-from camlinkd.cameras.description import Description
+from camlinkd.cameras.model.description import Description
+from camlinkd.cameras.settings import Change, Settings, Values
 from camlinkd.fleet.backup import AnyValue
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.settings import Change, Settings, Values
 
 router = new_router("Features", f"{CAMERA}/features")
 
@@ -127,7 +127,7 @@ async def make_change(
 ) -> Change:
     revision = expected_revision(if_match)
     if dry_run:
-        with camera.host.audit.checking("set", values, camera=camera.id, dry_run=True):
+        with camera.services.audit.checking("set", values, camera=camera.id, dry_run=True):
             change = camera.preview(values, revision=revision, discard=discard)
     else:
         change = await camera.change(values, revision=revision, discard=discard)

@@ -9,7 +9,7 @@ from camlinkd.api.features import Discard
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, new_router
 from camlinkd.api.versions import IfVersion, set_etag
-from camlinkd.cameras.procedures import FFC_BANKS, Bank, Calibration, FlatFieldState
+from camlinkd.cameras.capabilities import FFC_BANKS, Bank, Calibration, FlatFieldState
 from camlinkd.errors import InvalidRequest
 from camlinkd.runtime import procedures
 from camlinkd.runtime.procedures import Done, TableWritten
@@ -72,7 +72,7 @@ async def calibrate_flat(
 @router.get("/banks")
 async def list_banks(camera: TheCamera, response: Response) -> BankList:
     set_etag(response, camera.versions.current.get(FFC_BANKS))
-    return BankList(banks=procedures.flat_field(camera.connection.require()).banks())
+    return BankList(banks=camera.require_backend().require_flat_field().banks())
 
 
 @router.post("/banks/{bank}/save", **or_job(Done))
@@ -102,7 +102,7 @@ async def edit_ffc_table(
     camera: TheCamera, response: Response, expected: IfVersion, body: Edits, prefer: Prefer = None
 ) -> TableWritten | Response:
     """Set single pixels, as in `{"gain": {"1021": 3100}}`, or all of them, as in `{"offset": 0}`."""
-    pixels = procedures.table(camera.connection.require(), "ffc").shape.most
+    pixels = camera.require_backend().require_table("ffc").shape.most
     coefficients = {
         part: dict.fromkeys(range(pixels), edit) if isinstance(edit, int) else {int(at): v for at, v in edit.items()}
         for part, edit in (("gain", body.gain), ("offset", body.offset))

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from camlinkd.access.audit import Actor, acting_as
 from camlinkd.api import limits
 from camlinkd.api.problems import problem
 from camlinkd.api.roles import is_public
@@ -16,7 +17,6 @@ from camlinkd.cluster.direct import TICKET_HEADER, redeem
 from camlinkd.errors import CamlinkError, Forbidden, TooMany
 from camlinkd.links.descriptors import shortage
 from camlinkd.links.listening import is_loopback
-from camlinkd.runtime.audit import Actor, acting_as
 
 FORWARDED = "camlinkd.forwarded"
 """In the scope of a request that another node has let in. No client can put a key there."""

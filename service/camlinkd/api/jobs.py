@@ -12,7 +12,7 @@ from camlinkd.api.problems import Problem, as_problem
 from camlinkd.api.routing import TheFleet, ThePlant, Unreachable, new_router
 from camlinkd.api.versions import set_etag
 from camlinkd.cluster.plant import Plant, question
-from camlinkd.runtime.jobs import QUICK_SECONDS, Job, JobState
+from camlinkd.runtime.jobs import Job, JobState
 
 router = new_router("Jobs", "/v1/jobs")
 
@@ -76,20 +76,20 @@ async def list_jobs(plant: ThePlant) -> JobList:
 
 @question("jobs")
 async def _jobs(plant: Plant, _: None) -> list[JobReport]:
-    return [_report(job).model_copy(update={"result": None}) for job in plant.fleet.host.jobs.all()]
+    return [_report(job).model_copy(update={"result": None}) for job in plant.fleet.services.jobs.all()]
 
 
 @router.get("/{id}")
 async def get_job(fleet: TheFleet, id: str) -> JobReport:  # noqa: A002
-    return _report(fleet.host.jobs[id])
+    return _report(fleet.services.jobs[id])
 
 
 @router.delete("/{id}")
 async def cancel_job(fleet: TheFleet, id: str) -> JobReport:  # noqa: A002
     """The job stays `running` until it has put the camera back in order. One that has ended is left as it is."""
-    job = fleet.host.jobs[id]
+    job = fleet.services.jobs[id]
     job.cancel()
-    await job.ended(QUICK_SECONDS)
+    await job.ended(fleet.services.timeouts.quick_job)
     return _report(job)
 
 

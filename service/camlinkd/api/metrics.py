@@ -10,13 +10,13 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from camlinkd.acquisition.stream_state import StreamState
 from camlinkd.api.routing import ThePlant, new_router
 from camlinkd.cluster.plant import Plant
 from camlinkd.cluster.relay import Relays
 from camlinkd.runtime.connection import CameraState
-from camlinkd.runtime.host import Host
+from camlinkd.runtime.services import Services
 from camlinkd.runtime.status import CameraStatus
-from camlinkd.runtime.stream import StreamState
 
 router = new_router("Health")
 
@@ -75,11 +75,11 @@ class _Snapshot(Collector):
 
     def __init__(self, plant: Plant, relays: Relays) -> None:
         fleet = plant.fleet
-        self._of_service = [*_memory_metrics(fleet.host), *_cluster_metrics(plant, relays)]
+        self._of_service = [*_memory_metrics(fleet.services), *_cluster_metrics(plant, relays)]
         self._cameras = [fleet.status(camera) for camera in fleet]
-        self._jobs = Counter(fleet.host.jobs.ended_counts)
-        self._running = sum(job.running for job in fleet.host.jobs.all())
-        self._store_ok, self._audit_lost = fleet.database.trouble is None, fleet.host.audit.lost
+        self._jobs = Counter(fleet.services.jobs.ended_counts)
+        self._running = sum(job.running for job in fleet.services.jobs.all())
+        self._store_ok, self._audit_lost = fleet.database.trouble is None, fleet.services.audit.lost
 
     def collect(self) -> Iterator[Metric]:
         for table, kind in ((_COUNTERS, CounterMetricFamily), (_GAUGES, GaugeMetricFamily)):
@@ -101,7 +101,7 @@ class _Snapshot(Collector):
         yield from self._of_service
 
 
-def _memory_metrics(host: Host) -> Iterator[Metric]:
+def _memory_metrics(host: Services) -> Iterator[Metric]:
     memory, encoders = host.frame_memory, host.encoders
     for name, about, value in (
         ("frame_memory_bytes", "Held by frames, renditions and encodings.", memory.used),

@@ -12,18 +12,18 @@ from fastapi import Query, Response
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
+from camlinkd.access.audit import current_actor
+from camlinkd.access.tokens import Access
+from camlinkd.acquisition.encoders import FrameDropped
+from camlinkd.acquisition.frame import Frame, Rendition
+from camlinkd.acquisition.frame_memory import FrameMemory
+from camlinkd.acquisition.sinks.viewer import Viewer
 from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
 from camlinkd.api.sending import memory_of
 from camlinkd.errors import CameraOffline, CamlinkError
-from camlinkd.fleet.access import Access
 from camlinkd.imaging.notice import Notice, draw_notice, notice_size
 from camlinkd.imaging.view import View
-from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.encoders import FrameDropped
-from camlinkd.runtime.frame import Frame, Rendition
-from camlinkd.runtime.frame_memory import FrameMemory
-from camlinkd.runtime.viewer import Viewer
 
 router = new_router("Frames", CAMERA)
 
@@ -70,45 +70,44 @@ async def stream_mjpeg(
     A part is sent again when no other follows it soon, because a browser shows it only then.
     """
     rendition = Rendition("jpeg", View(None, max_width), quality)
-    return _MotionJpeg(camera, fleet.access, Viewer(queued=False, max_fps=max_fps), rendition, cards=cards)
+    return _MotionJpeg(camera, fleet.access, max_fps, rendition, cards=cards)
 
 
 class _MotionJpeg(Response):
     def __init__(
-        self, camera: Camera, access: Access, viewer: Viewer[Frame], rendition: Rendition, *, cards: bool
+        self, camera: Camera, access: Access, max_fps: float | None, rendition: Rendition, *, cards: bool
     ) -> None:
         super().__init__()
         self._camera = camera
         self._stream = camera.require_stream()
         self._access = access
-        self._viewer = viewer
+        self._max_fps = max_fps
         self._rendition = rendition
         self._cards = cards
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        camera, play = self._camera, partial(self._play, memory_of(scope))
-        with self._stream.watch(self._viewer):
+        with self._stream.sinks.watch(max_fps=self._max_fps) as viewer:
+            camera, play = self._camera, partial(self._play, viewer, memory_of(scope))
             await send_parts(
                 receive, send, self._access, camera.id, self._notice_size, play, camera.closed, cards=self._cards
             )
 
-    async def _play(self, memory: FrameMemory, show: Show) -> None:
+    async def _play(self, viewer: Viewer[Frame], memory: FrameMemory, show: Show) -> None:
         if self._stream.latest and not _trouble(self._camera):
-            self._viewer.offer(self._stream.latest)
+            viewer.offer(self._stream.latest)
         # Only parts are kept, and not their frames, which may be far larger.
         newest: memoryview | None = None
         shown: memoryview | Notice | None = None
         part: bytes | memoryview = b""
         repeat_at = time.monotonic() + _LOOK_SECONDS
         while True:
-            arrived = await self._next_part(memory, min(repeat_at - time.monotonic(), _LOOK_SECONDS))
+            arrived = await self._next_part(viewer, memory, min(repeat_at - time.monotonic(), _LOOK_SECONDS))
             trouble = _trouble(self._camera)
             # A frame from before the trouble must not pass for the line after it.
             newest = arrived or (None if trouble else newest)
             picture = trouble or newest or _waiting(self._camera)
             if picture != shown if isinstance(picture, Notice) else picture is not shown:
-                free_running = self._stream.history.timing.frame_rate
-                followed = isinstance(shown, memoryview) and picture is newest and free_running
+                followed = isinstance(shown, memoryview) and picture is newest and self._stream.health.runs_freely
                 shown = picture
                 part = await notice_part(picture, self._notice_size()) if isinstance(picture, Notice) else picture
                 pause = _FREE_RUNNING_REPEAT_SECONDS if followed else _REPEAT_SECONDS
@@ -119,11 +118,11 @@ class _MotionJpeg(Response):
             await show(part)
             repeat_at = time.monotonic() + pause
 
-    async def _next_part(self, memory: FrameMemory, seconds: float) -> memoryview | None:
+    async def _next_part(self, viewer: Viewer[Frame], memory: FrameMemory, seconds: float) -> memoryview | None:
         """That of the next frame, if one comes within `seconds`."""
         with suppress(TimeoutError, FrameDropped):
             async with asyncio.timeout(seconds):
-                frame = await self._viewer.next()
+                frame = await viewer.next()
             _, jpeg = await frame.message(self._rendition)
             return memory.adopt(_part(jpeg, f"X-Frame-Seq: {frame.seq}\r\nX-Frame-Timestamp-Ns: {frame.timestamp_ns}"))
         return None
@@ -197,26 +196,16 @@ def _part(jpeg: bytes | memoryview, label: str) -> bytes:
 
 def _trouble(camera: Camera) -> Notice | None:
     """Why the newest frame is not current. Frames that still flow are shown, even if control has been lost."""
-    connection, stream = camera.connection, camera.require_stream()
-    status = stream.status()
-    if status.state == "streaming" and (stream.current or not stream.latest):
-        return None
-    if not connection.usable:
-        return Notice(camera.id, f"Camera {connection.state}", connection.reason or "")
-    match status.state:
-        case "failed" | "no_frames":
-            return Notice(camera.id, "No frames", status.reason or "")
-        case "stopped" if stream.wanted:
-            return Notice(camera.id, "No frames", "The camera does not tell the size of its picture.")
-        case "stopped":
-            return Notice(camera.id, "Acquisition stopped", "The picture returns when it is started.")
-        case "streaming":
-            return Notice(camera.id, "No frames", "The camera is not sending the scene at present.")
-        case "waiting_for_trigger":
-            return Notice(camera.id, "No frames", outage) if (outage := stream.outage) else None
+    stream = camera.require_stream()
+    state, problem, _ = stream.health.condition
+    if (problem or state != "streaming") and not camera.usable:
+        return Notice(camera.id, f"Camera {camera.state}", camera.reason or "")
+    if state == "stopped" and not stream.enabled:
+        return Notice(camera.id, "Acquisition stopped", "The picture returns when it is started.")
+    problem = "The camera does not tell the size of its picture." if state == "stopped" else stream.outage or problem
+    return Notice(camera.id, "No frames", problem) if problem else None
 
 
 def _waiting(camera: Camera) -> Notice:
-    free_running = camera.require_stream().history.timing.frame_rate
-    headline = "Waiting for a frame" if free_running else "Waiting for a trigger"
-    return Notice(camera.id, headline, camera.connection.reason or "")
+    headline = "Waiting for a frame" if camera.require_stream().health.runs_freely else "Waiting for a trigger"
+    return Notice(camera.id, headline, camera.reason or "")

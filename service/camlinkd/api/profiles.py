@@ -6,8 +6,8 @@ from fastapi import Depends, Header, Query, Response
 from pydantic import BaseModel, Field, WithJsonSchema
 
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, TheFleet, ThePlant, new_router
-from camlinkd.cameras.feature import quoted
 from camlinkd.cameras.fitting import settings_of
+from camlinkd.cameras.model.feature import quoted
 from camlinkd.cluster.plant import Plant, question
 from camlinkd.errors import InvalidRequest, NotFound, ReadOnly
 from camlinkd.fleet.backup import AnyValue, Versioned
@@ -106,10 +106,10 @@ async def capture_profile(
 @question("capture")
 async def _captured(plant: Plant, body: Capture) -> Content:
     camera = plant.fleet[body.camera]
-    camera.connection.require()
-    await camera.await_no_job()
+    camera.require_backend()
+    await camera.operations.wait_for_job()
     settings = await camera.read(fresh=not camera.stale)
-    values = settings_of(settings.model, settings.state)
+    values = settings_of(settings)
     chosen = list(values) if body.features is None else body.features
     for feature in chosen:
         if settings.model.feature(feature).identity:

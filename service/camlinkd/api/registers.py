@@ -7,8 +7,9 @@ from fastapi import Path, Query
 from pydantic import BaseModel, Field
 
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, new_router
-from camlinkd.cameras.registers import Access
+from camlinkd.cameras.model.registers import RegisterAccess
 from camlinkd.errors import InvalidRequest
+from camlinkd.runtime import commands
 
 router = new_router("Registers", f"{CAMERA}/registers")
 
@@ -21,7 +22,7 @@ Space = Annotated[str, Query(description="`legacy` on BC, `eeprom` on FS. Empty 
 class DocumentedRegister(BaseModel):
     address: str
     name: str
-    access: Access
+    access: RegisterAccess
     count: int = Field(description="The length of a text or a table.")
     description: str
 
@@ -55,14 +56,14 @@ async def list_registers(camera: TheCamera, space: Space = "") -> RegisterMap:
 @router.get("/{address}")
 async def read_register(camera: TheCamera, address: Address, space: Space = "") -> RegisterValue:
     number = _number(address)
-    return RegisterValue(address=_hex(number), value=await camera.read_register(number, space))
+    return RegisterValue(address=_hex(number), value=await commands.read_register(camera, number, space))
 
 
 @router.put("/{address}")
 async def write_register(camera: TheCamera, address: Address, body: NewWord, space: Space = "") -> RegisterValue:
     """Sent once, unchecked: the camera is the judge. All features are read again afterwards."""
     number = _number(address)
-    return RegisterValue(address=_hex(number), value=await camera.write_register(number, body.value, space))
+    return RegisterValue(address=_hex(number), value=await commands.write_register(camera, number, body.value, space))
 
 
 def _number(address: str) -> int:

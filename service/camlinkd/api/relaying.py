@@ -14,6 +14,8 @@ from starlette.routing import Match
 from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.websockets import WebSocket
 
+from camlinkd.acquisition.frame import Message
+from camlinkd.acquisition.sinks.viewer import Viewer
 from camlinkd.api import mjpeg, snapshots
 from camlinkd.api.problems import invalid, problem
 from camlinkd.api.sending import memory_of, while_connected
@@ -25,8 +27,6 @@ from camlinkd.cluster.relay import Feed, Relays
 from camlinkd.cluster.upstream import fetch_picture
 from camlinkd.errors import CameraOffline, CamlinkError, WrongState
 from camlinkd.imaging.notice import Notice, notice_size
-from camlinkd.runtime.frame import Message
-from camlinkd.runtime.viewer import Viewer
 
 _RETRY_SECONDS = 1
 _REPEAT_SECONDS = 0.7

@@ -11,13 +11,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from starlette.requests import HTTPConnection, Request
 from starlette.responses import Response
 
+from camlinkd.access.audit import current_actor
 from camlinkd.api.roles import role_for
 from camlinkd.cluster.plant import Plant
 from camlinkd.errors import InvalidRequest
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.formats.strict_json import parse_json
 from camlinkd.formats.text import decode_text
-from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.camera import Camera
 
 CAMERA = "/v1/cameras/{id}"
@@ -61,7 +61,7 @@ class _Route(APIRoute):
             return handle
 
         async def handle_strictly(request: Request) -> Response:
-            audit = request.app.state.fleet.host.audit
+            audit = request.app.state.fleet.services.audit
             try:
                 camera = request.path_params["id"] if self.path.startswith(CAMERA) else None
                 with audit.checking(self.name, {f"{request.method} {request.scope['path']}": None}, camera=camera):

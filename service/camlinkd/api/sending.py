@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from camlinkd.acquisition.frame_memory import FrameMemory
 from camlinkd.errors import Cancelled
-from camlinkd.runtime.frame_memory import FrameMemory
 
 T = TypeVar("T")
 
@@ -18,7 +18,7 @@ PIECE_BYTES = 256 << 10
 
 
 def memory_of(scope: Scope) -> FrameMemory:
-    memory: FrameMemory = scope["app"].state.fleet.host.frame_memory
+    memory: FrameMemory = scope["app"].state.fleet.services.frame_memory
     return memory
 
 

@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 from starlette.requests import HTTPConnection
 from starlette.types import Scope
 
+from camlinkd.access.audit import Actor, acting_as, current_actor
+from camlinkd.access.tokens import Access
 from camlinkd.api.routing import TheFleet, new_router
 from camlinkd.errors import Forbidden
-from camlinkd.fleet.access import Access
-from camlinkd.runtime.audit import Actor, acting_as, current_actor
 from camlinkd.store.tokens import Role
 
 router = new_router("Access", "/v1/session")
@@ -34,7 +34,7 @@ async def identify(access: Access, scope: Scope, headers: dict[bytes, bytes]) ->
         await access.look_again()
     actor = access.identify(secret, "http", (scope.get("client") or [None])[0])
     if in_query and actor.token and actor.role != "viewer":
-        with acting_as(actor), scope["app"].state.fleet.host.audit.checking("token_in_url", {scope["path"]: None}):
+        with acting_as(actor), scope["app"].state.fleet.services.audit.checking("token_in_url", {scope["path"]: None}):
             raise Forbidden("Only a viewer's token may go in a URL, where it is easily seen. Use the header.")
     return actor
 

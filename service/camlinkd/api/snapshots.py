@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
+from camlinkd.acquisition.encoders import FrameDropped
+from camlinkd.acquisition.frame import Frame
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
 from camlinkd.api.sending import while_connected
 from camlinkd.imaging.encode import MEDIA_TYPES, ImageFormat
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.encoders import FrameDropped
-from camlinkd.runtime.frame import Frame
 
 router = new_router("Frames", CAMERA)
 

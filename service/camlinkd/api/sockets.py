@@ -9,16 +9,15 @@ from typing import Annotated, Literal
 
 from fastapi import Query, WebSocket, WebSocketDisconnect
 
+from camlinkd.access.audit import current_actor
+from camlinkd.acquisition.encoders import FrameDropped
+from camlinkd.acquisition.frame import Message, Rendition
 from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, ThePlant, new_router
 from camlinkd.api.sending import memory_of
 from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.imaging.view import View
-from camlinkd.runtime.audit import current_actor
-from camlinkd.runtime.encoders import FrameDropped
 from camlinkd.runtime.events import Event
-from camlinkd.runtime.frame import Frame, Message, Rendition
-from camlinkd.runtime.viewer import Viewer
 
 router = new_router("Frames")
 
@@ -45,7 +44,6 @@ async def stream_frames(
     last: bool = False,
 ) -> None:
     rendition = Rendition(encoding, View(_rectangle(roi) if roi else None, max_width), quality)
-    viewer = Viewer[Frame](queued=mode == "all", max_fps=max_fps)
 
     async def next_message() -> Message:
         while True:
@@ -59,7 +57,7 @@ async def stream_frames(
         raise CameraOffline("The camera was removed or set up afresh. Connect again.")
 
     stream = camera.require_stream()
-    with stream.watch(viewer):
+    with stream.sinks.watch(queued=mode == "all", max_fps=max_fps) as viewer:
         if last and (frame := stream.current):
             viewer.offer(frame)
         await send_frames(socket, fleet, window, next_message, end_with_camera)

@@ -11,7 +11,8 @@ from camlinkd.api.routing import CAMERA, TheCamera, body_schema, new_router
 from camlinkd.api.table_bodies import BODIES, TableBody
 from camlinkd.api.versions import IfVersion, set_etag
 from camlinkd.formats.strict_json import looks_like_json, parse_json
-from camlinkd.formats.tables import Row, Shape, read_csv, write_csv
+from camlinkd.formats.table_csv import read_csv, write_csv
+from camlinkd.formats.tables import Row, Shape
 from camlinkd.runtime import procedures
 from camlinkd.runtime.procedures import TableWritten
 
@@ -27,7 +28,7 @@ def _add_routes(name: str, path: str) -> None:
     async def read(
         camera: TheCamera, request: Request, response: Response, wanted: Format = None, prefer: Prefer = None
     ) -> object:
-        shape = procedures.table(camera.connection.require(), name).shape
+        shape = camera.require_backend().require_table(name).shape
         job = await procedures.read_table(camera, name, body.from_rows)
         if wanted == "csv" or (wanted is None and request.headers.get("accept", "").startswith("text/csv")):
             # A file is worth waiting for: a download cannot follow a job.
@@ -46,7 +47,7 @@ def _add_routes(name: str, path: str) -> None:
         given: Format = None,
         prefer: Prefer = None,
     ) -> object:
-        shape = procedures.table(camera.connection.require(), name).shape
+        shape = camera.require_backend().require_table(name).shape
         rows = await asyncio.to_thread(_parse, await request.body(), given, body, shape)
         return await result_or_job(
             await procedures.write_table(camera, name, rows, expected=expected), prefer, response

@@ -3,8 +3,8 @@
 from pydantic import BaseModel, Field
 
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
-from camlinkd.cameras.model import Model
-from camlinkd.links.trace import Exchange, Outcome
+from camlinkd.cameras.model.definition import Model
+from camlinkd.links.trace import Exchange, ExchangeOutcome
 from camlinkd.runtime.status import LinkStatus, link_status
 
 router = new_router("Registers", CAMERA)
@@ -17,7 +17,7 @@ class TracedExchange(BaseModel):
     timestamp_ns: int
     protocol: str
     words: str
-    outcome: Outcome
+    outcome: ExchangeOutcome
     milliseconds: float
     sent: str = Field(description="The bytes, in hexadecimal.")
     received: str
@@ -35,7 +35,7 @@ async def get_trace(camera: TheCamera, background: bool = True) -> LinkTrace:
 
     With `background=false` it leaves out the service's own reads that went well, and so reaches much further back.
     """
-    model, trace = camera.known.model if camera.known else None, camera.connection.trace
+    model, trace = camera.known.model if camera.known else None, camera.connector.trace
     names = _names(model) if model else {}
     exchanges = [
         TracedExchange(

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from fastapi import Depends, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from camlinkd.acquisition.triggers import Pulses
 from camlinkd.api.problems import Problem, as_problem
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, ThePlant, new_router
 from camlinkd.api.selecting import Select
@@ -12,7 +13,6 @@ from camlinkd.api.sending import while_connected
 from camlinkd.api.snapshots import image_answer, image_response
 from camlinkd.cluster.trigger import Firing, fire_together
 from camlinkd.imaging.encode import ImageFormat
-from camlinkd.runtime.triggers import Pulses
 
 router = new_router("Triggers")
 

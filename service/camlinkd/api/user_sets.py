@@ -9,7 +9,7 @@ from camlinkd.api.features import Discard
 from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
 from camlinkd.api.versions import IfVersion, set_etag
-from camlinkd.cameras.procedures import USER_SETS, UserSet
+from camlinkd.cameras.capabilities import USER_SETS, UserSet
 from camlinkd.runtime import procedures
 from camlinkd.runtime.procedures import Done
 
@@ -28,7 +28,7 @@ class UserSetList(BaseModel):
 
 @router.get("")
 async def list_user_sets(camera: TheCamera, response: Response) -> UserSetList:
-    sets = procedures.user_sets(camera.connection.require())
+    sets = camera.require_backend().require_user_sets()
     set_etag(response, camera.versions.current.get(USER_SETS))
     return UserSetList(sets=sets.list(), unsaved_tables=list(sets.unsaved_tables), unsaved_startup=sets.unsaved_startup)
 

@@ -8,13 +8,13 @@ from urllib.parse import parse_qsl
 
 from camlinkd.app.config import CameraConfig
 from camlinkd.app.config_file import ConfigFile
-from camlinkd.cameras.probe import Hints
+from camlinkd.cameras.connector import Hints
 from camlinkd.errors import ConfigError
 from camlinkd.grabbers import Grabber
 from camlinkd.grabbers.registry import create_grabber
 from camlinkd.links.address import opener_for
 from camlinkd.links.link import Opener
-from camlinkd.runtime.spec import CameraSpec
+from camlinkd.runtime.camera import CameraSpec
 from camlinkd.simulator import SimGrabber, SimulatedCamera, create_camera, open_pipe
 
 _SIMULATED = "sim://"

@@ -5,17 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from camlinkd.cameras.catalog import MODEL_NAMES, look_up
+from camlinkd.cameras.registry import FAMILIES, MODEL_NAMES, look_up
 from camlinkd.cluster.config import ClusterConfig
 from camlinkd.formats.hosts import HostName
 from camlinkd.hmi.modbus.config import ModbusConfig
 from camlinkd.hmi.opcua.config import OpcuaConfig
-from camlinkd.links import gencp_bus
-from camlinkd.protocols import legacy, sentech
 
 MAX_CAMERAS = 1000
-
-_BAUDS = {"gencp": gencp_bus.BAUDS, "legacy": (legacy.BAUD,), "sentech": (sentech.BAUD,)}
 
 
 def _digits_as_text(value: object) -> object:
@@ -79,11 +75,11 @@ class CameraConfig(Table):
 
     @model_validator(mode="after")
     def _fits_the_model(self) -> Self:
-        listing = look_up(self.model) if self.model else None
-        protocols = listing.protocols if listing else tuple(_BAUDS)
-        if self.protocol and self.protocol not in protocols:
+        families = [found[0]] if (found := look_up(self.model)) else FAMILIES
+        protocols = [each for family in families for each in family.protocols if self.protocol in (None, each.name)]
+        if not protocols:
             raise ValueError(f"a {self.model} does not speak {self.protocol}; leave protocol out")
-        bauds = {baud for protocol in ([self.protocol] if self.protocol else protocols) for baud in _BAUDS[protocol]}
+        bauds = {baud for protocol in protocols for baud in protocol.bauds}
         if self.baud is not None and self.baud not in bauds:
             raise ValueError(f"baud can be {' or '.join(map(str, sorted(bauds)))} here, or be left out")
         return self

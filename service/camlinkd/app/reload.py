@@ -7,13 +7,13 @@ from dataclasses import replace
 from fastapi import Request
 from pydantic import BaseModel, Field
 
+from camlinkd.access.audit import SERVICE, acting_as
 from camlinkd.api.routing import new_router
 from camlinkd.app.assembly import Assembly, assemble_all
 from camlinkd.app.config import CameraConfig
 from camlinkd.app.config_file import ConfigFile, read_config
 from camlinkd.errors import CamlinkError, WrongState
 from camlinkd.fleet.fleet import Fleet
-from camlinkd.runtime.audit import SERVICE, acting_as
 
 _log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ class Cameras:
                 file = await asyncio.to_thread(read_config, path)
                 assemblies = await asyncio.to_thread(assemble_all, file)
             except CamlinkError as error:
-                self._fleet.host.audit.record("reload", {"configuration": (None, None)}, error=error)
+                self._fleet.services.audit.record("reload", {"configuration": (None, None)}, error=error)
                 raise
             return await self._become(file, assemblies)
 
@@ -81,10 +81,10 @@ class Cameras:
             changed=[name for name in new if name in old and old[name] != new[name]],
             needs_restart=[key for key, table in file.config if key != "cameras" and table != getattr(first, key)],
         )
-        self._fleet.host.audit.record("reload", {"configuration": (None, None)})
+        self._fleet.services.audit.record("reload", {"configuration": (None, None)})
         for kind in ("added", "removed", "changed"):
             for name in getattr(report, kind):
-                self._fleet.host.audit.record("reload", {"configuration": (None, kind)}, camera=name)
+                self._fleet.services.audit.record("reload", {"configuration": (None, kind)}, camera=name)
         return report
 
 

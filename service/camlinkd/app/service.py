@@ -23,6 +23,7 @@ from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.links.listening import is_loopback
 from camlinkd.store.database import Database, connect, sole_service
+from camlinkd.timeouts import Timeouts
 
 
 @dataclass
@@ -47,7 +48,7 @@ def build_application(config: Config) -> FastAPI:
 
 
 @asynccontextmanager
-async def running(file: ConfigFile) -> AsyncIterator[Service]:
+async def running(file: ConfigFile, timeouts: Timeouts | None = None) -> AsyncIterator[Service]:
     settings, checked = file.config.server, preflight(file)
     tls, membership, app = checked.tls, checked.membership, build_application(file.config)
     async with AsyncExitStack() as stack:
@@ -55,9 +56,9 @@ async def running(file: ConfigFile) -> AsyncIterator[Service]:
         stack.enter_context(sole_service(file.data_folder))
         database = Database(await asyncio.to_thread(connect, file.data_folder))
         stack.push_async_callback(database.close)
-        fleet = Fleet(database, settings.audit_entries, membership.node if membership else None)
+        fleet = Fleet(database, settings.audit_entries, timeouts or Timeouts(), membership.node if membership else None)
         if settings.frame_memory_mb:
-            fleet.host.frame_memory.limit = settings.frame_memory_mb << 20
+            fleet.services.frame_memory.limit = settings.frame_memory_mb << 20
         await stack.enter_async_context(fleet.running())
         if not is_loopback(settings.host):
             await _require_token(file, fleet)

@@ -7,12 +7,13 @@ from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 
 from camlinkd.app.assembly import link_parts
-from camlinkd.cameras.inspection import Verdict, inspect_camera
-from camlinkd.cameras.memory import Memory
-from camlinkd.cameras.probe import Hints, probe
+from camlinkd.cameras.connector import Hints
+from camlinkd.cameras.control.inspection import Verdict, inspect_camera
+from camlinkd.cameras.probe import probe
+from camlinkd.cameras.stored_state import StoredState
 from camlinkd.errors import CameraError, ConfigError
 from camlinkd.grabbers.gentl import list_devices, list_features
-from camlinkd.links.bus import printable
+from camlinkd.links.buses.base import printable
 from camlinkd.links.link import Link, Opener
 from camlinkd.links.trace import Trace
 
@@ -73,10 +74,11 @@ def _feature_steps(producer: Path) -> str:
 async def inspect_link(link_text: str, hints: Hints) -> AsyncIterator[Verdict]:
     link = await Link.open(link_parts(link_text)[0], Trace())
     try:
-        listing, bus = await probe(link, hints)
+        found = await probe(link, hints)
+        bus = found.bus
         rate = f" at {bus.baud} baud" if link.sets_baud else ""
-        yield Verdict("agrees", "A known camera answers", f"{listing.model.name}, over {bus.protocol}{rate}")
-        async for verdict in inspect_camera(listing.driver(listing.model, bus, Memory()), listing.inspection):
+        yield Verdict("agrees", "A known camera answers", f"{found.model.name}, over {bus.protocol}{rate}")
+        async for verdict in inspect_camera(found.backend(StoredState()), found.family.inspection):
             yield verdict
     finally:
         await link.close()
@@ -85,21 +87,21 @@ async def inspect_link(link_text: str, hints: Hints) -> AsyncIterator[Verdict]:
 async def _entry(opener: Opener) -> tuple[str, list[str]]:
     link = await Link.open(opener, Trace())
     try:
-        listing, bus = await probe(link, Hints())
-        driver = listing.driver(listing.model, bus, Memory())
-        await driver.load()
+        found = await probe(link, Hints())
+        backend = found.backend(StoredState())
+        await backend.load()
     finally:
         await link.close()
-    model = listing.model
+    model, bus = found.model, found.bus
     lines = [f"model = {_string(model.name)}" + ("  # only its family is known: a generic profile" * model.generic)]
-    serial = model.serial(driver.state)
+    serial = backend.settings.serial
     if serial in ("", "0"):
         lines.append(
             "# It has no number yet. Set DeviceUserID and save it, and `serial` can guard against swapped cables."
         )
     else:
         lines.append(f"serial = {_string(serial)}")
-    if len(listing.protocols) > 1:
+    if len(found.family.protocols) > 1:
         lines.append(f"protocol = {_string(bus.protocol)}")
     if link.sets_baud:
         lines.append(f"baud = {bus.baud}")

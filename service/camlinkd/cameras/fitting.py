@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 
-from camlinkd.cameras.feature import Feature, Value
-from camlinkd.cameras.model import Model
-from camlinkd.cameras.planning import plan_change
-from camlinkd.cameras.registers import State
+from camlinkd.cameras.model.definition import Model
+from camlinkd.cameras.model.feature import Feature, Value
+from camlinkd.cameras.settings import Settings
 from camlinkd.errors import InvalidRequest
 from camlinkd.formats.quoted_values import as_boolean, as_number
 
 
-def settings_of(model: Model, state: State) -> dict[str, Value]:
+def settings_of(settings: Settings) -> dict[str, Value]:
     """Every writable setting that has a value which can be written back. The camera's identity is no setting."""
-    values = ((f, f.read(state)) for f in model.features if f.writable and f.setting and not f.identity)
+    values = (
+        (f, settings.value(f.name)) for f in settings.model.features if f.writable and f.setting and not f.identity
+    )
     return {f.name: value for f, value in values if value is not None and (not f.choices or value in f.choices)}
 
 
@@ -28,47 +29,45 @@ def without_identity(model: Model, values: Mapping[str, object]) -> dict[str, ob
     return {name: value for name, value in values.items() if not ((f := model.by_name.get(name)) and f.identity)}
 
 
-def split_lacking(model: Model, state: State, values: Mapping[str, object]) -> tuple[dict[str, object], list[str]]:
+def split_lacking(settings: Settings, values: Mapping[str, object]) -> tuple[dict[str, object], list[str]]:
     """What can be asked of this camera, and what it lacks. A read-only value that is right already is neither."""
     usable, lacking = {}, []
     for name, value in values.items():
-        feature = model.by_name.get(name)
+        feature = settings.model.by_name.get(name)
         if feature and feature.writable and feature.registers:
             usable[name] = value
-        elif not feature or not (value == "" if feature.writable else feature.reads_as(value, state)):
+        elif not feature or not (value == "" if feature.writable else feature.means(value, settings.value(name))):
             lacking.append(name)
     return usable, lacking
 
 
-def leave_out_refused(
-    model: Model, state: State, values: Mapping[str, object]
-) -> tuple[dict[str, object], dict[str, str]]:
+def leave_out_refused(settings: Settings, values: Mapping[str, object]) -> tuple[dict[str, object], dict[str, str]]:
     """As much as makes one legal change, and why the rest does not. Of two that conflict, the later one goes."""
     kept, reasons = dict(values), {}
-    while error := _refusal(model, state, kept):
+    while error := _refusal(settings, kept):
         name = str(error.extra.get("feature"))
         if name not in kept:
-            name = next((each for each in reversed(kept) if _matters(model, state, kept, each, error)), list(kept)[-1])
+            name = next((each for each in reversed(kept) if _matters(settings, kept, each, error)), list(kept)[-1])
         reasons[name] = error.detail
         del kept[name]
     return kept, reasons
 
 
-def as_rounded(model: Model, state: State, values: Mapping[str, object]) -> dict[str, object]:
+def as_rounded(settings: Settings, values: Mapping[str, object]) -> dict[str, object]:
     """Each value as this camera would hold it. One that it cannot take at present stays as it was given."""
-    kept, _ = leave_out_refused(model, state, values)
-    target = plan_change(model, state, kept).target
-    return {name: model.by_name[name].read(target) if name in kept else value for name, value in values.items()}
+    kept, _ = leave_out_refused(settings, values)
+    target = settings.plan(kept)
+    return {name: target.value(name) if name in kept else value for name, value in values.items()}
 
 
-def _refusal(model: Model, state: State, values: Mapping[str, object]) -> InvalidRequest | None:
+def _refusal(settings: Settings, values: Mapping[str, object]) -> InvalidRequest | None:
     try:
-        plan_change(model, state, values)
+        settings.plan(values)
     except InvalidRequest as error:
         return error
     return None
 
 
-def _matters(model: Model, state: State, values: Mapping[str, object], name: str, error: InvalidRequest) -> bool:
-    without = _refusal(model, state, {other: value for other, value in values.items() if other != name})
+def _matters(settings: Settings, values: Mapping[str, object], name: str, error: InvalidRequest) -> bool:
+    without = _refusal(settings, {other: value for other, value in values.items() if other != name})
     return without is None or without.detail != error.detail

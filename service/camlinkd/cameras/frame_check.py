@@ -2,12 +2,9 @@
 
 from typing import NamedTuple
 
-from camlinkd.cameras.description import describe
-from camlinkd.cameras.driver import Driver
+from camlinkd.cameras.backend import CameraBackend
 from camlinkd.cameras.fitting import leave_out_refused
-from camlinkd.cameras.model import Model
-from camlinkd.cameras.planning import plan_change
-from camlinkd.cameras.registers import State
+from camlinkd.cameras.settings import Settings
 from camlinkd.errors import WrongState
 from camlinkd.imaging.patterns import ALONG_A_LINE, Shape
 
@@ -23,10 +20,10 @@ class PatternView(NamedTuple):
     settings: dict[str, object]
 
 
-async def prepare(driver: Driver) -> None:
+async def prepare(backend: CameraBackend) -> None:
     """Let the camera run freely, with nothing that could alter a pattern, until the operation ends."""
-    model, state = driver.model, driver.state
-    present = model.values(state)
+    model, settings = backend.model, backend.settings
+    present = settings.values
     wanted: dict[str, object] = dict(model.frame_check.settings)
     for name in wanted:
         choices = model.by_name[name].choices
@@ -35,29 +32,28 @@ async def prepare(driver: Driver) -> None:
                 f"{name} is {present[name]}, which could not be put back after the check. "
                 f"Set it to one of {', '.join(map(str, choices))} first."
             )
-    if (model.timing(plan_change(model, state, wanted).target).frame_rate or 0) < _SLOWEST_RATE:
+    if (settings.plan(wanted).timing.frame_rate or 0) < _SLOWEST_RATE:
         # A feature that has no value at present could not be put back.
         faster = {name: value for name, value in model.frame_check.faster.items() if present[name] is not None}
-        wanted |= leave_out_refused(model, plan_change(model, state, wanted).target, faster)[0]
-    await driver.set_aside(wanted)
+        wanted |= leave_out_refused(settings.plan(wanted), faster)[0]
+    await backend.override(wanted)
 
 
-def pattern_views(model: Model, state: State) -> list[PatternView]:
+def pattern_views(settings: Settings) -> list[PatternView]:
     """A narrow window shows too little of a pattern that runs along the line, so it sees those at several places."""
     return [
         PatternView(name, shape, {**position, "TestPattern": name})
-        for number, position in enumerate(_window_positions(model, state))
-        for name, shape in model.frame_check.patterns.items()
+        for number, position in enumerate(_window_positions(settings))
+        for name, shape in settings.model.frame_check.patterns.items()
         if number == 0 or shape in ALONG_A_LINE
     ]
 
 
-def _window_positions(model: Model, state: State) -> list[dict[str, int]]:
+def _window_positions(settings: Settings) -> list[dict[str, int]]:
     """Settings that put the window at places from the left end of the line to the right. At least one, maybe empty."""
-    geometry = model.geometry(state)
-    if "OffsetX" not in model.by_name or geometry is None:
+    if "OffsetX" not in settings.model.by_name or (geometry := settings.geometry) is None:
         return [{}]
-    offset = describe(model, model.by_name["OffsetX"], state)
+    offset = settings.describe("OffsetX")
     if not (offset.available and offset.max):
         return [{}]
     # Where there are enough of them they overlap, so that no break in a pattern falls between two.

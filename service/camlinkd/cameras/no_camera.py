@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from camlinkd.errors import CameraOffline, Unsupported
-from camlinkd.links.bus import RESPONSE_SECONDS
-from camlinkd.links.legacy_bus import LegacyBus
+from camlinkd.links.buses.base import RESPONSE_SECONDS
+from camlinkd.links.buses.legacy import LegacyBus
+from camlinkd.links.buses.sentech import SentechBus
 from camlinkd.links.link import Link
-from camlinkd.links.sentech_bus import SentechBus
 from camlinkd.links.trace import Exchange
 
 Finding = Literal["silence", "echo", "unknown_protocol", "refusal", "unreliable"]
@@ -76,7 +76,7 @@ async def hear_out(link: Link) -> None:
 async def end_a_line(link: Link, attempts: list[Attempt]) -> None:
     """Send CR LF, which no other probe holds, and before which some cameras with text commands say nothing."""
     with suppress(Unsupported), recording(link, _TEXT_BAUD, attempts):
-        async with link.turn(_TEXT_BAUD):
+        async with link.exclusive(_TEXT_BAUD):
             exchange, deadline = Exchange("text", "read", 0, b"\r\n"), link.now() + RESPONSE_SECONDS
             with link.exchange(exchange):
                 while link.now() < deadline and await link.receive(deadline, exchange):

@@ -2,65 +2,65 @@
 
 from dataclasses import dataclass
 
-from camlinkd.cameras.catalog import MODEL_NAMES, Listing, look_up, name_of_sentech_type
+from camlinkd.cameras.control.backend import RegisterBackend
+from camlinkd.cameras.control.family import Family, Hints, WireProtocol
+from camlinkd.cameras.model.definition import Model
 from camlinkd.cameras.no_camera import Attempt, end_a_line, explain, hear_out, recording
+from camlinkd.cameras.registry import FAMILIES, MODEL_NAMES, look_up
+from camlinkd.cameras.stored_state import StoredState
 from camlinkd.errors import CameraOffline, Unsupported
-from camlinkd.links import gencp_bus
-from camlinkd.links.bus import Bus
-from camlinkd.links.legacy_bus import LegacyBus
+from camlinkd.links.buses.base import Bus
 from camlinkd.links.link import Link
-from camlinkd.links.sentech_bus import SentechBus
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the configuration says. The model only decides what is tried first."""
-
-    model: str | None = None
-    protocol: str | None = None
-    baud: int | None = None
 
 
 class UnknownModel(CameraOffline):
     """A camera answers, but there is no driver for it."""
 
 
-async def probe(link: Link, hints: Hints) -> tuple[Listing, Bus]:
-    expected = look_up(hints.model) if hints.model else None
-    first = hints.protocol or (expected.protocols[0] if expected else None)
-    buses = sorted(_buses(link, hints), key=lambda bus: bus.protocol != first)
+@dataclass(frozen=True)
+class Found:
+    """A camera that has answered the probe."""
+
+    family: Family
+    model: Model
+    bus: Bus
+
+    def backend(self, stored: StoredState) -> RegisterBackend:
+        return self.family.backend(self.model, self.bus, stored)
+
+
+async def probe(link: Link, hints: Hints) -> Found:
+    expected = look_up(hints.model)
+    first = hints.protocol or (expected[0].protocols[0].name if expected else None)
+    protocols = sorted(_protocols(hints), key=lambda protocol: protocol.name != first)
+    buses = [(protocol, bus) for protocol in protocols for bus in protocol.buses(link, hints)]
     attempts: list[Attempt] = []
-    for bus in buses:
+    for protocol, bus in buses:
         with recording(link, bus.baud, attempts) as attempt:
-            found = await _answers(bus)
-            if attempt.received and not found:
+            answers = await _answers(bus)
+            if attempt.received and not answers:
                 await hear_out(link)
-        if found:
-            listing = await _identify(bus)
-            if bus.protocol != listing.protocols[0] and not hints.protocol:
+        if answers:
+            found = await _identify(protocol, bus)
+            if protocol != (preferred := found.family.protocols[0]) and not hints.protocol:
                 # One lost packet should not leave a camera on its slower protocol.
-                for better in (other for other in buses if other.protocol == listing.protocols[0]):
+                for better in (other for its, other in buses if its == preferred):
                     if await _answers(better):
-                        return await _identify(better), better
-            return listing, bus
+                        return await _identify(preferred, better)
+            return found
     if not hints.protocol and not any(attempt.received for attempt in attempts):
         await end_a_line(link, attempts)
-    advice = "Check its power and its cable"
-    if not link.sets_baud:
-        advice += ", and the device server's baud rate"
-    if hints.protocol == "legacy":
-        advice += ". A BC camera also ignores the legacy protocol while another program has fixed its baud rate"
-    if expected and expected.driver.can_rouse({"TriggerMode": "Off"}):
-        advice += ". In external sync it is also silent without pulses on CC1: setting TriggerMode to Off wakes it"
-    raise explain(attempts, advice, knows_baud=link.sets_baud)
+    advice = "Check its power and its cable" + ", and the device server's baud rate" * (not link.sets_baud)
+    more = filter(None, (family.advice(hints) for family in FAMILIES))
+    raise explain(attempts, ". ".join([advice, *more]), knows_baud=link.sets_baud)
 
 
-def _buses(link: Link, hints: Hints) -> list[Bus]:
-    # Where the far end sets the rate, deadlines must allow for the slowest.
-    bauds = (hints.baud,) if hints.baud else gencp_bus.BAUDS if link.sets_baud else gencp_bus.BAUDS[-1:]
-    gencp = [] if hints.protocol == "legacy" else [gencp_bus.GenCPBus(link, baud) for baud in bauds]
-    legacy = [] if hints.protocol == "gencp" else [LegacyBus(link)]
-    return [*gencp, *legacy, SentechBus(link)]
+def _protocols(hints: Hints) -> list[WireProtocol]:
+    """A protocol that the configuration names rules out the others of its families."""
+    narrowed = [family for family in FAMILIES if hints.protocol in [each.name for each in family.protocols]]
+    every = (protocol for family in FAMILIES for protocol in family.protocols)
+    ruled_out = {p for family in narrowed for p in family.protocols if p.name != hints.protocol}
+    return [protocol for protocol in dict.fromkeys(every) if protocol not in ruled_out]
 
 
 async def _answers(bus: Bus) -> bool:
@@ -70,14 +70,8 @@ async def _answers(bus: Bus) -> bool:
         return False
 
 
-async def _identify(bus: Bus) -> Listing:
-    if isinstance(bus, SentechBus):
-        name = name_of_sentech_type(await bus.read(0x00))
-    elif isinstance(bus, LegacyBus):
-        name = await bus.read_text(0x10, 32)
-    else:
-        name = await bus.read_text(0x44, 64)
-    listing = look_up(name.strip(), bus.protocol)
-    if listing is None or bus.protocol not in listing.protocols:
+async def _identify(protocol: WireProtocol, bus: Bus) -> Found:
+    name = await protocol.identify(bus)
+    if not (known := look_up(name.strip(), protocol.name)):
         raise UnknownModel(f"The camera is a {name}, which has no driver. Known are {', '.join(MODEL_NAMES)}.")
-    return listing
+    return Found(*known, bus)

@@ -29,7 +29,7 @@ def demo(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any f
     async def introduce(service: "Service") -> None:
         await service.fleet.attempted()
         for camera in service.fleet:
-            print(f"  {camera.id:<8}{camera.model.name:<13}{camera.connection.state}")
+            print(f"  {camera.id:<8}{camera.model.name:<13}{camera.state}")
         print(f"Try:  curl {service.url}/v1/cameras/inlet/features/ExposureTime")
         print(f"The dashboard is at {service.url}/ and the API reference at /docs. Ctrl-C stops the demo.", flush=True)
 
@@ -111,7 +111,7 @@ def check(
     """Read every register of the camera on a link, and report what agrees with its manual. Nothing is written."""
     from camlinkd.app import process
     from camlinkd.app.survey import inspect_link
-    from camlinkd.cameras.probe import Hints
+    from camlinkd.cameras.connector import Hints
 
     counts = dict.fromkeys(("agrees", "differs", "untested"), 0)
 

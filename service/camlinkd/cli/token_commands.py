@@ -72,8 +72,8 @@ def _database(folder: Path) -> Iterator[Connection]:
 
 
 def _edit(config: Path, action: str, name: str, role: str | None, work: Callable[[Connection], T]) -> T:
+    from camlinkd.access.tokens import WATCH_SECONDS
     from camlinkd.app.config_file import read_config
-    from camlinkd.fleet.access import WATCH_SECONDS
     from camlinkd.store import audit
     from camlinkd.store.database import transaction
 

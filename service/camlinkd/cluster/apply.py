@@ -38,7 +38,7 @@ def start_apply(
             job.outcomes = Counter(result.outcome for result in results.values())
         return present(results, version)
 
-    return Job(plant.fleet.host.jobs, "apply", None, run, profile=order.profile, dry_run=order.dry_run)
+    return Job(plant.fleet.services.jobs, "apply", None, run, profile=order.profile, dry_run=order.dry_run)
 
 
 class _Leader:

@@ -48,7 +48,7 @@ async def _entries(plant: Plant, what: tuple[Filter, int]) -> list[Entry]:
 
 
 async def _find(plant: Plant, chosen: Filter, limit: int, *, by_time: bool) -> list[Entry]:
-    await plant.fleet.host.audit.flushed()
+    await plant.fleet.services.audit.flushed()
     return await plant.fleet.database.read(lambda db: audit.find(db, chosen, limit, by_time=by_time))
 
 

@@ -50,8 +50,8 @@ async def _text(plant: Plant, number: int) -> str:
 async def _remove(plant: Plant, number: int) -> None:
     await _text.answer(plant, number)
     await plant.fleet.database.write(lambda db: stored.remove(db, _own_id(plant, number)))
-    plant.fleet.host.audit.record("backup_delete", {f"backup {number}": (None, None)})
-    await plant.fleet.host.audit.flushed()
+    plant.fleet.services.audit.record("backup_delete", {f"backup {number}": (None, None)})
+    await plant.fleet.services.audit.flushed()
 
 
 def _keeper(plant: Plant, number: int) -> Node:

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 from urllib.parse import quote
 
+from camlinkd.access.audit import Actor
+from camlinkd.access.tokens import RELAY
 from camlinkd.cluster.calling import PATIENCE_SECONDS
 from camlinkd.cluster.directory import Node
 from camlinkd.cluster.plant import Plant, question
 from camlinkd.errors import CameraOffline, TooMany, Unauthenticated
-from camlinkd.fleet.access import RELAY
-from camlinkd.runtime.audit import Actor
 
 TICKET_HEADER = "camlinkd-ticket"
 MAX_TICKETS = 4096

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast, get_typ
 
 from pydantic import TypeAdapter
 
+from camlinkd.access.audit import SERVICE, Actor, acting_as, current_actor
 from camlinkd.cluster.calling import Call
 from camlinkd.cluster.directory import Directory, Node, Roster
 from camlinkd.cluster.errands import Errands
@@ -17,7 +18,6 @@ from camlinkd.cluster.wire import Parcel
 from camlinkd.errors import CamlinkError, Unsupported
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.fleet.selection import Selection
-from camlinkd.runtime.audit import SERVICE, Actor, acting_as, current_actor
 from camlinkd.runtime.status import CameraStatus
 
 if TYPE_CHECKING:
@@ -54,10 +54,10 @@ def question(name: str, *, acts: bool = False) -> Callable[[Callable[["Plant", A
 class Plant:
     def __init__(self, fleet: Fleet) -> None:
         self.fleet = fleet
-        self.here = Node(fleet.host.jobs.run, Roster(fleet.node or ""))
+        self.here = Node(fleet.services.jobs.run, Roster(fleet.node or ""))
         self.directory = Directory(fleet)
         self.errands = Errands()
-        self.events = fleet.host.events
+        self.events = fleet.services.events
         """Of every node."""
         self.broker: Broker | None = None
         self.presence: Presence | None = None

@@ -63,7 +63,7 @@ class Presence:
         await self._send({"goodbye": True})
 
     async def _collect_events(self) -> None:
-        with self._plant.fleet.host.events.listen() as queue:
+        with self._plant.fleet.services.events.listen() as queue:
             while True:
                 if (event := await queue.get()) is None:
                     self._plant.here.roster.version += 1

@@ -5,18 +5,19 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from typing import NoReturn
 
+from camlinkd.acquisition.frame_memory import FrameMemory
+from camlinkd.acquisition.sinks.fan_out import FanOut
+from camlinkd.acquisition.sinks.viewer import Viewer
 from camlinkd.cluster.direct import Way, way_to
 from camlinkd.cluster.directory import Node
 from camlinkd.cluster.plant import Plant
 from camlinkd.cluster.upstream import pump_parts, pump_socket
 from camlinkd.errors import CameraOffline, CamlinkError, TooMany
-from camlinkd.runtime.frame_memory import FrameMemory
-from camlinkd.runtime.viewer import Viewer
 
 
 class Feed:
     def __init__(self, relays: "Relays", pump: Callable[["Feed"], Awaitable[None]]) -> None:
-        self.viewers: set[Viewer[memoryview]] = set()
+        self.sinks = FanOut[memoryview](relays.memory, relays.count_drop)
         self.latest: memoryview | None = None
         self.error: CamlinkError | None = None
         self._relays = relays
@@ -29,8 +30,7 @@ class Feed:
 
     def offer(self, message: bytes) -> None:
         self.latest, self._unanswered = self._relays.memory.adopt(message), True
-        for viewer in self.viewers:
-            viewer.offer(self.latest)
+        self.sinks.offer(self.latest)
         self._relays.memory.make_room()
 
     async def next(self, viewer: Viewer[memoryview]) -> memoryview:
@@ -85,16 +85,16 @@ class Relays:
             return await way_to(plant, node, path, asked)
 
         node.require()
-        key, viewer = (node, path, query), Viewer[memoryview](queued=queued)
+        key = node, path, query
         if not (feed := self.feeds.get(key)) or feed.pumping.done():
             self._require_room()
             feed = self.feeds[key] = Feed(self, pump)
         try:
-            with viewer.among(feed.viewers, self.memory, self._count_drop):
+            with feed.sinks.watch(queued=queued) as viewer:
                 await feed.open()
                 yield feed, viewer
         finally:
-            if not feed.viewers:
+            if not feed.sinks.viewers:
                 if self.feeds.get(key) is feed:
                     del self.feeds[key]
                 feed.pumping.cancel()
@@ -109,5 +109,5 @@ class Relays:
                 "node, or raise frame_memory_mb under [server]."
             )
 
-    def _count_drop(self) -> None:
+    def count_drop(self) -> None:
         self.dropped += 1

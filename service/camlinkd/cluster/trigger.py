@@ -6,6 +6,7 @@ import secrets
 import time
 from dataclasses import dataclass
 
+from camlinkd.acquisition.triggers import FiredTrigger, Pulses
 from camlinkd.cluster.directory import Node
 from camlinkd.cluster.plant import Plant, outcome_of, question
 from camlinkd.cluster.tasks import Tasks
@@ -14,7 +15,6 @@ from camlinkd.errors import CamlinkError
 from camlinkd.fleet.selection import Selection
 from camlinkd.fleet.trigger import Volley
 from camlinkd.imaging.encode import ImageFormat
-from camlinkd.runtime.triggers import Pulses, Shot
 
 
 @dataclass
@@ -102,7 +102,7 @@ async def _fire(plant: Plant, what: tuple[str, ImageFormat | None]) -> dict[str,
     return dict(zip(shots, firings, strict=True))
 
 
-async def _firing(shot: Shot | CamlinkError, epoch_ns: int, image_format: ImageFormat | None) -> Firing:
+async def _firing(shot: FiredTrigger | CamlinkError, epoch_ns: int, image_format: ImageFormat | None) -> Firing:
     if isinstance(shot, CamlinkError):
         return Firing(error=shot)
     firing = Firing(epoch_ns + round(shot.fired_at * 1e9))

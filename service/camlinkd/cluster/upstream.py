@@ -12,11 +12,11 @@ import numpy as np
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
+from camlinkd.acquisition.frame_memory import FrameMemory
 from camlinkd.cluster.calling import PATIENCE_SECONDS
 from camlinkd.cluster.direct import Way, unreachable
 from camlinkd.cluster.directory import Node
 from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest, Unauthenticated, error_of_code
-from camlinkd.runtime.frame_memory import FrameMemory
 
 # Motion JPEG sends something every five seconds.
 _SILENCE_SECONDS = 8

@@ -8,15 +8,15 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from camlinkd.access.audit import acting_as, current_actor
 from camlinkd.cameras.fitting import split_lacking
+from camlinkd.cameras.settings import Change
 from camlinkd.errors import CamlinkError, StaleRevision, StorageFailed, TooMany, UnknownFeature
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.fleet.profiles import check_values, values_for
 from camlinkd.runtime import procedures
-from camlinkd.runtime.audit import acting_as, current_actor
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.settings import Change
 from camlinkd.store.profiles import Assignment
 
 MAX_APPLIES = 256
@@ -59,7 +59,7 @@ class Part:
 
 def admit(fleet: Fleet, order: Order) -> dict[str, Any] | None:
     """Refuses what cannot be started. Returns the profile's content, so that an edit meanwhile changes nothing."""
-    if sum(job.status.kind == "apply" for job in fleet.host.jobs.under_way) >= MAX_APPLIES:
+    if sum(job.status.kind == "apply" for job in fleet.services.jobs.under_way) >= MAX_APPLIES:
         raise TooMany(f"{MAX_APPLIES} applies are under way or waiting already. Wait for one to end.")
     if order.profile is not None:
         profile = fleet.profiles[order.profile]
@@ -74,7 +74,7 @@ def admit(fleet: Fleet, order: Order) -> dict[str, Any] | None:
 
 
 async def apply_to_one(fleet: Fleet, camera: Camera, order: Order) -> None:
-    with fleet.host.audit.checking("apply", order.asked, camera=camera.id):
+    with fleet.services.audit.checking("apply", order.asked, camera=camera.id):
         share = Share(fleet, [camera], order, admit(fleet, order))
 
     async def run(job: Job[None]) -> None:
@@ -89,7 +89,7 @@ async def apply_to_one(fleet: Fleet, camera: Camera, order: Order) -> None:
         if error := share.parts[0].error:
             raise error
 
-    await Job(fleet.host.jobs, "apply", None, run, profile=order.profile).outcome()
+    await Job(fleet.services.jobs, "apply", None, run, profile=order.profile).outcome()
 
 
 class Share:
@@ -109,7 +109,7 @@ class Share:
     async def take_turns(self) -> None:
         # Always in one order, so that two of these cannot each wait for the other.
         for part in () if self.order.dry_run else sorted(self.parts, key=lambda part: part.camera.id):
-            await self._turns.enter_async_context(part.camera.apply_turn)
+            await self._turns.enter_async_context(part.camera.operations.reserved())
 
     async def check(self) -> None:
         """A large fleet is checked between other requests, and gets as much of the loop's time as they do.
@@ -118,7 +118,7 @@ class Share:
         """
         unchecked = deque(self.parts)
         while unchecked:
-            async with self._fleet.check_turn:
+            async with self._fleet.check_lock:
                 paused = time.perf_counter()
                 await asyncio.sleep(0)
                 pause_at = (resumed := time.perf_counter()) + max(resumed - paused, _SLICE_SECONDS)
@@ -154,30 +154,30 @@ class Share:
             raise
         finally:
             await self._turns.aclose()
-        await self._fleet.host.audit.flushed()
+        await self._fleet.services.audit.flushed()
 
     def _holding(self) -> list[Part]:
         return [part for part in self.parts if part.outcome in HOLDS_IT]
 
     async def _audited_check(self, part: Part) -> None:
-        with self._fleet.host.audit.checking(
+        with self._fleet.services.audit.checking(
             "apply", self.order.asked, camera=part.camera.id, dry_run=self.order.dry_run
         ):
             await self._check(part)
 
     async def _check(self, part: Part) -> None:
         camera, order = part.camera, self.order
-        driver = camera.connection.require()
-        camera.check_no_job()
+        backend = camera.require_backend()
+        camera.operations.check_no_job()
         values = order.features if self._content is None else values_for(self._content, camera.model)
-        part.values, part.lacking = split_lacking(camera.model, camera.settings.state, values)
+        part.values, part.lacking = split_lacking(camera.settings, values)
         if part.lacking and not order.partial:
             raise UnknownFeature(
                 f"The {camera.model.name} cannot set {', '.join(part.lacking)}. "
                 'Move that to a section of the profile for the cameras that can, or set "partial": true.'
             )
         if order.save_to_set is not None:
-            procedures.user_sets(driver).check_number(order.save_to_set, writing=True)
+            backend.require_user_sets().check_number(order.save_to_set, writing=True)
         preview = camera.preview(part.values, discard=order.discard, load_bank=self._content is not None)
         if order.dry_run:
             part.change, part.outcome = preview, "would_change" if preview.moves() else "unchanged"
@@ -199,7 +199,7 @@ class Share:
 async def _roll_back(part: Part) -> None:
     if part.change and part.outcome == "changed":
         part.outcome = "in_doubt"
-        await part.camera.take_back(part.change)
+        await part.camera.undo(part.change)
         part.outcome = "rolled_back"
     else:
         part.outcome = "skipped"

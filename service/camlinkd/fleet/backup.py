@@ -7,20 +7,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validator
 
-from camlinkd.cameras.driver import Driver
-from camlinkd.cameras.feature import quoted
+from camlinkd.cameras.backend import CameraBackend
+from camlinkd.cameras.capabilities import Supervisor, Unsupervised
 from camlinkd.cameras.fitting import from_file, settings_of, split_lacking, without_identity
-from camlinkd.cameras.planning import Plan, plan_change
-from camlinkd.cameras.procedures import Supervisor, Unsupervised
+from camlinkd.cameras.model.feature import quoted
+from camlinkd.cameras.settings import Change, Settings
 from camlinkd.errors import CamlinkError, ConflictingFeatures, InvalidRequest, InvalidValue, UnknownFeature, WrongState
 from camlinkd.fleet.settings_import import Import
 from camlinkd.formats.quoted_values import Whole
 from camlinkd.formats.tables import Row
 from camlinkd.runtime import procedures
-from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.camera import AuditAction, Camera
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.live import Deed
-from camlinkd.runtime.settings import Change, Settings
 from camlinkd.runtime.supervisor import start_job
 
 FORMAT_VERSION = 1
@@ -64,9 +62,7 @@ def left_out_warnings(left_out: Mapping[str, str]) -> list[str]:
 
 def settings_file(settings: Settings) -> SettingsFile:
     model = settings.model
-    return SettingsFile(
-        model=model.name, serial=model.serial(settings.state), features=settings_of(model, settings.state)
-    )
+    return SettingsFile(model=model.name, serial=settings.serial, features=settings_of(settings))
 
 
 def fitting_features(file: SettingsFile, settings: Settings) -> dict[str, object]:
@@ -79,7 +75,7 @@ def fitting_features(file: SettingsFile, settings: Settings) -> dict[str, object
         )
     given = without_identity(model, file.features)
     typed = {name: from_file(model.by_name[name], v) if name in model.by_name else v for name, v in given.items()}
-    usable, lacking = split_lacking(model, settings.state, typed)
+    usable, lacking = split_lacking(settings, typed)
     if lacking:
         model.feature(lacking[0])
         raise UnknownFeature(f"{', '.join(lacking[:10])} cannot be written on this camera. Take that out of the file.")
@@ -87,10 +83,10 @@ def fitting_features(file: SettingsFile, settings: Settings) -> dict[str, object
 
 
 async def start_backup(camera: Camera, keep: Callable[[BackupFile], Awaitable[object]]) -> Job[object]:
-    async def work(driver: Driver, supervisor: Supervisor) -> object:
-        file = BackupFile(**settings_file(Settings(driver.model, dict(driver.state), 0)).model_dump(exclude={"format"}))
-        for name in (name for name in _TABLES if name in driver.tables):
-            table = driver.tables[name]
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> object:
+        file = BackupFile(**settings_file(backend.settings).model_dump(exclude={"format"}))
+        for name in (name for name in _TABLES if name in backend.tables):
+            table = backend.tables[name]
             try:
                 rows = await table.read(supervisor)
             except WrongState as error:
@@ -98,109 +94,109 @@ async def start_backup(camera: Camera, keep: Callable[[BackupFile], Awaitable[ob
                 file.left_out[name] = error.detail
             else:
                 file.tables[name] = {c.name: [row[i] for row in rows] for i, c in enumerate(table.shape.columns)}
-        await driver.repay()
+        await backend.restore_overrides()
         return await keep(file)
 
-    return await start_job(camera, Deed("backup"), work, lambda kept, _: kept, lambda _: None)
+    return await start_job(camera, AuditAction("backup"), work, lambda kept, _: kept, lambda _: None)
 
 
 async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> Job[procedures.TableWritten]:
     features = fitting_features(file, camera.settings)
-    tables = {name: _rows(camera.connection.require(), name, columns) for name, columns in file.tables.items()}
+    tables = {name: _rows(camera.require_backend(), name, columns) for name, columns in file.tables.items()}
     names = [name for name in _TABLES if name in tables]
     warnings = [
         f"The backup has no {title}, so that was not restored. Check the picture."
         for name, title in _TABLES.items()
-        if name in camera.connection.require().tables and name not in tables
+        if name in camera.require_backend().tables and name not in tables
     ]
 
     def answer(verified: bool, change: Change) -> procedures.TableWritten:
         return replace(procedures.written(verified, change), warnings=warnings)
 
-    def check(driver: Driver) -> None:
-        plan = plan_change(driver.model, driver.state, features)
+    def check(backend: CameraBackend) -> None:
+        target = backend.settings.plan(features)
         # That would judge the camera's present sequence. The backup's own is judged as it is written.
         with suppress(ConflictingFeatures) if "sequencer" in tables else nullcontext():
-            driver.check_plan(plan, discard=discard)
+            backend.check(target, discard=discard)
         if "ffc" in tables:
-            procedures.flat_field(driver).check_saved("Restoring a backup", discard=discard)
+            backend.require_flat_field().check_saved("Restoring a backup", discard=discard)
 
-    async def work(driver: Driver, supervisor: Supervisor) -> bool:
-        before, verified = dict(driver.state), True
-        old = {name: await driver.tables[name].read(supervisor) for name in names[:-1]}
-        camera.picture_changes()
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> bool:
+        before, verified = backend.settings, True
+        old = {name: await backend.tables[name].read(supervisor) for name in names[:-1]}
+        camera.tracker.picture_changes()
         try:
-            if names and (special := driver.model.for_tables):
+            if names and (special := backend.model.for_tables):
                 # The output mode goes first, since a change of it may load a table of its own.
                 meanwhile = {name: value for name, value in features.items() if name != "ExposureTime"}
-                await camera.apply(driver, plan_change(driver.model, driver.state, {**meanwhile, **special}))
-                verified = await driver.tables[names[0]].write(tables[names[0]], supervisor)
-                await driver.repay()
-            await camera.apply(driver, plan_change(driver.model, driver.state, features))
-            for name in () if driver.model.for_tables else names:
-                await driver.tables[name].write(tables[name], supervisor)
+                await camera.tracker.apply(backend, backend.settings.plan({**meanwhile, **special}))
+                verified = await backend.tables[names[0]].write(tables[names[0]], supervisor)
+                await backend.restore_overrides()
+            await camera.tracker.apply(backend, backend.settings.plan(features))
+            for name in () if backend.model.for_tables else names:
+                await backend.tables[name].write(tables[name], supervisor)
         except CamlinkError as error:
-            await _put_back(camera, driver, before, old, error)
+            await _put_back(camera, backend, before, old, error)
             raise
         return verified
 
-    deed = Deed(
+    action = AuditAction(
         "restore_backup",
         about={f"backup of {file.model} {file.serial}": (None, None)},
         rewrites=(*features, *(subject for name in names for subject in procedures.subjects_of_table(name))),
-        doubt="Its tables may be part restored. Restore it again." if names else "",
+        warning="Its tables may be part restored. Restore it again." if names else "",
     )
-    return await start_job(camera, deed, work, answer, check)
+    return await start_job(camera, action, work, answer, check)
 
 
 async def import_with_tables(camera: Camera, found: Import, *, revision: int | None, discard: bool) -> Change:
     """Write a file's tables and then its settings, so that no switch comes before its table. Whole or not at all."""
 
-    def check(_: Driver) -> None:
+    def check(_: CameraBackend) -> None:
         camera.preview(found.values, revision=revision, discard=discard)
 
-    async def work(driver: Driver, supervisor: Supervisor) -> None:
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> None:
         # The job has read the camera afresh.
-        check(driver)
-        before = dict(driver.state)
-        old = {name: await driver.tables[name].read(supervisor) for name in found.tables}
-        camera.picture_changes()
+        check(backend)
+        before = backend.settings
+        old = {name: await backend.tables[name].read(supervisor) for name in found.tables}
+        camera.tracker.picture_changes()
         try:
             for name, rows in found.tables.items():
-                await driver.tables[name].write(rows, supervisor)
-            await camera.apply(driver, plan_change(driver.model, driver.state, found.values))
+                await backend.tables[name].write(rows, supervisor)
+            await camera.tracker.apply(backend, backend.settings.plan(found.values))
         except CamlinkError as error:
-            await _put_back(camera, driver, before, old, error)
+            await _put_back(camera, backend, before, old, error)
             raise
 
-    deed = Deed(
+    action = AuditAction(
         "restore_settings",
         found.values,
         about=dict.fromkeys(found.tables, (None, None)),
         rewrites=tuple(subject for name in found.tables for subject in procedures.subjects_of_table(name)),
-        doubt="The look-up table may be part written. Load the file again.",
+        warning="The look-up table may be part written. Load the file again.",
     )
-    return await (await start_job(camera, deed, work, lambda _, change: change, check)).outcome()
+    return await (await start_job(camera, action, work, lambda _, change: change, check)).outcome()
 
 
 async def _put_back(
-    camera: Camera, driver: Driver, before: dict[int, int], tables: Mapping[str, list[Row]], error: CamlinkError
+    camera: Camera, backend: CameraBackend, before: Settings, tables: Mapping[str, list[Row]], error: CamlinkError
 ) -> None:
     try:
-        await driver.repay()
+        await backend.restore_overrides()
         for name, rows in tables.items():
-            await driver.tables[name].write(rows, Unsupervised())
-        await camera.apply(driver, Plan(before))
+            await backend.tables[name].write(rows, Unsupervised())
+        await camera.tracker.apply(backend, before)
     except CamlinkError:
         error.add("The camera is part restored, and could not be put back. Restore it again.", undone=False)
     else:
         error.add("Its settings are as they were.")
 
 
-def _rows(driver: Driver, name: str, columns: Mapping[str, list[int]]) -> list[Row]:
+def _rows(backend: CameraBackend, name: str, columns: Mapping[str, list[int]]) -> list[Row]:
     if name not in _TABLES:
         raise InvalidValue(f"A backup has no table {quoted(name)}.")
-    shape = procedures.table(driver, name).shape
+    shape = backend.require_table(name).shape
     wanted = [column.name for column in shape.columns]
     if set(columns) != set(wanted) or len({len(values) for values in columns.values()}) != 1:
         raise InvalidValue(f"The table {name} needs the columns {' and '.join(wanted)}, of one length.")

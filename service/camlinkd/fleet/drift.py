@@ -6,15 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import cast
 
-from camlinkd.cameras.driver import Driver
+from camlinkd.access.audit import SERVICE, acting_as
+from camlinkd.cameras.backend import CameraBackend
 from camlinkd.cameras.fitting import as_rounded, split_lacking
+from camlinkd.cameras.settings import Settings
 from camlinkd.errors import CamlinkError, StaleRevision
 from camlinkd.fleet.profiles import Profiles, values_for
 from camlinkd.formats.tables import Row
-from camlinkd.runtime.audit import SERVICE, acting_as
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.procedures import write_table
-from camlinkd.runtime.settings import Settings
 from camlinkd.store.audit import Scalar
 
 _log = logging.getLogger(__name__)
@@ -56,15 +56,15 @@ class Drift:
         assignment = self._profiles.assignments.get(name)
         if (profile := assignment.profile if assignment else None) != self._announced.get(name):
             self._announced[name] = profile
-            camera.host.events.publish("assignment", camera=name, profile=profile)
+            camera.services.events.publish("assignment", camera=name, profile=profile)
         found = self._deviations(camera)
         if found != self.of.get(name, {}):
             self.of[name] = found
             if not found:
                 del self.of[name]
-            camera.host.events.publish("drift", camera=name, features={key: asdict(d) for key, d in found.items()})
-        driver = camera.connection.driver
-        needs_it = found or (driver and (driver.lost_tables or camera.memory.doubts))
+            camera.services.events.publish("drift", camera=name, features={key: asdict(d) for key, d in found.items()})
+        backend = camera.backend
+        needs_it = found or (backend and (backend.lost_tables or camera.stored.warnings))
         if needs_it and may_have_lost_settings and camera.spec.restore and not self.is_disputed(name):
             self._found_with[name] = camera.settings
             if name not in self._restoring:
@@ -77,7 +77,7 @@ class Drift:
         if not (assignment and camera.known):
             return {}, {}
         values = values_for(self._profiles[assignment.profile].content, camera.model)
-        usable, lacking = split_lacking(camera.model, camera.known.state, values)
+        usable, lacking = split_lacking(camera.known, values)
         return usable, {} if assignment.partial else {name: values[name] for name in lacking}
 
     def _deviations(self, camera: Camera) -> dict[str, Deviation]:
@@ -85,7 +85,7 @@ class Drift:
         if not (usable or lacking):
             return {}
         settings = camera.settings
-        expected = as_rounded(settings.model, settings.state, usable) | lacking
+        expected = as_rounded(settings, usable) | lacking
         pairs = {name: Deviation(cast(Scalar, value), settings.values.get(name)) for name, value in expected.items()}
         return {name: pair for name, pair in pairs.items() if pair.expected != pair.actual}
 
@@ -93,7 +93,7 @@ class Drift:
         try:
             while (lost := self._found_with.pop(name, None)) and (camera := self._cameras.get(name)):
                 try:
-                    async with camera.apply_turn:
+                    async with camera.operations.reserved():
                         await self._write_profile(camera, lost)
                 except StaleRevision:
                     self._found_with.setdefault(name, lost)
@@ -104,34 +104,34 @@ class Drift:
 
     async def _write_profile(self, camera: Camera, lost: Settings) -> None:
         """What someone has set since, as with the very change that noticed the loss, stays."""
-        if camera.job:
-            await camera.job.ended()
+        if job := camera.operations.job:
+            await job.ended()
         left_off = await self._write_tables(camera)
         now = camera.settings
         set_since = now.changes_since(lost)
         values = {name: value for name, value in self._wanted(camera)[0].items() if name not in {*set_since, *left_off}}
         if values:
             # After a power cut there is no unsaved calibration left to lose. After a pulled cable there may be one.
-            ffc = camera.connection.require().flat_field
+            ffc = camera.require_backend().flat_field
             load_bank = bool(ffc and not ffc.state().unsaved)
             await camera.change(values, revision=now.revision, discard=True, action="restore", load_bank=load_bank)
 
     async def _write_tables(self, camera: Camera) -> list[str]:
         """Write the lost tables that are on, or are to be. Returns the switches that must stay as they are."""
 
-        async def find_lost(driver: Driver) -> list[tuple[str, str, Sequence[Row] | None]]:
-            wanted = as_rounded(driver.model, driver.state, self._wanted(camera)[0])
-            in_doubt = {subject for doubt in camera.memory.doubts for subject in doubt.subjects}
+        async def find_lost(backend: CameraBackend) -> list[tuple[str, str, Sequence[Row] | None]]:
+            wanted = as_rounded(backend.settings, self._wanted(camera)[0])
+            in_doubt = {subject for warning in camera.stored.warnings for subject in warning.subjects}
             return [
                 (name, table.switch, table.remembered)
-                for name, table in driver.tables.items()
+                for name, table in backend.tables.items()
                 if table.switch
                 and wanted.get(table.switch, camera.settings.values[table.switch]) is True
                 and ((name in in_doubt and table.remembered) or await table.is_lost())
             ]
 
         left_off = []
-        for name, switch, rows in await camera.connection.use(find_lost):
+        for name, switch, rows in await camera.use(find_lost):
             why = "the service does not know the table that it had"
             try:
                 if rows:
@@ -142,6 +142,6 @@ class Drift:
             left_off.append(switch)
             if not camera.settings.values[switch]:
                 cause = f"the camera's {name.upper()} is empty, and {why}"
-                camera.memory.doubt(f"{switch} was not restored: {cause}. Write it, and apply the profile.", [name])
-                await camera.memory.store()
+                camera.stored.warn(f"{switch} was not restored: {cause}. Write it, and apply the profile.", [name])
+                await camera.stored.store()
         return left_off

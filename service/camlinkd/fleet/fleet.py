@@ -5,48 +5,52 @@ from collections.abc import AsyncIterator, Collection, Iterable, Iterator
 from contextlib import asynccontextmanager
 from dataclasses import asdict
 
-from camlinkd.fleet.access import Access
+from camlinkd.access.audit import SERVICE, AuditTrail, acting_as
+from camlinkd.access.tokens import Access
 from camlinkd.fleet.drift import Drift
 from camlinkd.fleet.profiles import Profiles
 from camlinkd.fleet.selection import unknown_camera
-from camlinkd.runtime.audit import SERVICE, AuditTrail, acting_as
-from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.host import Host
-from camlinkd.runtime.memories import Memories
+from camlinkd.runtime.camera import Camera, CameraSpec
 from camlinkd.runtime.revisions import Revisions
-from camlinkd.runtime.spec import CameraSpec
+from camlinkd.runtime.services import Services
 from camlinkd.runtime.status import CameraStatus, camera_status, camera_warnings, link_status
+from camlinkd.runtime.stored_states import StoredStates
 from camlinkd.store.database import Database
+from camlinkd.timeouts import Timeouts
 
 _STATS_SECONDS = 1
 
 
 class Fleet:
-    def __init__(self, database: Database, audit_entries: int, node: str | None = None) -> None:
+    def __init__(self, database: Database, audit_entries: int, timeouts: Timeouts, node: str | None = None) -> None:
         self.node = node
         self.elsewhere: Collection[str] = ()
         """The ids of other nodes' cameras."""
         self.database = database
-        self.host = Host(AuditTrail(database, audit_entries), Revisions(database), Memories(database))
-        self.profiles = Profiles(database, self.host.audit)
+        self.services = Services(
+            AuditTrail(database, audit_entries), Revisions(database), StoredStates(database), timeouts=timeouts
+        )
+        self.profiles = Profiles(database, self.services.audit)
         self.access = Access(database, lambda: self.profiles.sharing.catch_up())
         self.stopping = asyncio.Event()
-        self.trigger_turn = asyncio.Lock()
-        self.check_turn = asyncio.Lock()
+        self.trigger_lock = asyncio.Lock()
+        self.check_lock = asyncio.Lock()
         """Held for a slice of an apply's check, so that many applies take no more of the loop than one."""
         self._cameras: dict[str, Camera] = {}
         self.drift = Drift(self._cameras, self.profiles)
-        self.host.watchers.append(self.drift.review)
+        self.services.watchers.append(self.drift.review)
         self.profiles.on_change = self.drift.review_all
-        self.profiles.on_edit = lambda name, version: self.host.events.publish("profile", name=name, version=version)
+        self.profiles.on_edit = lambda name, version: self.services.events.publish(
+            "profile", name=name, version=version
+        )
         self.profiles.on_assign = lambda camera: self.drift.review(camera, False)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         await self.access.load()
         await self.profiles.load()
-        await self.host.revisions.load()
-        await self.host.memories.load()
+        await self.services.revisions.load()
+        await self.services.stored_states.load()
         chores = [asyncio.create_task(self._report_stats()), asyncio.create_task(self.access.watch())]
         try:
             yield
@@ -55,9 +59,9 @@ class Fleet:
                 chore.cancel()
             await asyncio.wait(chores)
             await self.stop_cameras()
-            await self.host.audit.close()
-            await self.host.revisions.close()
-            await self.host.memories.close()
+            await self.services.audit.close()
+            await self.services.revisions.close()
+            await self.services.stored_states.close()
 
     def __iter__(self) -> Iterator[Camera]:
         return iter(list(self._cameras.values()))
@@ -78,10 +82,10 @@ class Fleet:
     def add(self, specs: Iterable[CameraSpec]) -> None:
         with acting_as(SERVICE):
             for spec in specs:
-                self._cameras[spec.id] = camera = Camera(spec, self.host)
-                camera.connection.open()
+                self._cameras[spec.id] = camera = Camera(spec, self.services)
+                camera.open()
         self.drift.review_all()
-        self.host.events.start_afresh()
+        self.services.events.start_afresh()
         self.profiles.sharing.look_again()
 
     async def remove(self, ids: Iterable[str]) -> None:
@@ -89,21 +93,21 @@ class Fleet:
 
     async def stop_cameras(self) -> None:
         self.stopping.set()
-        self.host.jobs.cancel_all()
+        self.services.jobs.cancel_all()
         await self.drift.close()
         # They stay listed, since the port answers until the last client has gone.
         await asyncio.gather(*(camera.close(hurry=True) for camera in self))
-        await self.host.jobs.all_ended()
+        await self.services.jobs.all_ended()
 
     async def attempted(self) -> None:
         """Wait until each camera has connected, or has failed to."""
         for camera in self:
-            await camera.connection.attempted()
+            await camera.attempted()
 
     async def _report_stats(self) -> None:
         while True:
             await asyncio.sleep(_STATS_SECONDS)
-            for camera in self if self.host.events.has_listeners else ():
+            for camera in self if self.services.events.has_listeners else ():
                 stream = asdict(camera.stream.status()) if camera.stream else None
                 link, warnings = asdict(link_status(camera)), camera_warnings(camera)
-                self.host.events.publish("stats", camera=camera.id, link=link, stream=stream, warnings=warnings)
+                self.services.events.publish("stats", camera=camera.id, link=link, stream=stream, warnings=warnings)

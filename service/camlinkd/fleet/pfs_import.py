@@ -3,16 +3,16 @@
 import re
 from collections.abc import Sequence
 
-from camlinkd.cameras.feature import Feature, quoted
 from camlinkd.cameras.fitting import from_file
-from camlinkd.cameras.model import Model
+from camlinkd.cameras.model.definition import Model
+from camlinkd.cameras.model.feature import Feature, quoted
+from camlinkd.cameras.settings import Settings
 from camlinkd.errors import InvalidValue
 from camlinkd.fleet.settings_import import Import, Source
 from camlinkd.formats import pfs_lut
 from camlinkd.formats.pfs import Line
 from camlinkd.formats.quoted_values import as_boolean
 from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE
-from camlinkd.runtime.settings import Settings
 
 _OTHER_NAMES = {"testimageselector": "testpattern"}
 # These cameras have one of each thing, which other cameras select by these names.

@@ -7,11 +7,12 @@ from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
 from typing import Any, Self
 
-from camlinkd.cameras.catalog import all_models, look_up
-from camlinkd.cameras.feature import Feature, quoted
+from camlinkd.access.audit import AuditTrail, current_actor
 from camlinkd.cameras.fitting import from_file
-from camlinkd.cameras.kinds import is_number
-from camlinkd.cameras.model import Model
+from camlinkd.cameras.model.definition import Model
+from camlinkd.cameras.model.feature import Feature, quoted
+from camlinkd.cameras.model.kinds import is_number
+from camlinkd.cameras.registry import all_models, look_up
 from camlinkd.errors import (
     Busy,
     InvalidRequest,
@@ -22,7 +23,6 @@ from camlinkd.errors import (
     TooMany,
     UnknownFeature,
 )
-from camlinkd.runtime.audit import AuditTrail, current_actor
 from camlinkd.store import profiles as stored
 from camlinkd.store.database import Database, timestamp
 from camlinkd.store.profiles import Assignment, StoredProfile
@@ -202,9 +202,9 @@ def _check(content: Mapping[str, Any]) -> None:
             raise InvalidValue(f"There is no family {quoted(family)}. The families are {known}.")
         check_values(values, members, f"No {family} camera")
     for name, values in content["models"].items():
-        if not (listing := look_up(name)):
+        if not (found := look_up(name)):
             raise InvalidValue(f"There is no model {quoted(name)}. Known are {', '.join(m.name for m in models)}.")
-        check_values(values, (listing.model,), f"No {name}")
+        check_values(values, (found[1],), f"No {name}")
 
 
 def check_values(values: Mapping[str, object], models: tuple[Model, ...] = (), nobody: str = "No camera") -> None:

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from camlinkd.cameras.feature import quoted
+from camlinkd.cameras.model.feature import quoted
 from camlinkd.errors import InvalidRequest, UnknownCamera
 from camlinkd.runtime.status import CameraStatus
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from camlinkd.cameras.feature import Feature
 from camlinkd.cameras.fitting import leave_out_refused, split_lacking
+from camlinkd.cameras.model.feature import Feature
+from camlinkd.cameras.settings import Settings
 from camlinkd.formats.tables import Row
-from camlinkd.runtime.settings import Settings
 
 _RATE = r"acquisitionframe(rate|interval)(abs|raw)?$"
 _DEFECTS = r"(defect(ive)?pixel|dpc).*(coordinate|entry|index|list|table|pos|x$|y$)"
@@ -64,16 +64,16 @@ class Import:
         self.values[name], self.sources[name] = value, source
 
     def pass_identity(self, feature: Feature, value: object, source: Source) -> None:
-        standing = feature.read(self.settings.state)
+        standing = self.settings.value(feature.name)
         if str(value) != ("" if standing is None else str(standing)):
             self.passed_over.append(source.left_out("It is a camera's identity, which a file never changes."))
 
     def fit(self) -> None:
         """Keep as much as makes one legal change, and no switch without what it switches on."""
-        model, state = self.settings.model, self.settings.state
-        self.values, lacking = split_lacking(model, state, self.values)
+        model, settings = self.settings.model, self.settings
+        self.values, lacking = split_lacking(settings, self.values)
         self._refuse(dict.fromkeys(lacking, f"The {model.name} cannot set it."))
-        while reasons := leave_out_refused(model, state, self.values)[1] or self._switches_alone():
+        while reasons := leave_out_refused(settings, self.values)[1] or self._switches_alone():
             self._refuse(reasons)
         self.refused = _in_order(self.refused)
 

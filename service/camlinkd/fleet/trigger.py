@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from camlinkd import running_time
+from camlinkd.acquisition.triggers import FiredTrigger, Pulses
 from camlinkd.errors import CamlinkError, Cancelled
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.triggers import Pulses, Shot
 
 _GATHER_SECONDS = 2
 
@@ -33,7 +33,7 @@ class Volley:
             async with running_time.timeout(_GATHER_SECONDS):
                 await self._all_ready.wait()
 
-    async def fire(self) -> dict[str, Shot | CamlinkError]:
+    async def fire(self) -> dict[str, FiredTrigger | CamlinkError]:
         self._go.set()
         return await asyncio.shield(self._firing)
 
@@ -45,14 +45,14 @@ class Volley:
 
     async def _fire_all(
         self, fleet: Fleet, cameras: Sequence[Camera], pulses: Pulses
-    ) -> dict[str, Shot | CamlinkError]:
+    ) -> dict[str, FiredTrigger | CamlinkError]:
         # Two of these at once could each hold a camera that the other waits for.
-        async with fleet.trigger_turn:
+        async with fleet.trigger_lock:
             self._has_turn.set()
             shots = await asyncio.gather(*(self._fire(camera, pulses) for camera in cameras))
         return dict(zip((camera.id for camera in cameras), shots, strict=True))
 
-    async def _fire(self, camera: Camera, pulses: Pulses) -> Shot | CamlinkError:
+    async def _fire(self, camera: Camera, pulses: Pulses) -> FiredTrigger | CamlinkError:
         async def wait_for_the_word() -> None:
             self._count_off(camera)
             await self._go.wait()

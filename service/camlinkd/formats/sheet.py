@@ -7,12 +7,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import TYPE_CHECKING
 
 from camlinkd.errors import InvalidRequest, InvalidValue, TooLarge
-
-if TYPE_CHECKING:
-    from camlinkd.formats.tables import Shape
+from camlinkd.formats.tables import Shape
 
 SheetLine = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -40,7 +37,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 
 
 class Sheet:
-    def __init__(self, shape: "Shape", text: str) -> None:
+    def __init__(self, shape: Shape, text: str) -> None:
         self._shape = shape
         self._text = text
         self._columns = [column.name for column in shape.columns]

@@ -6,11 +6,11 @@ from pathlib import Path
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from camlinkd.errors import ConfigError
-from camlinkd.links.clser import open_clser
 from camlinkd.links.link import Opener
-from camlinkd.links.rfc2217 import ANSWER_SECONDS, open_rfc2217
-from camlinkd.links.serial_port import open_serial
-from camlinkd.links.tcp import open_tcp
+from camlinkd.links.transports.clser import open_clser
+from camlinkd.links.transports.rfc2217 import ANSWER_SECONDS, open_rfc2217
+from camlinkd.links.transports.serial_port import open_serial
+from camlinkd.links.transports.tcp import open_tcp
 
 _FORMS = (
     "a port such as /dev/ttyS4 or COM3, socket://HOST:PORT, rfc2217://HOST:PORT, clser://INDEX?library=FILE "

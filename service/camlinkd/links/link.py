@@ -1,4 +1,4 @@
-"""One serial line, taken in turns."""
+"""One serial line, with one exchange on it at a time."""
 
 import asyncio
 import time
@@ -9,10 +9,10 @@ from typing import Self
 from camlinkd import running_time
 from camlinkd.errors import CameraOffline, Unsupported
 from camlinkd.links.lateness import Lateness
-from camlinkd.links.pipe import Listener, Pipe
 from camlinkd.links.trace import Exchange, Trace
+from camlinkd.links.transports.base import Listener, Transport
 
-Opener = Callable[[Listener], Awaitable[Pipe]]
+Opener = Callable[[Listener], Awaitable[Transport]]
 
 _INBOX_LIMIT = 4096
 _TRACED_BYTES = 1100
@@ -25,40 +25,42 @@ class Link:
     def __init__(self, trace: Trace) -> None:
         self.trace = trace
         self.loss: str | None = None
-        """Why the pipe is gone, once it is."""
+        """Why the transport is gone, once it is."""
         self.unanswered_since: float | None = None
         """`now` at the first failure since the last proper answer."""
+        self.timeouts = self.failures = 0
+        """Exchanges with no reply, and with no usable one. A driver compares them to learn of a gap in contact."""
         self.tap: Callable[[bytes], None] | None = None
         """Is given all bytes that arrive, asked for or not."""
         self.before_write: Callable[[], Awaitable[None]] | None = None
         """Is awaited before any register is written."""
-        self._pipe: Pipe
+        self._transport: Transport
         self._baud = 0
         self._lateness = Lateness()
         self._inbox = bytearray()
         self._waiter: asyncio.Future[None] | None = None
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._loop = asyncio.get_running_loop()
         self._clock = running_time.loop_clock()
 
     @classmethod
     async def open(cls, opener: Opener, trace: Trace) -> Self:
         link = cls(trace)
-        link._pipe = await opener(link)
+        link._transport = await opener(link)
         return link
 
     async def close(self) -> None:
         self.lost("The link was closed.")
-        await self._pipe.close()
+        await self._transport.close()
 
     @property
     def sets_baud(self) -> bool:
-        return self._pipe.sets_baud
+        return self._transport.sets_baud
 
     @property
     def warning(self) -> str | None:
         """Why the line is slower than it should be, and the cure, once its round trips show that."""
-        warning = self._pipe.slow_warning
+        warning = self._transport.slow_warning
         return warning if warning and self._lateness.is_late() else None
 
     def now(self) -> float:
@@ -81,15 +83,15 @@ class Link:
         self._wake()
 
     @asynccontextmanager
-    async def turn(self, baud: int, *, writing: bool = False) -> AsyncIterator[None]:
+    async def exclusive(self, baud: int, *, writing: bool = False) -> AsyncIterator[None]:
         """Have the line alone, at this rate."""
         if writing and self.before_write:
             await self.before_write()
-        async with self._turn:
-            self._require_pipe()
+        async with self._lock:
+            self._require_transport()
             if baud != self._baud:
                 self._baud = 0
-                if self.sets_baud and not await self._pipe.set_baud(baud):
+                if self.sets_baud and not await self._transport.set_baud(baud):
                     raise Unsupported(f"This port does not offer {baud} baud.")
                 self._baud = baud
             yield
@@ -97,20 +99,22 @@ class Link:
     @contextmanager
     def exchange(self, exchange: Exchange) -> Iterator[None]:
         """Send the request, and trace what the block makes of the reply."""
-        self._require_pipe()
+        self._require_transport()
         # Not the loop's clock, which may step by 1 ms or by 15.6.
         began = time.perf_counter()
         self.trace.bytes_sent += len(exchange.sent)
-        self._pipe.write(exchange.sent)
+        self._transport.write(exchange.sent)
         try:
             yield
         finally:
             exchange.seconds = time.perf_counter() - began
             self.trace.add(exchange)
             # Only reads, since a camera may take its time over a write.
-            if self._pipe.slow_warning and exchange.action == "read" and exchange.outcome == "ok":
+            if self._transport.slow_warning and exchange.action == "read" and exchange.outcome == "ok":
                 self._lateness.add(exchange.seconds - self.wire_seconds(len(exchange.sent) + len(exchange.received)))
+            self.timeouts += exchange.outcome == "timeout"
             if exchange.outcome in ("timeout", "garbled"):
+                self.failures += 1
                 self.note_failure()
 
     def note_failure(self) -> None:
@@ -124,7 +128,7 @@ class Link:
         """The bytes that have come, waiting for some until `deadline`; empty if none came."""
         if not self._inbox and not self.loss:
             await self._wait(deadline)
-        self._require_pipe()
+        self._require_transport()
         data = self.take_unasked()
         if exchange is not None and len(exchange.received) < _TRACED_BYTES:
             exchange.received += data[:_TRACED_BYTES]
@@ -150,6 +154,6 @@ class Link:
         if self._waiter and not self._waiter.done():
             self._waiter.set_result(None)
 
-    def _require_pipe(self) -> None:
+    def _require_transport(self) -> None:
         if self.loss:
             raise CameraOffline(self.loss)

@@ -11,7 +11,7 @@ from camlinkd.clock import wall_ns
 
 TRACE_LENGTH = 400
 
-Outcome = Literal["ok", "refused", "busy", "timeout", "garbled"]
+ExchangeOutcome = Literal["ok", "refused", "busy", "timeout", "garbled"]
 
 _asked_address: ContextVar[int | None] = ContextVar("asked_address", default=None)
 
@@ -35,7 +35,7 @@ class Exchange:
     value: int | bytes | None = None
     """What was written, or what was read."""
     received: bytes = b""
-    outcome: Outcome = "timeout"
+    outcome: ExchangeOutcome = "timeout"
     code: int | None = None
     """The camera's own reason for a refusal; `remark` has it in words."""
     remark: str = ""
@@ -45,10 +45,9 @@ class Exchange:
 
 @dataclass(slots=True)
 class Trace:
-    """Outlives the connections of its camera."""
+    """Kept for the status and for diagnosis, across the connections of its camera. Nothing is decided by it."""
 
     exchanges: int = 0
-    writes: int = 0
     timeouts: int = 0
     retries: int = 0
     refusals: int = 0
@@ -61,16 +60,11 @@ class Trace:
     notable: deque[Exchange] = field(default_factory=lambda: deque(maxlen=TRACE_LENGTH))
     """Writes, failures and users' raw reads, which background reads would push out of `recent` within a minute."""
 
-    @property
-    def failures(self) -> int:
-        return self.timeouts + self.garbled
-
     def add(self, exchange: Exchange) -> None:
         self.recent.append(exchange)
         if exchange.action == "write" or exchange.outcome != "ok" or exchange.address == _asked_address.get():
             self.notable.append(exchange)
         self.exchanges += 1
-        self.writes += exchange.action == "write"
         if exchange.outcome == "timeout":
             self.timeouts += 1
         elif exchange.outcome == "garbled":

@@ -1,54 +1,183 @@
-"""One live camera, as the rest of the service calls it."""
+"""One camera, as the rest of the service calls it."""
 
 import asyncio
 import math
-import time
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
-from camlinkd.cameras.catalog import look_up
-from camlinkd.cameras.driver import Driver
-from camlinkd.cameras.planning import Plan, plan_change
-from camlinkd.errors import Busy, CameraTimeout, CamlinkError, StaleRevision, Unsupported, WrongState
-from camlinkd.links.trace import asked_by_user
-from camlinkd.runtime.audit import current_actor
-from camlinkd.runtime.bank_change import apply_and_load, banks_of
-from camlinkd.runtime.frame import Frame
-from camlinkd.runtime.host import Host
-from camlinkd.runtime.live import Deed, LiveCamera
-from camlinkd.runtime.settings import LOADED_BANK, Change, Settings
-from camlinkd.runtime.spec import CameraSpec
-from camlinkd.runtime.stream import Stream
-from camlinkd.runtime.triggers import Pulses, Shot
+from camlinkd.access.audit import Moves, current_actor
+from camlinkd.acquisition.frame import Frame
+from camlinkd.acquisition.stream import Stream
+from camlinkd.acquisition.triggers import FiredTrigger, Pulses, Triggers
+from camlinkd.cameras.backend import CameraBackend
+from camlinkd.cameras.connector import Connector, Hints
+from camlinkd.cameras.model.definition import Model
+from camlinkd.cameras.settings import LOADED_BANK, Change, Settings
+from camlinkd.cameras.stored_state import Intent
+from camlinkd.errors import Busy, CameraOffline, CameraTimeout, CamlinkError, StaleRevision, Unsupported, WrongState
+from camlinkd.grabbers import Grabber
+from camlinkd.links.link import Opener
+from camlinkd.runtime.bank_change import Banks, apply_and_load, banks_of
+from camlinkd.runtime.connection import CameraState, Connection
+from camlinkd.runtime.operation_queue import OperationQueue
+from camlinkd.runtime.services import Services
+from camlinkd.runtime.tracker import SettingsTracker
+from camlinkd.runtime.versions import Versions
+
+T = TypeVar("T")
+Work = Callable[[CameraBackend], Awaitable[T]]
+Check = Callable[[CameraBackend], object]
 
 
-class Camera(LiveCamera):
-    def __init__(self, spec: CameraSpec, host: Host) -> None:
-        super().__init__(spec, host)
-        self.apply_turn = asyncio.Lock()
-        """Held from the check of a fleet's change to its undoing, so that two of them cannot mix."""
-        self.handover_turn = asyncio.Lock()
-        self.released_with: Settings | None = None
+@dataclass(frozen=True)
+class CameraSpec:
+    """What a `Camera` is made from. `app` builds it from the configuration."""
+
+    id: str
+    opener: Opener
+    hints: Hints = field(default_factory=Hints)
+    serial: str | None = None
+    """With `hints.model`, the camera that must be on the link."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    grabber: Grabber | None = None
+    simulated: bool = False
+    modbus_unit: int | None = None
+    restore: bool = False
+    """Whether it gets its assigned profile again when it has lost its settings."""
+
+
+@dataclass(frozen=True)
+class AuditAction:
+    """How an operation appears in the audit trail, beside the features that it changes."""
+
+    name: str
+    asked: Mapping[str, object] = field(default_factory=dict)
+    about: Moves = field(default_factory=dict)
+    rewrites: tuple[str, ...] = ()
+    """What it replaces besides the features asked for. Warnings about those end when it succeeds."""
+    warning: str = ""
+    """What is in doubt if it is interrupted, with the cure."""
+
+
+class Camera:
+    """One configured camera, whether or not it answers. It owns its connection, its queue and its stream."""
+
+    def __init__(self, spec: CameraSpec, services: Services) -> None:
+        self.id, self.spec, self.services = spec.id, spec, services
+        self.stored = services.stored_states.of(spec.id)
+        self.operations = OperationQueue()
+        self.connector = Connector(spec.id, spec.opener, spec.hints, spec.serial, self.stored)
+        self.stream: Stream | None = None
+        if spec.grabber:
+            self.stream = Stream(spec.id, spec.grabber, services.encoders, services.clock, services.timeouts)
+        self.triggers = Triggers(self.stream, services.clock)
+        self.versions = Versions(spec.id, services.events, simulated=spec.simulated)
+        self.tracker = SettingsTracker(spec.id, services, self.stream, self.versions)
+        self.closed = asyncio.Event()
+        self._connection = Connection(spec.id, self.connector, self.operations, self.tracker, services.polls)
+        self._released_with: Settings | None = None
+
+    # Its connection.
+
+    def open(self) -> None:
+        self._connection.open()
+
+    async def attempted(self) -> None:
+        """Wait until connecting has succeeded or failed."""
+        await self._connection.attempted()
+
+    async def close(self, *, hurry: bool = False) -> None:
+        self.closed.set()
+        if job := self.operations.job:
+            job.cancel()
+        await self._connection.close("close", "The camera has been shut down.", hurry=hurry)
+        await self.triggers.close()
+        if job := self.operations.job:
+            await job.ended()
+        if self.stream:
+            await self.stream.close()
+
+    async def release(self) -> None:
+        """Free the link for another program."""
+        await self.operations.wait_for_job()
+        async with self.operations.reserved():
+            if self.state != "released":
+                reason = f"The link was released for another program. POST /v1/cameras/{self.id}/reclaim takes it back."
+                await self._connection.close("release", reason)
+                self._released_with = self._released_with or self.known
+                self.services.audit.record("release", {"link": (None, None)}, camera=self.id)
+                # The other program may save, erase and calibrate.
+                self.stored.forget_notes()
+                await self.stored.store()
+
+    async def reclaim(self) -> Settings | None:
+        """Returns the settings from before the release. While the camera is away this fails, but keeps connecting."""
+        async with self.operations.reserved():
+            if self.state == "released":
+                self.services.audit.record("reclaim", {"link": (None, None)}, camera=self.id)
+                self.open()
+                await self.attempted()
+            elif self._released_with is None:
+                raise WrongState("The link has not been released, so there is nothing to take back.")
+            self.require_backend()
+            before, self._released_with = self._released_with, None
+        return before
+
+    @property
+    def state(self) -> CameraState:
+        return self._connection.state
+
+    @property
+    def reason(self) -> str | None:
+        return self._connection.reason
+
+    @property
+    def tried(self) -> bool:
+        return self._connection.tried
+
+    @property
+    def usable(self) -> bool:
+        return self._connection.usable
+
+    @property
+    def stale(self) -> bool:
+        return self.state != "online"
+
+    @property
+    def backend(self) -> CameraBackend | None:
+        """Outside an operation, it is only for what needs no I/O."""
+        return self._connection.backend
+
+    def require_backend(self) -> CameraBackend:
+        return self._connection.require()
+
+    # Its settings.
+
+    @property
+    def known(self) -> Settings | None:
+        """The last settings that were read. They outlast the connection."""
+        return self.tracker.known
+
+    @property
+    def settings(self) -> Settings:
+        if self.tracker.known is None:
+            why = self.reason or "It is still connecting."
+            raise CameraOffline(f"The camera has not been read yet. {why}", state=self.state)
+        return self.tracker.known
+
+    @property
+    def model(self) -> Model:
+        return self.settings.model
 
     async def read(self, name: str | None = None, *, fresh: bool = False) -> Settings:
         """All features, or one. One that changes by itself is read from the camera whenever that can be done."""
-        registers = self.model.feature(name).registers if name else ()
-        live = self.connection.state == "online" and any(register.volatile for register in registers)
-        if not (fresh or live):
+        if not ((name and self.model.feature(name).volatile and not self.stale) or fresh):
             return self.settings
-
-        beside_job = bool(self.job and self.job.running)
-
-        async def refresh(driver: Driver) -> Settings:
-            # A job's states on the way are told to those who ask, but its own copy must not be disturbed.
-            mirror = driver.mirror.copy() if beside_job else driver.mirror
-            if name:
-                await driver.prepare_reading(name)
-            await (mirror.refresh(register.address for register in registers) if registers else mirror.refresh_all())
-            return Settings(self.model, mirror.state, self.settings.revision)
-
-        seen = await self.look(refresh)
-        return seen if beside_job else self.settings
+        revision, beside_job = self.settings.revision, bool(self.operations.job)
+        seen = await self.inquire(lambda backend: backend.read(name, beside_job=beside_job))
+        # A job's states on the way are told to those who ask, but do not become the known settings.
+        return replace(seen, revision=revision) if beside_job else self.settings
 
     def preview(
         self,
@@ -58,13 +187,9 @@ class Camera(LiveCamera):
         discard: bool = False,
         load_bank: bool = False,
     ) -> Change:
-        driver, before = self.connection.require(), self.settings
-        _check_revision(before, revision)
-        plan = plan_change(before.model, before.state, request)
-        current_actor().require_role_for(before.model, before.state, plan.target)
-        driver.check_plan(plan, discard=discard)
-        change = Change.between(before, Settings(before.model, plan.target, before.revision), request)
-        return replace(change, banks=banks_of(driver, plan, discard=discard) if load_bank else None)
+        """What `change` would do."""
+        target, banks = self._plan(self.require_backend(), request, revision, discard, load_bank)
+        return replace(Change.between(self.settings, target, request), banks=banks)
 
     async def change(
         self,
@@ -79,93 +204,150 @@ class Camera(LiveCamera):
 
         With `load_bank`, as for a profile, an FFC bank that the request selects is loaded too.
         """
-        if self.connection.state == "offline" and self._can_rouse(request):
-            await self.connection.rouse()
-        plan, banks = Plan({}), None
+        if self.state == "offline" and self.connector.can_wake(request):
+            await self._connection.wake_camera()
         about: dict[str, tuple[object, object]] = {}
+        target: Settings
+        banks: Banks | None
 
-        def make_plan(driver: Driver) -> None:
-            nonlocal plan, banks
-            _check_revision(self.settings, revision)
-            plan = plan_change(driver.model, driver.state, request)
-            current_actor().require_role_for(driver.model, driver.state, plan.target)
-            driver.check_plan(plan, discard=discard)
-            banks = banks_of(driver, plan, discard=discard) if load_bank else None
+        def plan(backend: CameraBackend) -> None:
+            nonlocal target, banks
+            target, banks = self._plan(backend, request, revision, discard, load_bank)
 
-        async def work(driver: Driver) -> None:
-            # The copy may be a few seconds old, and a value that only seems to stand would not be written.
-            await driver.mirror.refresh(plan.asked)
-            if driver.state != self.settings.state:
-                self.registers_read(driver)
-                make_plan(driver)
+        async def work(backend: CameraBackend) -> Banks | None:
+            # The known settings may be a few seconds old, and a value that only seems to stand would not be written.
+            await backend.refresh(target)
+            if not backend.settings.same_as(self.settings):
+                self.tracker.update(backend)
+                plan(backend)
             if banks:
                 about[LOADED_BANK] = banks
-                await apply_and_load(self, driver, plan, banks[1])
+                await apply_and_load(self.tracker, backend, self.stored, target, banks[1])
             else:
-                await self.apply(driver, plan)
+                await self.tracker.apply(backend, target)
+            return banks
 
-        change = (await self.operate(Deed(action, request, about), work, make_plan))[1]
-        return replace(change, banks=banks)
+        loaded, change = await self.operate(AuditAction(action, request, about), work, plan)
+        return replace(change, banks=loaded)
 
-    async def take_back(self, change: Change) -> None:
-        """Undo a change that was made. What others have changed since, elsewhere, stays."""
-        before, after = change.before.state, change.after.state
-        moved = {address: value for address, value in before.items() if after.get(address) != value}
+    def _plan(
+        self,
+        backend: CameraBackend,
+        request: Mapping[str, object],
+        revision: int | None,
+        discard: bool,
+        load_bank: bool,
+    ) -> tuple[Settings, Banks | None]:
+        if revision not in (None, self.settings.revision):
+            raise StaleRevision(
+                "The settings have changed since you read them. Read them again, then repeat the change."
+            )
+        target = self.settings.plan(request)
+        current_actor().require_role_for(self.settings, target)
+        backend.check(target, discard=discard)
+        return target, banks_of(backend, target, discard=discard) if load_bank else None
 
-        async def work(driver: Driver) -> None:
+    async def undo(self, change: Change) -> None:
+        """Take back a change that was made. What others have changed since, elsewhere, stays."""
+
+        async def work(backend: CameraBackend) -> None:
+            target = backend.settings.plan_undo(change.before, change.after)
             if change.banks:
-                await apply_and_load(self, driver, Plan(driver.state | moved), change.banks[0])
+                await apply_and_load(self.tracker, backend, self.stored, target, change.banks[0])
             else:
-                await self.apply(driver, Plan(driver.state | moved))
+                await self.tracker.apply(backend, target)
 
-        await self.operate(Deed("roll_back", rewrites=tuple(change.values)), work)
+        await self.operate(AuditAction("roll_back", rewrites=tuple(change.values)), work)
 
-    async def dismiss_warnings(self) -> None:
-        """End the warnings about interrupted operations. Those about the camera's present state stay while it does."""
-        for doubt in self.memory.doubts:
-            self.host.audit.record("dismiss_warning", {"warning": (doubt.text, None)}, camera=self.id)
-        self.memory.doubts = []
-        await self.memory.store()
+    # Operations. Everything that talks to the camera goes through one of these three.
 
-    async def read_register(self, address: int, space: str = "") -> int:
-        with asked_by_user(address):
-            return await self.look(lambda driver: driver.read_raw(address, space))
+    async def use(self, work: Work[T]) -> T:
+        """An operation that changes no setting, but needs the camera to itself."""
 
-    async def write_register(self, address: int, value: int, space: str = "") -> int | None:
-        """Returns what the register then holds, if it can be read."""
+        async def operation() -> T:
+            with self._connection.in_use() as backend:
+                return await work(backend)
 
-        async def work(driver: Driver) -> int | None:
-            await self.catch_up(driver)
-            self.picture_changes(may_reshape=True)
-            await driver.write_raw(address, value, space)
-            return await driver.read_back_raw(address, space)
+        self.require_backend()
+        return await self.operations.run(operation)
 
-        old = self.known.state.get(address) if self.known and not space else None
-        deed = Deed("write_register", about={f"{space} 0x{address:02X}".strip(): (old, value)})
-        return (await self.operate(deed, work, lambda driver: driver.raw_bus(address, space, value)))[0]
+    async def inquire(self, work: Work[T]) -> T:
+        """An operation that only reads. It need not wait for a job, whose exchanges it goes between."""
+        if self.state == "waiting_for_sync":
+            raise WrongState(f"{self.reason}")
+        if not self.operations.job:
+            return await self.use(work)
+        with self.operations.place():
+            return await work(self.require_backend())
 
-    async def set_acquisition(self, *, running: bool) -> None:
-        async def work(driver: Driver) -> None:
-            await driver.set_output(running=running)
-            if self.stream:
-                self.stream.wanted = running
+    async def operate(
+        self, action: AuditAction, work: Work[T], check: Check | None = None, *, as_job: bool = False
+    ) -> tuple[T, Change]:
+        """An operation that writes, and is audited. `check` may refuse it before a single byte is sent."""
+        actor, audit, begun = current_actor(), self.services.audit, False
 
-        await self.operate(Deed("start" if running else "stop", about={"acquisition": (None, None)}), work)
+        def record_failure(error: CamlinkError) -> None:
+            standing = self.known.values if self.known else {}
+            asked = {name: (standing.get(name), value) for name, value in action.asked.items()}
+            audit.record(action.name, {**action.about, **asked}, camera=self.id, error=error)
 
-    async def trigger(self, pulses: Pulses, *, when_ready: Callable[[], Awaitable[None]] | None = None) -> Shot:
-        await self.await_no_job()
-        return await self.triggers.fire(pulses, when_ready=when_ready)
+        async def operation() -> tuple[T, Change]:
+            nonlocal begun
+            with self._connection.in_use() as backend:
+                begun = True
+                try:
+                    actor.require_still_waiting()
+                    if check:
+                        check(backend)
+                    await self.triggers.let_frame_arrive()
+                    actor.require_still_waiting()
+                    subjects = [*action.asked, *action.rewrites]
+                    async with backend.operation(Intent(action.name, actor.name, subjects, action.warning, as_job)):
+                        result = await work(backend)
+                except CamlinkError as error:
+                    record_failure(error)
+                    raise
+                before = self.settings
+                self.tracker.update(backend)
+                change = replace(Change.between(before, self.settings, action.asked), versions=self.versions.current)
+                audit.record(action.name, {**action.about, **change.moves()}, camera=self.id)
+                if self.stream:
+                    await self.stream.started()
+                return result, change
+
+        try:
+            if not as_job:
+                await self.operations.wait_for_job()
+            self.require_backend()
+            return await self.operations.run(operation, writes=True)
+        except CamlinkError as error:
+            if not begun:
+                record_failure(error)
+            raise
+
+    # Its frames.
+
+    async def trigger(self, pulses: Pulses, *, when_ready: Callable[[], Awaitable[None]] | None = None) -> FiredTrigger:
+        """`when_ready` is awaited at the last moment, to fire several cameras together."""
+
+        async def still_wanted() -> None:
+            current_actor().require_still_waiting()
+
+        await self.operations.wait_for_job()
+        self.require_backend()
+        async with self.operations.trigger_slot():
+            await self.triggers.frame_arrived()
+            return await self.use(lambda backend: self.triggers.fire(backend, pulses, when_ready or still_wanted))
 
     def why_no_trigger(self) -> CamlinkError | None:
         """None if a trigger would be fired at once, as far as that is known without asking the camera."""
         try:
-            self.triggers.check(self.connection.require())
+            self.triggers.check(self.require_backend())
             if self.stream:
                 self.running_stream()
         except CamlinkError as error:
             return error
-        changing = self.changes_under_way or (self.job and self.job.running)
-        return Busy("The camera is being changed.") if changing else None
+        return None if self.operations.idle() else Busy("The camera is being changed.")
 
     def require_stream(self) -> Stream:
         if self.stream is None:
@@ -175,29 +357,20 @@ class Camera(LiveCamera):
     def running_stream(self) -> Stream:
         stream = self.require_stream()
         if stream.geometry is None:
-            self.connection.require()
-            if stream.wanted:
+            self.require_backend()
+            if stream.enabled:
                 raise Unsupported("The camera does not tell the size of its picture, so there are no frames.")
             raise WrongState(f"The acquisition is stopped. POST /v1/cameras/{self.id}/acquisition/start starts it.")
         return stream
 
     async def snapshot(self, *, fresh: bool = False) -> Frame:
-        asked_at, stream = time.monotonic(), self.require_stream()
-        if stream.status().state != "streaming":
+        asked_at, stream = self.services.clock(), self.require_stream()
+        if stream.health.condition.state != "streaming":
             # An old picture must not pass for the line.
-            self.connection.require()
+            self.require_backend()
         if stream.latest and not fresh:
             if frame := stream.current:
                 return frame
             if outage := stream.outage:
                 raise CameraTimeout(f"There is no current frame. {outage}")
         return await self.running_stream().frame_after(asked_at if fresh else -math.inf)
-
-    def _can_rouse(self, request: Mapping[str, object]) -> bool:
-        expected = look_up(self.spec.hints.model or "")
-        return expected is not None and expected.driver.can_rouse(request)
-
-
-def _check_revision(settings: Settings, revision: int | None) -> None:
-    if revision not in (None, settings.revision):
-        raise StaleRevision("The settings have changed since you read them. Read them again, then repeat the change.")

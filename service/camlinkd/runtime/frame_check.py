@@ -1,29 +1,26 @@
 """The check of a camera's picture path: its test patterns, as they arrive through the cable and the grabber."""
 
 import asyncio
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from camlinkd.cameras.driver import Driver
+from camlinkd.acquisition.frame import Frame
+from camlinkd.cameras.backend import CameraBackend
 from camlinkd.cameras.frame_check import pattern_views, prepare
+from camlinkd.cameras.settings import Change
 from camlinkd.errors import CameraTimeout, WrongState
 from camlinkd.imaging.geometry import Geometry
 from camlinkd.imaging.judge import Judgement, judge, sample
 from camlinkd.imaging.miswiring import FrameFinding
 from camlinkd.imaging.patterns import Picture
-from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.frame import Frame
+from camlinkd.runtime.camera import AuditAction, Camera
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.live import Deed
-from camlinkd.runtime.settings import Change, Settings
 from camlinkd.runtime.supervisor import JobSupervisor, start_job
 
 FrameVerdict = Literal["correct", "size_and_rate_only", "inconclusive", "wrong"]
 
 _RATE_TOLERANCE = 0.2
 """The camera's rate is calculated, and the frames may be timed by a busy host."""
-_RATE_SECONDS = (0.3, 3.0)
-"""The rate is measured for the shorter time, and on up to the longer while it seems wrong."""
 
 _SUMMARIES: dict[FrameVerdict, str] = {
     "correct": "The picture is correct.",
@@ -67,29 +64,31 @@ class _BadFrames(Exception):
 
 
 async def check_frames(camera: Camera) -> Job[FrameCheck]:
-    """Start the job. It overrides settings with `Driver.set_aside`, which restores them however the job ends."""
+    """Start the job. It overrides settings with `CameraBackend.override`, which restores them however the job ends."""
 
-    def check(driver: Driver) -> Geometry:
+    def check(backend: CameraBackend) -> Geometry:
         geometry = camera.running_stream().geometry
-        if not (geometry and driver.output_running):
+        if not (geometry and backend.output_running):
             raise WrongState(
                 f"The camera's output is stopped. POST /v1/cameras/{camera.id}/acquisition/start starts it."
             )
         return geometry
 
-    async def work(driver: Driver, supervisor: JobSupervisor) -> _Check:
-        run = _Check(driver, supervisor, check(driver))
+    async def work(backend: CameraBackend, supervisor: JobSupervisor) -> _Check:
+        run = _Check(backend, supervisor, check(backend))
         await run.run()
         audited["frames"] = (None, run.verdict)
         return run
 
     audited: dict[str, tuple[None, FrameVerdict | None]] = {"frames": (None, None)}
-    return await start_job(camera, Deed("check_frames", about=audited), work, _Check.result, check)
+    return await start_job(camera, AuditAction("check_frames", about=audited), work, _Check.result, check)
 
 
 @dataclass
 class _Check:
-    driver: Driver
+    """One run of the check, and what it has found so far."""
+
+    backend: CameraBackend
     supervisor: JobSupervisor
     geometry: Geometry
     pictures: list[Picture] = field(default_factory=list)
@@ -103,8 +102,9 @@ class _Check:
     async def run(self) -> None:
         self.supervisor.step(0, "preparing the camera")
         self.supervisor.hide_frames()
-        await prepare(self.driver)
-        self.supervisor.follow_timing()
+        await prepare(self.backend)
+        camera = self.supervisor.camera
+        camera.require_stream().follow_override(replace(self.backend.settings, revision=camera.settings.revision))
         try:
             await self._measure_rate()
             await self._take_patterns()
@@ -121,7 +121,7 @@ class _Check:
     def verdict(self) -> FrameVerdict:
         if self.findings or self.judgement.findings:
             return "wrong"
-        if not self.driver.model.frame_check.patterns:
+        if not self.backend.model.frame_check.patterns:
             return "size_and_rate_only"
         return "correct" if self.judgement.conclusive else "inconclusive"
 
@@ -132,7 +132,7 @@ class _Check:
         summary = _SUMMARIES[verdict]
         if verdict == "correct" and unchecked:
             summary = "The picture is correct, as far as it could be checked."
-        if not self.driver.model.frame_check.patterns:
+        if not self.backend.model.frame_check.patterns:
             unchecked.append("Without a test pattern, the order of the pixels and their bits cannot be checked.")
         return FrameCheck(
             ok=verdict in ("correct", "size_and_rate_only"),
@@ -153,11 +153,10 @@ class _Check:
 
     async def _require_steady_camera(self) -> None:
         """The grabber must not be blamed for a camera that stopped showing what it was told to."""
-        driver = self.driver
-        told = Settings(driver.model, dict(driver.state), 0)
-        await driver.mirror.refresh_settings()
-        if Settings(driver.model, driver.state, 0).camera_differs_from(told):
-            driver.lost_its_settings()
+        told = self.backend.settings
+        await self.backend.refresh()
+        if self.backend.settings.camera_differs_from(told):
+            self.backend.forget_volatile()
             raise WrongState(
                 "The camera's settings changed by themselves during the check, as after a power cut, so there is no "
                 "verdict. Look at its settings, and check again."
@@ -168,7 +167,7 @@ class _Check:
         stream = self.supervisor.camera.require_stream()
         first = await self._frame()
         self.pictures.append(sample("scene", "scene", first.pixels))
-        self.expected_fps = expected = self.driver.model.timing(self.driver.state).frame_rate
+        self.expected_fps = expected = self.backend.settings.timing.frame_rate
         if expected is None or stream.grabber.unpaced:
             self.unchecked.append("The grabber does not deliver at the camera's pace, so the rate was not checked.")
             return
@@ -179,16 +178,16 @@ class _Check:
             self.lost = stream.status().lost - lost_before
             self.measured_fps = (last.seq - first.seq) * 1e9 / max(last.timestamp_ns - first.timestamp_ns, 1)
             right = abs(self.measured_fps / expected - 1) <= _RATE_TOLERANCE
-            if waited >= _RATE_SECONDS[0 if right else 1]:
+            if waited >= self.supervisor.camera.services.timeouts.rate_check[0 if right else 1]:
                 break
         if not right:
             self.findings.append(_wrong_rate(self.measured_fps, expected))
 
     async def _take_patterns(self) -> None:
-        views = pattern_views(self.driver.model, self.driver.state)
+        views = pattern_views(self.backend.settings)
         for done, view in enumerate(views):
             self.supervisor.step(0.2 + 0.7 * done / len(views), f"looking at the pattern {view.name}")
-            await self.driver.set_aside(view.settings)
+            await self.backend.override(view.settings)
             self.pictures.append(sample(view.name, view.shape, (await self._frame()).pixels))
 
     async def _frame(self) -> Frame:
@@ -198,10 +197,8 @@ class _Check:
             try:
                 frame = await self.supervisor.frame()
             except CameraTimeout as error:
-                if misfit := stream.misfit:
-                    # Its first sentence says what arrives, and the rest is the grabber's own cure.
-                    meaning, _, cure = misfit.partition(". ")
-                    raise _BadFrames(FrameFinding("wrong_size", f"{meaning}.", cure)) from None
+                if misfit := stream.health.misfit:
+                    raise _BadFrames(FrameFinding("wrong_size", *misfit)) from None
                 cure = "Check the cable, and that the grabber reads this camera's socket and waits for no trigger."
                 raise _BadFrames(FrameFinding("no_frames", error.detail, cure)) from None
             if frame.geometry == self.geometry and not frame.partial:

@@ -9,10 +9,11 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Generic, Literal, TypeVar, cast
 
+from camlinkd.access.audit import current_actor
 from camlinkd.errors import CamlinkError, Cancelled, NotFound
-from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.events import Events
 from camlinkd.store.database import timestamp
+from camlinkd.timeouts import Timeouts
 
 _log = logging.getLogger(__name__)
 
@@ -20,8 +21,6 @@ T = TypeVar("T")
 U = TypeVar("U")
 JobState = Literal["running", "succeeded", "failed", "cancelled"]
 
-QUICK_SECONDS = 2.0
-"""Work that ends sooner is simply answered, and never shows as a job."""
 KEPT = 100
 _EVENT_SECONDS = 0.2
 
@@ -40,6 +39,8 @@ class JobStatus:
 
 
 class Job(Generic[T]):
+    """Runs `work` in a task of its own. Clients learn of it as a job only if it takes long, or if they ask."""
+
     def __init__(
         self,
         jobs: "Jobs",
@@ -64,7 +65,7 @@ class Job(Generic[T]):
         self._stop = asyncio.Event()
         self._known = asyncio.Event()
         self._told_at = 0.0
-        self._timer = asyncio.get_running_loop().call_later(QUICK_SECONDS, self.announce)
+        self._timer = asyncio.get_running_loop().call_later(jobs.timeouts.quick_job, self.announce)
         self._task = asyncio.create_task(self._run(work), name=f"job {kind}")
         jobs.under_way.add(self)
 
@@ -155,8 +156,8 @@ class Job(Generic[T]):
 class Jobs:
     """Those that run, and the latest that have ended."""
 
-    def __init__(self, events: Events) -> None:
-        self.events = events
+    def __init__(self, events: Events, timeouts: Timeouts) -> None:
+        self.events, self.timeouts = events, timeouts
         self.run = secrets.token_hex(6)
         """Every id begins with this, which tells other nodes where a job is."""
         self.under_way: set[Job[Any]] = set()

@@ -5,26 +5,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from camlinkd.cameras.driver import Driver
-from camlinkd.cameras.procedures import (
+from camlinkd.cameras.backend import CameraBackend
+from camlinkd.cameras.capabilities import (
     FFC_BANKS,
     USER_SETS,
     Calibration,
     Coefficients,
-    FlatField,
     FlatFieldState,
     Supervisor,
-    Table,
-    UserSets,
 )
-from camlinkd.errors import InvalidRequest, Unsupported
+from camlinkd.cameras.settings import Change, Values
+from camlinkd.errors import InvalidRequest
 from camlinkd.formats.tables import Row
 from camlinkd.imaging.statistics import column_means, non_uniformity
-from camlinkd.runtime.bank_change import FFC_DOUBT, FFC_TABLE
-from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.bank_change import FFC_TABLE, FFC_WARNING
+from camlinkd.runtime.camera import AuditAction, Camera
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.live import Deed
-from camlinkd.runtime.settings import Change, Values
 from camlinkd.runtime.supervisor import start_job
 from camlinkd.runtime.versions import Expected
 
@@ -46,18 +42,6 @@ class TableWritten(Done):
     """False only for an FFC table that could not be looked at, for want of frames."""
 
 
-def user_sets(driver: Driver) -> UserSets:
-    return _offered(driver, driver.user_sets, "user sets")
-
-
-def flat_field(driver: Driver) -> FlatField:
-    return _offered(driver, driver.flat_field, "flat-field correction")
-
-
-def table(driver: Driver, name: str) -> Table:
-    return _offered(driver, driver.tables.get(name), f"{name.replace('_', ' ')} table")
-
-
 async def save_user_set(
     camera: Camera, number: int, *, startup: bool = False, start_with: int | None = None, expected: Expected = None
 ) -> Job[Done]:
@@ -65,60 +49,60 @@ async def save_user_set(
     if startup and start_with not in (None, number):
         raise InvalidRequest("startup and start_with name different sets. Give only one of them.")
 
-    def check(driver: Driver) -> None:
-        user_sets(driver).check_number(number, writing=True)
+    def check(backend: CameraBackend) -> None:
+        backend.require_user_sets().check_number(number, writing=True)
         if start_with is not None:
-            user_sets(driver).check_startup(start_with)
+            backend.require_user_sets().check_startup(start_with)
 
-    async def work(driver: Driver, supervisor: Supervisor) -> list[str]:
-        await user_sets(driver).save(number, supervisor, start_with=number if startup else start_with)
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> list[str]:
+        await backend.require_user_sets().save(number, supervisor, start_with=number if startup else start_with)
         return [
             f"{each.switch} is saved as on, but no user set holds the {name.upper()}. After a power cut this set "
             f'gives a black picture until the {name.upper()} is written again, as on_connect = "restore" does.'
-            for name, each in driver.tables.items()
-            if each.switch and driver.model.by_name[each.switch].read(driver.state)
+            for name, each in backend.tables.items()
+            if each.switch and backend.settings.value(each.switch)
         ]
 
-    deed = _flash_deed("user_set_save", f"user set {number}", "Save")
-    return await start_job(camera, deed, work, _done, check, saves=True, versioned=[USER_SETS], expected=expected)
+    action = _flash_action("user_set_save", f"user set {number}", "Save")
+    return await start_job(camera, action, work, _done, check, saves=True, versioned=[USER_SETS], expected=expected)
 
 
 async def erase_user_set(camera: Camera, number: int, *, expected: Expected = None) -> Job[Done]:
     return await start_job(
         camera,
-        _flash_deed("user_set_erase", f"user set {number}", "Erase"),
-        lambda driver, supervisor: user_sets(driver).erase(number, supervisor),
+        _flash_action("user_set_erase", f"user set {number}", "Erase"),
+        lambda backend, supervisor: backend.require_user_sets().erase(number, supervisor),
         _done,
-        lambda driver: user_sets(driver).check_number(number, writing=True),
+        lambda backend: backend.require_user_sets().check_number(number, writing=True),
         versioned=[USER_SETS],
         expected=expected,
     )
 
 
 async def load_user_set(camera: Camera, number: int, *, discard: bool = False, expected: Expected = None) -> Job[Done]:
-    async def work(driver: Driver, supervisor: Supervisor) -> list[str]:
-        replaced = user_sets(driver).unsaved_tables
-        camera.picture_changes(may_reshape=True)
-        await user_sets(driver).load(number, supervisor, discard=discard)
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> list[str]:
+        replaced = backend.require_user_sets().unsaved_tables
+        camera.tracker.picture_changes(may_reshape=True)
+        await backend.require_user_sets().load(number, supervisor, discard=discard)
         return [
             f"The {name.replace('_', ' ')} table had not been saved, and the one in flash has replaced it."
             for name in replaced
         ]
 
-    doubt = "The set may not have been loaded. Load it again."
+    warning = "The set may not have been loaded. Load it again."
     return await start_job(
         camera,
-        _deed("user_set_load", f"user set {number}", all_settings(camera), doubt),
+        _action("user_set_load", f"user set {number}", all_settings(camera), warning),
         work,
         _done,
-        lambda driver: user_sets(driver).check_number(number, writing=False),
+        lambda backend: backend.require_user_sets().check_number(number, writing=False),
         versioned=[USER_SETS],
         expected=expected,
     )
 
 
 async def flat_field_state(camera: Camera) -> FlatFieldState:
-    ffc = flat_field(camera.connection.require())
+    ffc = camera.require_backend().require_flat_field()
     await camera.read("FFCStatus")
     if not (frame := camera.stream and camera.stream.current):
         return ffc.state()
@@ -127,18 +111,18 @@ async def flat_field_state(camera: Camera) -> FlatFieldState:
 
 
 async def calibrate_dark(camera: Camera, *, target: int, look: bool, expected: Expected = None) -> Job[Calibration]:
-    async def work(driver: Driver, supervisor: Supervisor) -> Calibration:
-        camera.picture_changes()
-        return await flat_field(driver).calibrate_dark(supervisor, target=target, look=look)
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> Calibration:
+        camera.tracker.picture_changes()
+        return await backend.require_flat_field().calibrate_dark(supervisor, target=target, look=look)
 
     return await start_job(
         camera,
-        _deed(
+        _action(
             "ffc_calibrate_dark", "ffc", ("ffc offsets",), "The FFC offsets may be part changed. Calibrate dark again."
         ),
         work,
         lambda result, _: result,
-        flat_field,
+        CameraBackend.require_flat_field,
         versioned=["ffc"],
         expected=expected,
     )
@@ -147,13 +131,13 @@ async def calibrate_dark(camera: Camera, *, target: int, look: bool, expected: E
 async def calibrate_flat(
     camera: Camera, *, target: int | None, margin: int, look: bool, expected: Expected = None
 ) -> Job[Calibration]:
-    async def work(driver: Driver, supervisor: Supervisor) -> Calibration:
-        camera.picture_changes()
-        return await flat_field(driver).calibrate_flat(supervisor, target=target, margin=margin, look=look)
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> Calibration:
+        camera.tracker.picture_changes()
+        return await backend.require_flat_field().calibrate_flat(supervisor, target=target, margin=margin, look=look)
 
     return await start_job(
         camera,
-        _deed(
+        _action(
             "ffc_calibrate_flat",
             "ffc",
             ("ffc gains", "ffc pixels"),
@@ -161,7 +145,7 @@ async def calibrate_flat(
         ),
         work,
         lambda result, _: result,
-        flat_field,
+        CameraBackend.require_flat_field,
         versioned=["ffc"],
         expected=expected,
     )
@@ -170,10 +154,10 @@ async def calibrate_flat(
 async def save_bank(camera: Camera, bank: str, *, expected: Expected = None) -> Job[Done]:
     return await start_job(
         camera,
-        _flash_deed("ffc_save", f"bank {bank}", "Save"),
-        lambda driver, supervisor: flat_field(driver).save(bank, supervisor),
+        _flash_action("ffc_save", f"bank {bank}", "Save"),
+        lambda backend, supervisor: backend.require_flat_field().save(bank, supervisor),
         _done,
-        flat_field,
+        CameraBackend.require_flat_field,
         saves=True,
         versioned=[FFC_BANKS, "ffc"],
         expected=expected,
@@ -181,9 +165,9 @@ async def save_bank(camera: Camera, bank: str, *, expected: Expected = None) -> 
 
 
 async def load_bank(camera: Camera, bank: str, *, discard: bool = False, expected: Expected = None) -> Job[Done]:
-    async def work(driver: Driver, supervisor: Supervisor) -> list[str]:
-        ffc, warnings = flat_field(driver), []
-        camera.picture_changes()
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> list[str]:
+        ffc, warnings = backend.require_flat_field(), []
+        camera.tracker.picture_changes()
         await ffc.load(bank, supervisor, discard=discard)
         if any(each.name == bank and each.contents == "unknown" for each in ffc.banks()):
             warnings.append(
@@ -195,34 +179,38 @@ async def load_bank(camera: Camera, bank: str, *, discard: bool = False, expecte
             warnings.append(f"FFCMode is {mode}, so {effect}. Set it to On.")
         return warnings
 
-    deed = _deed("ffc_load", f"bank {bank}", (*FFC_TABLE, "ffc bank"), FFC_DOUBT)
-    return await start_job(camera, deed, work, _done, flat_field, versioned=[FFC_BANKS, "ffc"], expected=expected)
+    action = _action("ffc_load", f"bank {bank}", (*FFC_TABLE, "ffc bank"), FFC_WARNING)
+    return await start_job(
+        camera, action, work, _done, CameraBackend.require_flat_field, versioned=[FFC_BANKS, "ffc"], expected=expected
+    )
 
 
 async def clear_coefficients(camera: Camera, *, expected: Expected = None) -> Job[Done]:
-    async def work(driver: Driver, supervisor: Supervisor) -> None:
-        camera.picture_changes()
-        await flat_field(driver).clear(supervisor)
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> None:
+        camera.tracker.picture_changes()
+        await backend.require_flat_field().clear(supervisor)
 
-    deed = _deed("ffc_clear", "ffc", FFC_TABLE, FFC_DOUBT)
-    return await start_job(camera, deed, work, _done, flat_field, versioned=["ffc"], expected=expected)
+    action = _action("ffc_clear", "ffc", FFC_TABLE, FFC_WARNING)
+    return await start_job(
+        camera, action, work, _done, CameraBackend.require_flat_field, versioned=["ffc"], expected=expected
+    )
 
 
 async def edit_coefficients(
     camera: Camera, coefficients: Coefficients, *, expected: Expected = None
 ) -> Job[TableWritten]:
-    async def work(driver: Driver, supervisor: Supervisor) -> bool:
-        camera.picture_changes()
-        return await flat_field(driver).edit(coefficients, supervisor)
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> bool:
+        camera.tracker.picture_changes()
+        return await backend.require_flat_field().edit(coefficients, supervisor)
 
     return await start_job(
         camera,
-        _deed(
+        _action(
             "ffc_write", "ffc", ("ffc pixels",), "The working FFC table may be part changed. Write those pixels again."
         ),
         work,
         written,
-        flat_field,
+        CameraBackend.require_flat_field,
         versioned=["ffc"],
         expected=expected,
     )
@@ -231,10 +219,10 @@ async def edit_coefficients(
 async def read_table(camera: Camera, name: str, present: Callable[[list[Row]], T]) -> Job[T]:
     return await start_job(
         camera,
-        Deed(f"{name}_read"),
-        lambda driver, supervisor: table(driver, name).read(supervisor),
+        AuditAction(f"{name}_read"),
+        lambda backend, supervisor: backend.require_table(name).read(supervisor),
         lambda rows, _: present(rows),
-        lambda driver: table(driver, name),
+        lambda backend: backend.require_table(name),
         versioned=[name],
     )
 
@@ -242,17 +230,17 @@ async def read_table(camera: Camera, name: str, present: Callable[[list[Row]], T
 async def write_table(
     camera: Camera, name: str, rows: Sequence[Row], *, expected: Expected = None
 ) -> Job[TableWritten]:
-    async def work(driver: Driver, supervisor: Supervisor) -> bool:
-        camera.picture_changes()
-        return await table(driver, name).write(rows, supervisor)
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> bool:
+        camera.tracker.picture_changes()
+        return await backend.require_table(name).write(rows, supervisor)
 
-    doubt = f"The {name.replace('_', ' ')} table may be part written. Write it again."
+    warning = f"The {name.replace('_', ' ')} table may be part written. Write it again."
     return await start_job(
         camera,
-        _deed(f"{name}_write", name, subjects_of_table(name), doubt),
+        _action(f"{name}_write", name, subjects_of_table(name), warning),
         work,
         written,
-        lambda driver: table(driver, name).shape.check(rows),
+        lambda backend: backend.require_table(name).shape.check(rows),
         versioned=[name],
         expected=expected,
     )
@@ -262,12 +250,12 @@ def _done(warnings: list[str] | None, change: Change) -> Done:
     return Done(change.after.revision, change.values, warnings=warnings or [])
 
 
-def _deed(action: str, subject: str, rewrites: tuple[str, ...], doubt: str) -> Deed:
-    return Deed(action, about={subject: (None, None)}, rewrites=rewrites, doubt=doubt)
+def _action(action: str, subject: str, rewrites: tuple[str, ...], warning: str) -> AuditAction:
+    return AuditAction(action, about={subject: (None, None)}, rewrites=rewrites, warning=warning)
 
 
-def _flash_deed(action: str, subject: str, verb: str) -> Deed:
-    return _deed(action, subject, (subject,), f"What {subject} holds is not known. {verb} it again.")
+def _flash_action(action: str, subject: str, verb: str) -> AuditAction:
+    return _action(action, subject, (subject,), f"What {subject} holds is not known. {verb} it again.")
 
 
 def subjects_of_table(name: str) -> tuple[str, ...]:
@@ -281,10 +269,3 @@ def all_settings(camera: Camera) -> tuple[str, ...]:
 
 def written(verified: bool, change: Change) -> TableWritten:
     return TableWritten(change.after.revision, change.values, verified)
-
-
-def _offered(driver: Driver, ability: T | None, name: str) -> T:
-    if ability is None:
-        known = "The generic profile of the" if driver.model.generic else "The"
-        raise Unsupported(f"{known} {driver.model.name} has no {name}. A camera's `capabilities` list what it has.")
-    return ability

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
+from camlinkd.acquisition.stream_state import StreamStatus
+from camlinkd.acquisition.triggers import TriggerCounts
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.connection import CameraState
-from camlinkd.runtime.stream import StreamStatus
-from camlinkd.runtime.triggers import TriggerCounts
 
 
 @dataclass(slots=True)
@@ -57,10 +57,10 @@ class CameraStatus:
 
 
 def link_status(camera: Camera) -> LinkStatus:
-    trace, driver = camera.connection.trace, camera.connection.driver
+    trace, bus = camera.connector.trace, camera.connector.bus
     return LinkStatus(
-        protocol=driver.bus.protocol if driver else None,
-        baud=driver.bus.baud if driver and driver.bus.link.sets_baud else None,
+        protocol=bus.protocol if bus else None,
+        baud=bus.baud if bus and bus.link.sets_baud else None,
         exchanges=trace.exchanges,
         timeouts=trace.timeouts,
         retries=trace.retries,
@@ -73,32 +73,33 @@ def link_status(camera: Camera) -> LinkStatus:
 
 
 def camera_warnings(camera: Camera) -> list[str]:
-    driver = camera.connection.driver
-    found = [doubt.text for doubt in camera.memory.doubts]
-    if driver:
+    backend = camera.backend
+    found = [warning.text for warning in camera.stored.warnings]
+    if backend:
         found += [
-            f"{driver.tables[name].switch} is on, but the camera's {name.upper()} is empty, as after a power cut, so "
-            f"the picture is black. Write the {name.upper()} again, or turn {driver.tables[name].switch} off."
-            for name in driver.lost_tables
+            f"{backend.tables[name].switch} is on, but the camera's {name.upper()} is empty, as after a power cut, so "
+            f"the picture is black. Write the {name.upper()} again, or turn {backend.tables[name].switch} off."
+            for name in backend.lost_tables
         ]
-        found += filter(None, [driver.bus.link.warning])
+    if (bus := camera.connector.bus) and bus.link.warning:
+        found.append(bus.link.warning)
     return found
 
 
 def camera_status(camera: Camera, node: str | None, profile: str | None, drift: list[str]) -> CameraStatus:
-    known, spec = camera.known, camera.spec
+    known, spec, job = camera.known, camera.spec, camera.operations.job
     model = known.model if known else None
     fitted = {"frames": spec.grabber, "cc1_pulse": spec.grabber and spec.grabber.can_pulse, "simulator": spec.simulated}
     return CameraStatus(
         id=camera.id,
         node=node,
-        state=camera.connection.state,
-        reason=camera.connection.reason,
+        state=camera.state,
+        reason=camera.reason,
         vendor=model.vendor if model else None,
         family=model.family if model else None,
         model=model.name if model else spec.hints.model,
         generic=bool(model and model.generic),
-        serial=known.model.serial(known.state) if known else spec.serial,
+        serial=known.serial if known else spec.serial,
         labels=dict(spec.labels),
         capabilities=sorted({name for name, has in fitted.items() if has}.union(model.capabilities if model else ())),
         revision=known.revision if known else 0,
@@ -108,7 +109,7 @@ def camera_status(camera: Camera, node: str | None, profile: str | None, drift: 
         link=link_status(camera),
         stream=camera.stream.status() if camera.stream else None,
         triggers=replace(camera.triggers.counts),
-        job=camera.job.status.id if camera.job and camera.job.running and camera.job.listed else None,
+        job=job.status.id if job and job.listed else None,
         warnings=camera_warnings(camera),
         versions=camera.versions.current,
     )

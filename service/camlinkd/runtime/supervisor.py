@@ -1,25 +1,20 @@
 """Running a procedure as a job, with the camera to itself."""
 
-import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from camlinkd.cameras.driver import Driver
+from camlinkd.acquisition.frame import Frame
+from camlinkd.cameras.backend import CameraBackend
+from camlinkd.cameras.settings import Change
 from camlinkd.errors import WrongState
 from camlinkd.imaging.geometry import Pixels
-from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.frame import Frame
+from camlinkd.runtime.camera import AuditAction, Camera, Check
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.live import Check, Deed
-from camlinkd.runtime.settings import Change, Settings
 from camlinkd.runtime.versions import Expected
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-# In external sync, only the pulses know how long a frame takes.
-_EXTERNAL_SYNC_SECONDS = 30
 
 
 @dataclass
@@ -27,35 +22,22 @@ class JobSupervisor:
     """The `Supervisor` of a procedure that runs as a job, with what the runtime's own procedures need besides."""
 
     camera: Camera
-    driver: Driver
+    backend: CameraBackend
     job: Job[Any]
 
     def step(self, progress: float, doing: str) -> None:
         self.job.step(progress, doing)
 
     @property
-    def can_see(self) -> bool:
-        return bool(self.camera.stream and self.driver.model.geometry(self.driver.state))
+    def can_grab(self) -> bool:
+        return bool(self.camera.stream and self.backend.settings.geometry)
 
-    async def look(self) -> Pixels:
+    async def grab(self) -> Pixels:
         return (await self.frame()).pixels
 
     async def frame(self) -> Frame:
         stream = self.camera.require_stream()
-        if not stream.wanted:
-            stream.hide()
-        stream.reshape(self.driver.model.geometry(self.driver.state), even_if_stopped=True)
-        seconds = stream.patience if stream.history.timing.frame_rate else _EXTERNAL_SYNC_SECONDS
-        return await self.job.unless_cancelled(stream.frame_after(time.monotonic(), seconds, private=True))
-
-    def follow_timing(self) -> None:
-        """Tell the stream of an overridden rate or trigger mode, by which it dates frames. They stay hidden."""
-        stream = self.camera.require_stream()
-        # The revision stays the same, and only an unsettled history takes a new timing: now, and after the job.
-        stream.history.unsettle()
-        stream.follow(Settings(self.driver.model, dict(self.driver.state), self.camera.settings.revision))
-        stream.history.unsettle()
-        stream.hide()
+        return await self.job.unless_cancelled(stream.frame_for_procedure(self.backend.settings.geometry))
 
     def hide_frames(self) -> None:
         if self.camera.stream:
@@ -64,8 +46,8 @@ class JobSupervisor:
 
 async def start_job(
     camera: Camera,
-    deed: Deed,
-    work: Callable[[Driver, JobSupervisor], Awaitable[T]],
+    action: AuditAction,
+    work: Callable[[CameraBackend, JobSupervisor], Awaitable[T]],
     answer: Callable[[T, Change], R],
     check: Check,
     *,
@@ -78,26 +60,25 @@ async def start_job(
     `expected` is held against the versions of the `versioned` names when the job gets the camera. The first name's
     version afterwards becomes the job's.
     """
-    check(camera.connection.require())
-    await camera.await_no_job()
+    check(camera.require_backend())
+    await camera.operations.wait_for_job()
 
     async def run(job: Job[R]) -> R:
-        async def supervised(driver: Driver) -> T:
-            has_changed = await camera.catch_up(driver)
+        async def supervised(backend: CameraBackend) -> T:
+            has_changed = await camera.tracker.refresh(backend)
             camera.versions.check(versioned, expected)
             if has_changed and saves:
                 raise WrongState(
                     "The camera's settings have changed by themselves, as after a power cut, so nothing was saved. "
                     "Check them, and save again."
                 )
-            return await work(driver, JobSupervisor(camera, driver, job))
+            return await work(backend, JobSupervisor(camera, backend, job))
 
         try:
-            result, change = await camera.operate(deed, supervised, check, as_job=True)
+            result, change = await camera.operate(action, supervised, check, as_job=True)
             job.version = change.versions.get(versioned[0]) if versioned else None
             return answer(result, change)
         finally:
-            await camera.host.audit.flushed()
+            await camera.services.audit.flushed()
 
-    camera.job = job = Job(camera.host.jobs, deed.action, camera.id, run)
-    return job
+    return camera.operations.admit(Job(camera.services.jobs, action.name, camera.id, run))

@@ -3,8 +3,8 @@
 import secrets
 from collections.abc import Collection, Iterable, Sequence
 
-from camlinkd.cameras.driver import Driver
-from camlinkd.cameras.procedures import FFC_BANKS, USER_SETS
+from camlinkd.cameras.backend import CameraBackend
+from camlinkd.cameras.capabilities import FFC_BANKS, USER_SETS
 from camlinkd.errors import StaleRevision
 from camlinkd.runtime.events import Events
 
@@ -47,13 +47,12 @@ class Versions:
         """For when anything in the camera may have changed unseen."""
         self.advance(self._summaries)
 
-    def follow(self, driver: Driver) -> None:
-        """Advance what the driver has rewritten, and what has moved with the settings. Call it between changes."""
-        before, self._summaries = self._summaries, _summaries(driver)
-        rewritten, driver.rewritten = driver.rewritten, set()
+    def follow(self, backend: CameraBackend, rewritten: frozenset[str]) -> None:
+        """Advance what the backend has rewritten, and what has moved with the settings. Call it between changes."""
+        before, self._summaries = self._summaries, _summaries(backend)
         if "ffc" in rewritten:
             # It is what a save to a bank would write, and what a load would replace.
-            rewritten.add(FFC_BANKS)
+            rewritten |= {FFC_BANKS}
         self.current = {
             name: version for name, version in self.current.items() if name in (*self._summaries, SIMULATOR)
         }
@@ -76,12 +75,12 @@ class Versions:
         return f"{name}-{self._run}-{self._number}"
 
 
-def _summaries(driver: Driver) -> dict[str, object]:
+def _summaries(backend: CameraBackend) -> dict[str, object]:
     """For each name that the camera has, what is known of it without asking the camera."""
-    found: dict[str, object] = {name: table.length for name, table in driver.tables.items()}
-    if sets := driver.user_sets:
+    found: dict[str, object] = {name: table.length for name, table in backend.tables.items()}
+    if sets := backend.user_sets:
         found[USER_SETS] = sets.list(), sets.unsaved_tables, sets.unsaved_startup
-    if ffc := driver.flat_field:
+    if ffc := backend.flat_field:
         state = ffc.state()
         found[FFC_BANKS] = ffc.banks(), state.mode, state.stale_reason, state.unsaved, state.loaded_bank
     return found

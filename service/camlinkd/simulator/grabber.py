@@ -13,7 +13,7 @@ from camlinkd.grabbers.base import BufferRejected, Capture, Grabber
 from camlinkd.imaging.geometry import Geometry, Layout
 from camlinkd.simulator.camera import SimulatedCamera
 from camlinkd.simulator.video.buffer import Buffer
-from camlinkd.simulator.video.exposure import Shot
+from camlinkd.simulator.video.exposure import FiredTrigger
 from camlinkd.simulator.video.miswiring import is_miswired, miswire
 from camlinkd.simulator.video.packing import Bytes
 from camlinkd.simulator.video.picture import Picture, Strip
@@ -97,7 +97,7 @@ class SimGrabber(Grabber):
     def pulse(self, width_us: float) -> None:
         self._camera.pulse(width_us)
 
-    def _draw(self, shot: Shot, height: int, layout: Layout) -> Bytes:
+    def _draw(self, shot: FiredTrigger, height: int, layout: Layout) -> Bytes:
         picture, lines = shot.runs[0]
         position = picture.position(next(self._numbers), shot.start, height)
         if lines == height:

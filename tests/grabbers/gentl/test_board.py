@@ -345,10 +345,10 @@ async def test_check_frames_names_a_board_s_wrong_taps(station, taps, words):
     assert (finding["kind"], words in finding["meaning"]) == ("wrong_taps", True), finding
 
 
-async def test_check_frames_does_not_take_rejected_buffers_for_a_dead_cable(station, monkeypatch):
+async def test_check_frames_does_not_take_rejected_buffers_for_a_dead_cable(station):
     rig, _ = await station("BC040M", {"size": "device"})
     await stream_where(rig, lambda stream: stream["rejected"])
-    monkeypatch.setattr("camlinkd.runtime.stream._SLACK_SECONDS", 2)
+    rig.timeouts.frame_slack = 2
     (finding,) = (await check_frames(rig))["findings"]
     assert finding["kind"] == "wrong_size"
     assert finding["meaning"] == "The grabber delivers 640 × 480 Mono8, but the camera sends 720 × 540 Mono8."

@@ -2,7 +2,6 @@ import asyncio
 import base64
 import io
 import time
-from unittest.mock import patch
 
 from PIL import Image
 
@@ -58,8 +57,9 @@ async def a_trigger_makes_the_picture(rig, link):
 
 async def dead_video_spoils_the_picture(rig, link):
     await rig.adjust(video=False)
-    with patch("camlinkd.runtime.stream._SLACK_SECONDS", 0.2):
-        assert await link.call("cam.Trigger") == "BadTimeout"
+    usual, rig.timeouts.frame_slack = rig.timeouts.frame_slack, 0.2
+    assert await link.call("cam.Trigger") == "BadTimeout"
+    rig.timeouts.frame_slack = usual
     await link.hears("cam.Picture", status="BadNoCommunication", value=None)
     await rig.adjust(video=True)
     assert await link.call("cam.Trigger") == "Good"

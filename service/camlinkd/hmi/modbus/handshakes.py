@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Mapping
 
+from camlinkd.acquisition.triggers import Pulses
 from camlinkd.errors import Busy, CamlinkError, NotFound, WrongState
 from camlinkd.fleet.apply import Order, apply_to_one
 from camlinkd.fleet.fleet import Fleet
@@ -10,7 +11,6 @@ from camlinkd.hmi.modbus.config import Recipe
 from camlinkd.hmi.modbus.tags import ERRORS
 from camlinkd.runtime import procedures
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.triggers import Pulses
 
 
 def error_number(error: CamlinkError) -> int:

@@ -18,13 +18,13 @@ from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 from pymodbus.pdu.register_message import ReadWriteMultipleRegistersRequest
 
+from camlinkd.access.audit import Actor, acting_as
 from camlinkd.errors import ConfigError
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.modbus.config import ModbusConfig
 from camlinkd.hmi.modbus.units import TABLES, Units
 from camlinkd.links.descriptors import too_short_for
 from camlinkd.links.listening import why_not_listening
-from camlinkd.runtime.audit import Actor, acting_as
 
 _log = logging.getLogger(__name__)
 

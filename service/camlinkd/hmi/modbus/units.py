@@ -49,7 +49,7 @@ class Units:
             return ExcCodes.GATEWAY_PATH_UNAVIABLE
         if address + count > sum(tag.size for tag in BY_TABLE[table]):
             return ExcCodes.ILLEGAL_ADDRESS
-        if table == "holding" and address < _FIRST_OWN_REGISTER and not camera.connection.usable:
+        if table == "holding" and address < _FIRST_OWN_REGISTER and not camera.usable:
             # Modbus cannot mark a value as stale.
             return ExcCodes.GATEWAY_NO_RESPONSE
         values = self._values(camera, table)
@@ -62,7 +62,7 @@ class Units:
         if not self._config.writable:
             refusal = Forbidden("Modbus clients may only read. Set writable = true under [modbus].")
             place = {f"unit {unit}, {table} {address}": (None, None)}
-            self._fleet.host.audit.record_refusal("set", place, refusal, camera=camera.id if camera else None)
+            self._fleet.services.audit.record_refusal("set", place, refusal, camera=camera.id if camera else None)
             return ExcCodes.ILLEGAL_FUNCTION
         if camera is None:
             return ExcCodes.GATEWAY_PATH_UNAVIABLE
@@ -92,11 +92,9 @@ class Units:
 
     async def _write_features(self, camera: Camera, values: dict[str, float]) -> None:
         # Many PLCs write their outputs at every scan, which must not keep the camera in mid-change for ever.
-        if not values or (
-            camera.connection.usable and self._last_write.get(camera.id) == (values, camera.settings.revision)
-        ):
+        if not values or (camera.usable and self._last_write.get(camera.id) == (values, camera.settings.revision)):
             return
-        camera.connection.require()
+        camera.require_backend()
         request: dict[str, object] = {}
         for name, value in values.items():
             feature, current = camera.model.by_name.get(name), camera.settings.values.get(name)
@@ -106,7 +104,7 @@ class Units:
         try:
             await camera.change(request)
         finally:
-            await camera.host.audit.flushed()
+            await camera.services.audit.flushed()
         self._last_write[camera.id] = (values, camera.settings.revision)
 
     def _camera(self, unit: int) -> Camera | None:
@@ -126,17 +124,15 @@ class Units:
             numbers = {t.name: v if isinstance(v := known.get(t.name), int | float) else 0 for t in BY_TABLE[table]}
             own = {"Recipe": handshakes.recipe, "Control": _as_word("coil", handshakes.coils)}
             return numbers | own | {"TriggerMode": known.get("TriggerMode") == "On"}
-        bits = handshakes.outputs(camera) | {"Online": camera.connection.state == "online"}
+        bits = handshakes.outputs(camera) | {"Online": camera.state == "online"}
         return bits if table == "discrete" else {**bits, **self._figures(camera), "Status": _as_word("discrete", bits)}
 
     def _figures(self, camera: Camera) -> dict[str, float]:
         stream = camera.stream.status() if camera.stream else None
-        live = stream and (
-            stream.state == "streaming" or (stream.state == "waiting_for_trigger" and camera.connection.usable)
-        )
+        live = stream and (stream.state == "streaming" or (stream.state == "waiting_for_trigger" and camera.usable))
         frame = camera.stream.current if camera.stream and live else None
         return {
-            "State": STATES.index(camera.connection.state),
+            "State": STATES.index(camera.state),
             "Heartbeat": int(time.monotonic() * 10),
             "Frames": stream.frames if stream else 0,
             "FramesLost": stream.lost if stream else 0,

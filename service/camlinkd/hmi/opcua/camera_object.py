@@ -9,8 +9,10 @@ from contextlib import asynccontextmanager, suppress
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
-from camlinkd.cameras.description import Description
-from camlinkd.cameras.model import Model
+from camlinkd.access.audit import current_actor
+from camlinkd.cameras.model.definition import Model
+from camlinkd.cameras.model.description import Description
+from camlinkd.cameras.settings import Settings
 from camlinkd.errors import CamlinkError, Forbidden
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.opcua.config import OpcuaConfig
@@ -19,9 +21,7 @@ from camlinkd.hmi.opcua.nodes import Ids, Nodes, name_of, standard
 from camlinkd.hmi.opcua.picture import Picture
 from camlinkd.hmi.opcua.statuses import QUALITY
 from camlinkd.hmi.opcua.variables import FeatureVariable
-from camlinkd.runtime.audit import current_actor
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.settings import Settings
 from camlinkd.store.tokens import Role
 
 _log = logging.getLogger(__name__)
@@ -68,8 +68,7 @@ class CameraObject:
 
     async def refresh(self) -> None:
         async with self._lock:
-            connection = self.camera.connection
-            present = settings, state, reason = self.camera.known, connection.state, connection.reason
+            present = settings, state, reason = self.camera.known, self.camera.state, self.camera.reason
             if self._removed or present == self._shown:
                 return
             if settings:
@@ -88,7 +87,7 @@ class CameraObject:
 
     async def require(self, role: Role, action: str, asked: Mapping[str, object]) -> None:
         """Refuse a write or a call for its role. That goes to the audit trail, but not to everyone's LastError."""
-        audit = self.camera.host.audit
+        audit = self.camera.services.audit
         try:
             with audit.checking(action, asked, camera=self.camera.id):
                 current_actor().require(role)
@@ -107,7 +106,7 @@ class CameraObject:
         await self._publish_result("")
 
     async def _publish_result(self, error: str) -> None:
-        await self.camera.host.audit.flushed()
+        await self.camera.services.audit.flushed()
         await self.refresh()
         if not self._removed:
             await self._set_text("LastError", error)
@@ -143,7 +142,7 @@ class CameraObject:
             if method.capability is None or method.capability in model.capabilities:
                 self.methods[name] = method
                 await self._add_method(f"{self.camera.id}.{name}", method)
-        self.volatile = {name for name in self.variables if any(r.volatile for r in model.feature(name).registers)}
+        self.volatile = {name for name in self.variables if model.feature(name).volatile}
         self._model = model
 
     async def _add_method(self, name: str, method: Method) -> None:
@@ -204,7 +203,7 @@ class CameraObjects:
 
     async def _update_once(self) -> None:
         """Each round compares everything, so a burst of events costs one round."""
-        with self.fleet.host.events.listen() as queue:
+        with self.fleet.services.events.listen() as queue:
             await self._match_fleet()
             while (event := await queue.get()) and event["type"] not in ("state", "features"):
                 pass

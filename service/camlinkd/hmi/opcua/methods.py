@@ -3,11 +3,11 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
+from camlinkd.acquisition.triggers import Pulses
 from camlinkd.fleet.apply import Order, apply_to_one
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.runtime import procedures
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.triggers import Pulses
 from camlinkd.store.tokens import Role
 
 

@@ -8,13 +8,13 @@ from contextlib import suppress
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
+from camlinkd.acquisition.encoders import FrameDropped
+from camlinkd.acquisition.frame import Frame, Rendition
 from camlinkd.hmi.opcua.config import OpcuaConfig
 from camlinkd.hmi.opcua.nodes import Ids, Nodes, name_of
 from camlinkd.hmi.opcua.statuses import QUALITY, Codes
 from camlinkd.imaging.view import View
 from camlinkd.runtime.camera import Camera
-from camlinkd.runtime.encoders import FrameDropped
-from camlinkd.runtime.frame import Frame, Rendition
 
 
 def is_picture(item: ua.ReadValueId | None) -> bool:
@@ -55,7 +55,7 @@ class Picture:
 
     def _new_frame(self) -> Frame | None:
         frame = self._stream.current
-        return frame if frame and frame.seq != self._seq and self._camera.connection.usable else None
+        return frame if frame and frame.seq != self._seq and self._camera.usable else None
 
     async def _encode(self, frame: Frame) -> memoryview:
         (height, width), size = frame.pixels.shape, self._config.picture_size
@@ -63,12 +63,11 @@ class Picture:
         return (await frame.message(Rendition("jpeg", view, self._config.picture_quality)))[1]
 
     def _quality(self) -> int:
-        connection = self._camera.connection
-        if not connection.usable:
-            return QUALITY[connection.state]
+        if not self._camera.usable:
+            return QUALITY[self._camera.state]
         if self._stream.outage:
             return Codes.BadNoCommunication
         if not (self._jpeg and self._stream.current):
             return Codes.BadWaitingForInitialData
         is_live = self._stream.status().state in ("streaming", "waiting_for_trigger")
-        return QUALITY[connection.state] if is_live else Codes.UncertainLastUsableValue
+        return QUALITY[self._camera.state] if is_live else Codes.UncertainLastUsableValue

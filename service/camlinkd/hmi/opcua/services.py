@@ -8,12 +8,12 @@ import numpy as np
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
+from camlinkd.access.audit import current_actor
 from camlinkd.errors import CamlinkError, InvalidRequest
 from camlinkd.hmi.opcua.camera_object import CameraObject, CameraObjects
 from camlinkd.hmi.opcua.methods import Argument
 from camlinkd.hmi.opcua.nodes import READ, name_of
 from camlinkd.hmi.opcua.statuses import Codes, code_of, status
-from camlinkd.runtime.audit import current_actor
 
 _PICTURE_BYTES = 16 << 20
 """In one answer."""

@@ -8,12 +8,12 @@ from asyncua.common.utils import ServiceError
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 
+from camlinkd.access.audit import Actor, acting_as
 from camlinkd.errors import Unauthenticated
 from camlinkd.hmi.opcua.camera_object import CameraObjects
 from camlinkd.hmi.opcua.services import call_method, read_attributes, write_values
 from camlinkd.hmi.opcua.statuses import Codes
 from camlinkd.hmi.opcua.subscriptions import Subscriptions
-from camlinkd.runtime.audit import Actor, acting_as
 
 _log = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 from asyncua import ua
 
-from camlinkd.cameras.description import Description
-from camlinkd.cameras.feature import Value
+from camlinkd.cameras.model.description import Description
+from camlinkd.cameras.model.feature import Value
 from camlinkd.hmi.opcua.nodes import READ, READ_WRITE, Ids, Nodes
 from camlinkd.hmi.opcua.statuses import Codes
 

@@ -1,11 +1,11 @@
 """A link within the process, for `sim://`."""
 
-from camlinkd.links.pipe import Listener, Pipe
+from camlinkd.links.transports.base import Listener, Transport
 from camlinkd.simulator.camera import SimulatedCamera
 from camlinkd.simulator.links.line import Line
 
 
-class _SimPipe(Pipe):
+class _SimTransport(Transport):
     def __init__(self, camera: SimulatedCamera, listener: Listener) -> None:
         self._baud = 9600
         self._line = Line(camera, listener.received, lambda: self._baud)
@@ -21,6 +21,6 @@ class _SimPipe(Pipe):
         self._line.close()
 
 
-async def open_pipe(camera: SimulatedCamera, listener: Listener) -> Pipe:
+async def open_pipe(camera: SimulatedCamera, listener: Listener) -> Transport:
     """It opens at 9600 baud, as a Camera Link port does."""
-    return _SimPipe(camera, listener)
+    return _SimTransport(camera, listener)

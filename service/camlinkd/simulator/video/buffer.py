@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from camlinkd.imaging.geometry import Geometry
-from camlinkd.simulator.video.exposure import Shot
+from camlinkd.simulator.video.exposure import FiredTrigger
 from camlinkd.simulator.video.gatherer import Gatherer
 
 _SECONDS, _FRAMES = 0.25, 4
@@ -16,12 +16,12 @@ class Buffer:
         self.geometry = geometry
         self.paced = paced
         self.gatherer = Gatherer(geometry.height, partial_after)
-        self.shots: deque[Shot] = deque()
+        self.shots: deque[FiredTrigger] = deque()
         self.rejected = 0, geometry
         """How many frames of another shape have come and were not yet reported, and the shape of the last."""
         self._lost = 0
 
-    def add(self, shots: Iterable[Shot]) -> None:
+    def add(self, shots: Iterable[FiredTrigger]) -> None:
         for shot in shots:
             if misfits := [picture for picture, _ in shot.runs if not picture.fits(self.geometry)]:
                 self.rejected = self.rejected[0] + 1, misfits[0].geometry(self.geometry.height)
@@ -45,7 +45,7 @@ class Buffer:
         while self.shots and self.shots[-1].done > now:
             self.shots.pop()
 
-    def pop(self) -> tuple[Shot, int]:
+    def pop(self) -> tuple[FiredTrigger, int]:
         """The oldest frame, and the number that were lost before it."""
         lost, self._lost = self._lost, 0
         return self.shots.popleft(), lost

@@ -50,7 +50,7 @@ class Sensor(ABC):
 
 
 @dataclass(frozen=True, slots=True)
-class Shot:
+class FiredTrigger:
     """A frame that has begun. Times are by `time.monotonic`."""
 
     runs: tuple[tuple[Picture, int], ...]

@@ -2,7 +2,7 @@
 
 import math
 
-from camlinkd.simulator.video.exposure import Shot
+from camlinkd.simulator.video.exposure import FiredTrigger
 from camlinkd.simulator.video.picture import Picture
 
 
@@ -22,11 +22,11 @@ class Gatherer:
         """When the open frame is delivered as it is, if no further line comes."""
         return self._last + self._partial_after
 
-    def add_line(self, picture: Picture, now: float) -> list[Shot]:
+    def add_line(self, picture: Picture, now: float) -> list[FiredTrigger]:
         self._append(picture, 1, now, now)
         return [] if self.missing else [self._close(now)]
 
-    def add_train(self, picture: Picture, first: float, step: float, count: int) -> list[Shot]:
+    def add_train(self, picture: Picture, first: float, step: float, count: int) -> list[FiredTrigger]:
         """Evenly spaced lines. A frame keeps the settings that it began with."""
         shots = []
         while count:
@@ -38,7 +38,7 @@ class Gatherer:
             first, count = last + step, count - lines
         return shots
 
-    def expire(self, now: float) -> list[Shot]:
+    def expire(self, now: float) -> list[FiredTrigger]:
         return [self._close(self.gives_up_at)] if now >= self.gives_up_at else []
 
     def _append(self, picture: Picture, lines: int, first: float, last: float) -> None:
@@ -48,7 +48,7 @@ class Gatherer:
         self._runs.append((picture, lines))
         self._first, self._last = min(self._first, first), last
 
-    def _close(self, done: float) -> Shot:
-        shot = Shot(tuple(self._runs), self._first, done)
+    def _close(self, done: float) -> FiredTrigger:
+        shot = FiredTrigger(tuple(self._runs), self._first, done)
         self.clear()
         return shot

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from camlinkd.simulator.bench import Bench
 from camlinkd.simulator.video.buffer import Buffer
-from camlinkd.simulator.video.exposure import Exposure, Sensor, Shot, Trigger
+from camlinkd.simulator.video.exposure import Exposure, FiredTrigger, Sensor, Trigger
 
 
 class _Beat(NamedTuple):
@@ -88,7 +88,7 @@ class Shutter:
             if self._buffer is buffer:
                 self._buffer = None
 
-    def take(self, buffer: Buffer, timeout: float) -> tuple[Shot, int] | None:
+    def take(self, buffer: Buffer, timeout: float) -> tuple[FiredTrigger, int] | None:
         """Wait for a complete frame; it comes with the number lost before it."""
         deadline = time.monotonic() + timeout
         with self.lock:
@@ -106,7 +106,7 @@ class Shutter:
         if beat and not buffer.paced:
             if beat.from_train:
                 self._sensor.fired()
-            buffer.add([Shot(((beat.exposure.picture, buffer.geometry.height),), now, now)])
+            buffer.add([FiredTrigger(((beat.exposure.picture, buffer.geometry.height),), now, now)])
             beat = None
         if buffer.shots:
             return buffer.shots[0].done
@@ -178,4 +178,4 @@ class Shutter:
         self._exposed = start + exposure.seconds
         self._done = self._exposed + exposure.readout
         if self._buffer and self._bench.sends_video:
-            self._buffer.add([Shot(((exposure.picture, self._buffer.geometry.height),), start, self._done)])
+            self._buffer.add([FiredTrigger(((exposure.picture, self._buffer.geometry.height),), start, self._done)])

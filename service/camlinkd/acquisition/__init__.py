@@ -1,0 +1,1 @@
+"""A camera's frames, from its grabber to whoever takes them, and the triggers that cause them."""

@@ -1,0 +1,1 @@
+"""The backend for cameras that are controlled through registers on a serial link."""

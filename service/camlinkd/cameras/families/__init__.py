@@ -1,0 +1,1 @@
+"""One sub-package for each family of cameras. `registry` lists them."""

@@ -1,0 +1,1 @@
+"""Registers over a link, in each protocol."""

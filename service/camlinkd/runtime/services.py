@@ -1,0 +1,40 @@
+"""What all cameras of one service share."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from camlinkd.access.audit import AuditTrail
+from camlinkd.acquisition.encoders import Encoders
+from camlinkd.acquisition.frame_memory import FrameMemory
+from camlinkd.clock import Clock
+from camlinkd.runtime.events import Events
+from camlinkd.runtime.jobs import Jobs
+from camlinkd.runtime.revisions import Revisions
+from camlinkd.runtime.stored_states import StoredStates
+from camlinkd.timeouts import Timeouts
+
+Watcher = Callable[[str, bool], None]
+"""Told a camera's id when its settings or its state have changed, and whether it may have lost its settings."""
+
+
+@dataclass
+class Services:
+    """The `Fleet` makes one, and hands it to each of its cameras."""
+
+    audit: AuditTrail = field(default_factory=AuditTrail)
+    revisions: Revisions = field(default_factory=Revisions)
+    stored_states: StoredStates = field(default_factory=StoredStates)
+    events: Events = field(default_factory=Events)
+    frame_memory: FrameMemory = field(default_factory=FrameMemory)
+    timeouts: Timeouts = field(default_factory=Timeouts)
+    clock: Clock = time.monotonic
+    watchers: list[Watcher] = field(default_factory=list)
+    polls: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(4))
+    """Lets a few cameras begin their background reads in each turn of the event loop. A request takes many turns, so
+    it would slow down with the size of the fleet if a turn held a read of every camera."""
+
+    def __post_init__(self) -> None:
+        self.jobs = Jobs(self.events, self.timeouts)
+        self.encoders = Encoders(self.frame_memory)
