@@ -85,6 +85,10 @@ async def test_a_defect_is_picked_on_the_picture_in_sensor_coordinates(start, pa
     await open_tab(page, "Defects")
     await press(page, "Read from camera")
     await see(page, "0 pixels.")
+    # The picture stays, and a click goes by the window that it was taken with.
+    ok(await rig.http.post(f"{C}/acquisition/stop"))
+    await rig.change(OffsetX=300)
+    await picture_is(page, "frozen")
     await page.locator("cam-stage canvas").click()
     await expect(page.locator(".readout")).to_contain_text("value")
     x, y = map(int, re.findall(r"\d+", await page.locator(".readout").inner_text())[:2])
