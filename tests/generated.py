@@ -12,8 +12,8 @@ from typing import Literal, get_args, get_origin
 
 import typer.main
 
-from camlinkd.api import sockets
 from camlinkd.api.roles import is_public, role_for
+from camlinkd.api.routes import sockets
 from camlinkd.app.config import Config
 from camlinkd.app.service import build_application
 from camlinkd.cameras.registry import MODEL_NAMES

@@ -28,8 +28,8 @@ def _up_to(seconds):
 def _lag():
     from nats.js.kv import KeyValue
 
-    from camlinkd.api.guard import Guard
-    from camlinkd.cluster.broker import Broker
+    from camlinkd.api.middleware.guard import Guard
+    from camlinkd.cluster.rpc.broker import Broker
     from camlinkd.store.database import Database
 
     def late(method):

@@ -5,7 +5,7 @@ import jsonschema
 import pytest
 import yaml
 
-from camlinkd.api import sockets
+from camlinkd.api.routes import sockets
 from tests.generated import FILES, ROOT
 from tests.support.rig import C, next_event, next_frame, sim
 

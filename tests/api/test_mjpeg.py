@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from camlinkd.api import limits, mjpeg
+from camlinkd.api import limits
+from camlinkd.api.routes import mjpeg
 from camlinkd.imaging.notice import Notice, draw_notice, notice_size
 from camlinkd.store import tokens
 from tests.support.command import started, system_tool

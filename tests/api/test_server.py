@@ -8,9 +8,9 @@ import pytest
 
 from camlinkd.acquisition.frame_memory import FrameMemory
 from camlinkd.api import limits
+from camlinkd.api.routes.sockets import PARTS
 from camlinkd.api.server import connections
 from camlinkd.api.server.server import Server
-from camlinkd.api.sockets import PARTS
 from tests.support.clients import open_stalled_socket
 from tests.support.rig import serve, until
 

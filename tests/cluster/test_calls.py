@@ -7,9 +7,11 @@ from contextlib import asynccontextmanager, suppress
 import pytest
 
 from camlinkd.acquisition import triggers
-from camlinkd.cluster import answering, apply, calling
+from camlinkd.cluster import apply
 from camlinkd.cluster.plant import Plant, question
-from camlinkd.cluster.wire import Parcel
+from camlinkd.cluster.rpc import client as calling
+from camlinkd.cluster.rpc import server as answering
+from camlinkd.cluster.rpc.messages import Parcel
 from camlinkd.errors import CameraTimeout, TooMany, Unsupported
 from camlinkd.fleet.trigger import Volley
 from tests.support.nodes import plant_of, together
@@ -248,7 +250,7 @@ async def test_an_atomic_apply_whose_end_is_lost_is_not_called_ok(cut_off, monke
 
 async def test_cameras_that_are_ready_do_not_fire_when_the_word_never_comes(cut_off, monkeypatch):
     owner, other, cut = cut_off
-    monkeypatch.setattr("camlinkd.cluster.errands.PATIENCE_SECONDS", 1.5)
+    monkeypatch.setattr("camlinkd.cluster.rpc.leases.PATIENCE_SECONDS", 1.5)
     await owner.change(TriggerMode="On", TriggerSource="Software")
     ready = Volley.ready
 

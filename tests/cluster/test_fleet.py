@@ -7,7 +7,7 @@ from dataclasses import replace
 from fastapi import Request, Response
 
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
-from camlinkd.cluster.directory import Node, Roster
+from camlinkd.cluster.membership.node_table import Node, Roster
 from camlinkd.store import audit
 from camlinkd_client import AsyncClient
 from tests.support.command import run

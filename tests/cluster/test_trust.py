@@ -12,9 +12,9 @@ import trustme
 from nacl.signing import SigningKey
 
 from camlinkd.access.audit import Actor, acting_as
-from camlinkd.api.forwarding import _request
-from camlinkd.cluster.direct import way_to
-from camlinkd.cluster.wire import Parcel, Seal
+from camlinkd.api.proxy.requests import _request
+from camlinkd.cluster.relay.endpoints import way_to
+from camlinkd.cluster.rpc.messages import Parcel, Seal
 from camlinkd.errors import ConfigError, Unauthenticated
 from camlinkd.store import tokens
 from tests.support.brokers import Broker
@@ -85,7 +85,7 @@ async def test_a_ticket_is_good_once_for_one_path_and_only_to_look(guarded, monk
     problem(await owner.http.post(f"{C}/release", headers=await ticket(f"{C}/release")), 403, "forbidden")
     headers = await ticket(f"{C}/snapshot.jpg")
     assert [(await owner.http.get(f"{C}/snapshot.jpg", headers=headers)).status_code for _ in range(2)] == [200, 401]
-    monkeypatch.setattr("camlinkd.cluster.direct.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("camlinkd.cluster.relay.endpoints.PATIENCE_SECONDS", 0)
     problem(await owner.http.get(C, headers=await ticket(C)), 401, "unauthenticated")
 
 

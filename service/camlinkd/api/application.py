@@ -7,7 +7,11 @@ from importlib.metadata import version
 from fastapi import APIRouter, FastAPI
 from starlette.middleware.cors import CORSMiddleware
 
-from camlinkd.api import (
+from camlinkd.api.middleware.body_limit import BodyLimit
+from camlinkd.api.middleware.guard import Door, Guard
+from camlinkd.api.problems import answer_errors_as_problems
+from camlinkd.api.proxy.requests import Forwarding, serve_forwarded
+from camlinkd.api.routes import (
     apply,
     audit,
     backups,
@@ -30,15 +34,11 @@ from camlinkd.api import (
     triggers,
     user_sets,
 )
-from camlinkd.api.body_limit import BodyLimit
-from camlinkd.api.dashboard import add_dashboard
-from camlinkd.api.forwarding import Forwarding, serve_forwarded
-from camlinkd.api.guard import Door, Guard
-from camlinkd.api.problems import answer_errors_as_problems
-from camlinkd.api.reference import add_reference
+from camlinkd.api.routes.dashboard import add_dashboard
+from camlinkd.api.routes.reference import add_reference
 from camlinkd.api.sending import LargeAnswers
 from camlinkd.cluster.plant import Plant
-from camlinkd.cluster.relay import Relays
+from camlinkd.cluster.relay.fan_out import Relays
 
 _DESCRIPTION = """Camera Link cameras on the network.
 

@@ -11,7 +11,7 @@ from fastapi import FastAPI
 
 from camlinkd import running_time
 from camlinkd.api.application import attach, create_application
-from camlinkd.api.guard import Door
+from camlinkd.api.middleware.guard import Door
 from camlinkd.api.server.server import Server, listen
 from camlinkd.app import cluster, reload, simulator_routes
 from camlinkd.app.config import Config

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from camlinkd.cluster.apply_steps import Opening, Result, Step, count_written, open_share, take_step
-from camlinkd.cluster.directory import NOTHING_DONE, Node
+from camlinkd.cluster.membership.node_table import NOTHING_DONE, Node
 from camlinkd.cluster.plant import Plant
 from camlinkd.cluster.tasks import Tasks
 from camlinkd.errors import CamlinkError, Cancelled, StorageFailed

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from camlinkd.cluster.plant import Plant, question
-from camlinkd.cluster.wire import Fault
+from camlinkd.cluster.rpc.messages import Fault
 from camlinkd.errors import CamlinkError, ClusterUnavailable
 from camlinkd.fleet.apply import Order, Outcome, Part, Share
 from camlinkd.store.audit import Scalar

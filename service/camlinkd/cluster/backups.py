@@ -4,7 +4,7 @@ import zlib
 from contextlib import suppress
 from dataclasses import replace
 
-from camlinkd.cluster.directory import Node
+from camlinkd.cluster.membership.node_table import Node
 from camlinkd.cluster.plant import Plant, question
 from camlinkd.errors import NotFound, WrongState
 from camlinkd.store import backups as stored

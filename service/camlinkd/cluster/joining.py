@@ -5,16 +5,16 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from sqlite3 import Connection
 from typing import TypeVar
 
-from camlinkd.cluster.answering import Answerer
-from camlinkd.cluster.broker import Broker
-from camlinkd.cluster.bucket import Bucket, open_bucket
-from camlinkd.cluster.calling import call_subject
 from camlinkd.cluster.config import Membership
-from camlinkd.cluster.memory import Memory
-from camlinkd.cluster.merging import Merge
+from camlinkd.cluster.membership.heartbeats import Presence
+from camlinkd.cluster.membership.node_cache import Memory
 from camlinkd.cluster.plant import Plant
-from camlinkd.cluster.presence import Presence
-from camlinkd.cluster.sharing import SharedData, write_missing
+from camlinkd.cluster.replication.bucket import Bucket, open_bucket
+from camlinkd.cluster.replication.merge import Merge
+from camlinkd.cluster.replication.replicator import SharedData, write_missing
+from camlinkd.cluster.rpc.broker import Broker
+from camlinkd.cluster.rpc.client import call_subject
+from camlinkd.cluster.rpc.server import Answerer
 from camlinkd.cluster.tasks import Tasks
 from camlinkd.errors import ClusterUnavailable
 from camlinkd.runtime.events import Events

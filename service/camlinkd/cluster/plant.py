@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast, get_typ
 from pydantic import TypeAdapter
 
 from camlinkd.access.audit import SERVICE, Actor, acting_as, current_actor
-from camlinkd.cluster.calling import Call
-from camlinkd.cluster.directory import Directory, Node, Roster
-from camlinkd.cluster.errands import Errands
-from camlinkd.cluster.wire import Parcel
+from camlinkd.cluster.membership.node_table import Directory, Node, Roster
+from camlinkd.cluster.rpc.client import Call
+from camlinkd.cluster.rpc.leases import Errands
+from camlinkd.cluster.rpc.messages import Parcel
 from camlinkd.errors import CamlinkError, Unsupported
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.fleet.selection import Selection
 from camlinkd.runtime.status import CameraStatus
 
 if TYPE_CHECKING:
-    from camlinkd.cluster.broker import Broker
-    from camlinkd.cluster.presence import Presence
+    from camlinkd.cluster.membership.heartbeats import Presence
+    from camlinkd.cluster.rpc.broker import Broker
 
 A = TypeVar("A")
 R = TypeVar("R")

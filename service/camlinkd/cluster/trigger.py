@@ -7,10 +7,10 @@ import time
 from dataclasses import dataclass
 
 from camlinkd.acquisition.triggers import FiredTrigger, Pulses
-from camlinkd.cluster.directory import Node
+from camlinkd.cluster.membership.node_table import Node
 from camlinkd.cluster.plant import Plant, outcome_of, question
+from camlinkd.cluster.rpc.messages import Fault
 from camlinkd.cluster.tasks import Tasks
-from camlinkd.cluster.wire import Fault
 from camlinkd.errors import CamlinkError
 from camlinkd.fleet.selection import Selection
 from camlinkd.fleet.trigger import Volley

@@ -12,8 +12,8 @@ from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from camlinkd.api import limits
+from camlinkd.api.routes.sockets import PARTS
 from camlinkd.api.sending import ABORT, PIECE_BYTES, memory_of
-from camlinkd.api.sockets import PARTS
 
 _SHUTDOWN_CHECK_SECONDS = 0.5
 HEAD_BYTES = 64 << 10

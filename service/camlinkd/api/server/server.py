@@ -11,7 +11,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from camlinkd.api import limits
-from camlinkd.api.guard import OVERFLOW
+from camlinkd.api.middleware.guard import OVERFLOW
 from camlinkd.api.server.acceptor import Acceptor
 from camlinkd.api.server.connections import HttpProtocol, SocketProtocol
 from camlinkd.errors import ConfigError

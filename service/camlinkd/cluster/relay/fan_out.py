@@ -8,10 +8,10 @@ from typing import NoReturn
 from camlinkd.acquisition.frame_memory import FrameMemory
 from camlinkd.acquisition.sinks.fan_out import FanOut
 from camlinkd.acquisition.sinks.viewer import Viewer
-from camlinkd.cluster.direct import Way, way_to
-from camlinkd.cluster.directory import Node
+from camlinkd.cluster.membership.node_table import Node
 from camlinkd.cluster.plant import Plant
-from camlinkd.cluster.upstream import pump_parts, pump_socket
+from camlinkd.cluster.relay.endpoints import Way, way_to
+from camlinkd.cluster.relay.fetch import pump_parts, pump_socket
 from camlinkd.errors import CameraOffline, CamlinkError, TooMany
 
 

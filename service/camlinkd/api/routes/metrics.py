@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 from camlinkd.acquisition.stream_state import StreamState
 from camlinkd.api.routing import ThePlant, new_router
 from camlinkd.cluster.plant import Plant
-from camlinkd.cluster.relay import Relays
+from camlinkd.cluster.relay.fan_out import Relays
 from camlinkd.runtime.connection import CameraState
 from camlinkd.runtime.services import Services
 from camlinkd.runtime.status import CameraStatus

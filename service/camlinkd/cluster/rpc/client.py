@@ -10,12 +10,12 @@ import secrets
 import time
 from typing import TYPE_CHECKING, Any
 
-from camlinkd.cluster.directory import NOTHING_DONE, Node
-from camlinkd.cluster.wire import SUBJECTS, Parcel, error_from, pieces_of
+from camlinkd.cluster.membership.node_table import NOTHING_DONE, Node
+from camlinkd.cluster.rpc.messages import SUBJECTS, Parcel, error_from, pieces_of
 from camlinkd.errors import CameraOffline, CameraTimeout, CamlinkError, ClusterUnavailable
 
 if TYPE_CHECKING:
-    from camlinkd.cluster.broker import Broker
+    from camlinkd.cluster.rpc.broker import Broker
 
 PATIENCE_SECONDS = 5.0
 """How long a node may be silent. Work may take any time, since the node says every second that it is still at it."""

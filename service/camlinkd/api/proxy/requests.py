@@ -10,12 +10,12 @@ from fastapi import FastAPI, Request
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from camlinkd.api.guard import FORWARDED
+from camlinkd.api.middleware.guard import FORWARDED
 from camlinkd.api.problems import problem
-from camlinkd.api.relaying import Relay
-from camlinkd.cluster.directory import Node, as_unreachable
+from camlinkd.api.proxy.frames import Relay
+from camlinkd.cluster.membership.node_table import Node, as_unreachable
 from camlinkd.cluster.plant import Plant, question
-from camlinkd.cluster.wire import Parcel
+from camlinkd.cluster.rpc.messages import Parcel
 from camlinkd.errors import CameraOffline, CamlinkError, TooLarge, WrongState
 
 _OWNED = re.compile(r"/v1/(cameras|jobs)/([^/]+)(/.*)?", re.DOTALL)

@@ -7,13 +7,13 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from camlinkd.cluster.calling import WORD_SECONDS
+from camlinkd.cluster.rpc.client import WORD_SECONDS
+from camlinkd.cluster.rpc.messages import Parcel, error_fields, pieces_of
 from camlinkd.cluster.tasks import Tasks
-from camlinkd.cluster.wire import Parcel, error_fields, pieces_of
 from camlinkd.errors import CamlinkError, TooMany
 
 if TYPE_CHECKING:
-    from camlinkd.cluster.broker import Broker, Reply
+    from camlinkd.cluster.rpc.broker import Broker, Reply
 
 _log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 
 from camlinkd.acquisition.triggers import Pulses
 from camlinkd.api.problems import Problem, as_problem
+from camlinkd.api.routes.snapshots import image_answer, image_response
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, ThePlant, new_router
 from camlinkd.api.selecting import Select
 from camlinkd.api.sending import while_connected
-from camlinkd.api.snapshots import image_answer, image_response
 from camlinkd.cluster.trigger import Firing, fire_together
 from camlinkd.imaging.encode import ImageFormat
 

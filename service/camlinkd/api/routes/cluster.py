@@ -5,9 +5,9 @@ from pydantic import BaseModel, Field
 from camlinkd.api.routing import ThePlant, new_router
 from camlinkd.cameras.model.feature import quoted
 from camlinkd.cluster.audit import read_page
-from camlinkd.cluster.directory import Node
-from camlinkd.cluster.merging import CLASH
+from camlinkd.cluster.membership.node_table import Node
 from camlinkd.cluster.plant import Plant
+from camlinkd.cluster.replication.merge import CLASH
 from camlinkd.errors import NotFound, WrongState
 from camlinkd.store.audit import Filter
 

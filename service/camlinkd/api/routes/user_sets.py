@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import Path, Query, Response
 from pydantic import BaseModel, Field
 
-from camlinkd.api.features import Discard
-from camlinkd.api.jobs import Prefer, or_job, result_or_job
+from camlinkd.api.routes.features import Discard
+from camlinkd.api.routes.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
 from camlinkd.api.versions import IfVersion, set_etag
 from camlinkd.cameras.capabilities import USER_SETS, UserSet

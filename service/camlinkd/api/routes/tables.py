@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from fastapi import Query, Request, Response
 
-from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import parse_body
+from camlinkd.api.routes.jobs import Prefer, or_job, result_or_job
+from camlinkd.api.routes.table_bodies import BODIES, TableBody
 from camlinkd.api.routing import CAMERA, TheCamera, body_schema, new_router
-from camlinkd.api.table_bodies import BODIES, TableBody
 from camlinkd.api.versions import IfVersion, set_etag
 from camlinkd.formats.strict_json import looks_like_json, parse_json
 from camlinkd.formats.table_csv import read_csv, write_csv

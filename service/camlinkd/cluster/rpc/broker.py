@@ -21,7 +21,7 @@ from nats.errors import Error as NatsError
 from nats.errors import NoRespondersError
 
 from camlinkd.cluster.config import Membership
-from camlinkd.cluster.wire import SIGNATURE_BYTES, Parcel, Seal
+from camlinkd.cluster.rpc.messages import SIGNATURE_BYTES, Parcel, Seal
 from camlinkd.errors import ClusterUnavailable
 
 _log = logging.getLogger(__name__)

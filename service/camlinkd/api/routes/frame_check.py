@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from camlinkd.api.jobs import Prefer, or_job, result_or_job
+from camlinkd.api.routes.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
 from camlinkd.runtime import frame_check
 from camlinkd.runtime.frame_check import FrameCheck

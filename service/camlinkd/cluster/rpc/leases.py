@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from camlinkd.cluster.calling import PATIENCE_SECONDS
+from camlinkd.cluster.rpc.client import PATIENCE_SECONDS
 from camlinkd.cluster.tasks import Tasks
 from camlinkd.errors import CameraOffline
 

@@ -7,9 +7,9 @@ from fastapi import Path, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from camlinkd.access.audit import current_actor
-from camlinkd.api.features import Changed, Discard, DryRun, IfMatch, expected_revision, make_change, tag
-from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import parse_body
+from camlinkd.api.routes.features import Changed, Discard, DryRun, IfMatch, expected_revision, make_change, tag
+from camlinkd.api.routes.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.routing import CAMERA, TheCamera, ThePlant, Unreachable, body_schema, new_router
 from camlinkd.cameras.fitting import from_file
 from camlinkd.cameras.settings import Settings

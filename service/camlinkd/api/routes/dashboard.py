@@ -55,6 +55,6 @@ def _headers(suffix: str, framers: Collection[str] = ()) -> dict[str, str]:
 
 def _folder() -> Path:
     """A checkout's own files come first, since an editable install holds only a copy of them."""
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[2]
     checkout = package.parent.parent / "clients" / "web" / "src"
     return checkout if (checkout / "panel.html").is_file() else package / "web"

@@ -16,15 +16,15 @@ from starlette.websockets import WebSocket
 
 from camlinkd.acquisition.frame import Message
 from camlinkd.acquisition.sinks.viewer import Viewer
-from camlinkd.api import mjpeg, snapshots
 from camlinkd.api.problems import invalid, problem
+from camlinkd.api.routes import mjpeg, snapshots
+from camlinkd.api.routes.sockets import MAX_WINDOW, send_frames
 from camlinkd.api.sending import memory_of, while_connected
-from camlinkd.api.sockets import MAX_WINDOW, send_frames
-from camlinkd.cluster.direct import way_to
-from camlinkd.cluster.directory import Node
+from camlinkd.cluster.membership.node_table import Node
 from camlinkd.cluster.plant import Plant
-from camlinkd.cluster.relay import Feed, Relays
-from camlinkd.cluster.upstream import fetch_picture
+from camlinkd.cluster.relay.endpoints import way_to
+from camlinkd.cluster.relay.fan_out import Feed, Relays
+from camlinkd.cluster.relay.fetch import fetch_picture
 from camlinkd.errors import CameraOffline, CamlinkError, WrongState
 from camlinkd.imaging.notice import Notice, notice_size
 

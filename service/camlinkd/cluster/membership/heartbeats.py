@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from camlinkd import running_time
-from camlinkd.cluster.broker import Broker, Reply
-from camlinkd.cluster.calling import PATIENCE_SECONDS
-from camlinkd.cluster.directory import Node, Roster
-from camlinkd.cluster.memory import Memory
+from camlinkd.cluster.membership.node_cache import Memory
+from camlinkd.cluster.membership.node_table import Node, Roster
 from camlinkd.cluster.plant import Plant, roster
+from camlinkd.cluster.rpc.broker import Broker, Reply
+from camlinkd.cluster.rpc.client import PATIENCE_SECONDS
+from camlinkd.cluster.rpc.messages import SUBJECTS, Parcel
 from camlinkd.cluster.tasks import Tasks
-from camlinkd.cluster.wire import SUBJECTS, Parcel
 from camlinkd.errors import CamlinkError
 from camlinkd.runtime.events import Event
 from camlinkd.runtime.status import CameraStatus

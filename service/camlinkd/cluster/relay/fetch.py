@@ -13,9 +13,9 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
 from camlinkd.acquisition.frame_memory import FrameMemory
-from camlinkd.cluster.calling import PATIENCE_SECONDS
-from camlinkd.cluster.direct import Way, unreachable
-from camlinkd.cluster.directory import Node
+from camlinkd.cluster.membership.node_table import Node
+from camlinkd.cluster.relay.endpoints import Way, unreachable
+from camlinkd.cluster.rpc.client import PATIENCE_SECONDS
 from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest, Unauthenticated, error_of_code
 
 # Motion JPEG sends something every five seconds.

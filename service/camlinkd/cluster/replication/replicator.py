@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
-from camlinkd.cluster.broker import Broker
-from camlinkd.cluster.bucket import Bucket, open_bucket
-from camlinkd.cluster.merging import Merge, mark_of, profile_key
 from camlinkd.cluster.plant import Plant
+from camlinkd.cluster.replication.bucket import Bucket, open_bucket
+from camlinkd.cluster.replication.merge import Merge, mark_of, profile_key
+from camlinkd.cluster.rpc.broker import Broker
 from camlinkd.errors import CamlinkError, ClusterUnavailable, TooLarge
 from camlinkd.fleet.profiles import Sharing
 from camlinkd.store import cluster as stored

@@ -13,7 +13,7 @@ from nats.js import JetStreamContext
 from nats.js.errors import BucketNotFoundError, KeyWrongLastSequenceError, ServiceUnavailableError
 from nats.js.kv import KeyValue
 
-from camlinkd.cluster.broker import Broker
+from camlinkd.cluster.rpc.broker import Broker
 from camlinkd.errors import ClusterUnavailable, TooLarge
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from pydantic import TypeAdapter, ValidationError
 
-from camlinkd.cluster.directory import Directory, Node, Roster
+from camlinkd.cluster.membership.node_table import Directory, Node, Roster
 from camlinkd.errors import StorageFailed
 from camlinkd.store import cluster as stored
 from camlinkd.store.database import Database

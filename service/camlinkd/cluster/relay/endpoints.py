@@ -13,9 +13,9 @@ from urllib.parse import quote
 
 from camlinkd.access.audit import Actor
 from camlinkd.access.tokens import RELAY
-from camlinkd.cluster.calling import PATIENCE_SECONDS
-from camlinkd.cluster.directory import Node
+from camlinkd.cluster.membership.node_table import Node
 from camlinkd.cluster.plant import Plant, question
+from camlinkd.cluster.rpc.client import PATIENCE_SECONDS
 from camlinkd.errors import CameraOffline, TooMany, Unauthenticated
 
 TICKET_HEADER = "camlinkd-ticket"

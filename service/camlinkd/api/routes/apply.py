@@ -5,8 +5,8 @@ from typing import Self
 from pydantic import BaseModel, Field, model_validator
 
 from camlinkd.access.audit import current_actor
-from camlinkd.api.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.problems import Problem, as_problem
+from camlinkd.api.routes.jobs import Prefer, or_job, result_or_job
 from camlinkd.api.routing import StrictBody, ThePlant, new_router
 from camlinkd.api.selecting import Select
 from camlinkd.cluster.apply import start_apply

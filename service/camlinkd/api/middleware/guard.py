@@ -12,8 +12,8 @@ from camlinkd.access.audit import Actor, acting_as
 from camlinkd.api import limits
 from camlinkd.api.problems import problem
 from camlinkd.api.roles import is_public
-from camlinkd.api.session import identify
-from camlinkd.cluster.direct import TICKET_HEADER, redeem
+from camlinkd.api.routes.session import identify
+from camlinkd.cluster.relay.endpoints import TICKET_HEADER, redeem
 from camlinkd.errors import CamlinkError, Forbidden, TooMany
 from camlinkd.links.descriptors import shortage
 from camlinkd.links.listening import is_loopback

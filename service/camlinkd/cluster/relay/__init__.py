@@ -1,0 +1,1 @@
+"""Fetching frames from a camera's node, straight over HTTP."""

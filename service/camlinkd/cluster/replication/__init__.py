@@ -1,0 +1,1 @@
+"""Keeping profiles, assignments and tokens the same on every node."""
