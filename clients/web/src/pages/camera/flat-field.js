@@ -35,11 +35,10 @@ export function flatFieldTab(camera, signal) {
     return texts.map((text) => text && h("p", "banner warn", text));
   }
 
-  /** @param {string | undefined} version */
-  async function listing(version) {
-    /** @type {{banks: Bank[]}} */
-    const { banks } = await camera.request("GET", "ffc/banks");
-    const rows = banks.map(({ name, writable, contents }) => {
+  async function listing() {
+    /** @type {{result: {banks: Bank[]}, version: string | undefined}} */
+    const { result, version } = await camera.versioned("GET", "ffc/banks");
+    const rows = result.banks.map(({ name, writable, contents }) => {
       const buttons = row(
         session.may("operator") && action("Load", () => load(name, version), { label: `Load bank ${name}` }),
         session.may("admin") && writable && action("Save", () => save(name, version), { label: `Save bank ${name}` }),

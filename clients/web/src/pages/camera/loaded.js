@@ -7,8 +7,7 @@ import { hint } from "../../ui/parts.js";
 /**
  * A part that needs an answer from the camera. It is made again when the camera comes back, and at each new version.
  * @param {CameraContext} camera @param {AbortSignal} signal
- * @param {(version: string | undefined) => Promise<import("../../ui/dom.js").Child[]>} make Its buttons write only if
- * this version is still current.
+ * @param {() => Promise<import("../../ui/dom.js").Child[]>} make
  * @param {string} [name] Which of the camera's `versions` to follow.
  */
 export function loaded(camera, signal, make, name = "") {
@@ -16,7 +15,7 @@ export function loaded(camera, signal, make, name = "") {
   let loading = Promise.resolve();
   async function load() {
     if (!camera.reachable) fill(element, hint("This is available while the camera is online."));
-    else fill(element, await make(camera.version(name)).catch((error) => [h("p", "error", advice(error))]));
+    else fill(element, await make().catch((error) => [h("p", "error", advice(error))]));
   }
   function reload() {
     // In turn, so that a slow answer cannot replace a newer one.

@@ -15,12 +15,11 @@ const TABLES = { defect_pixels: "the defect pixels", sequencer: "the sequence" }
 
 /** @param {CameraContext} camera @param {AbortSignal} signal */
 export function userSetsTab(camera, signal) {
-  const list = loaded(
-    camera,
-    signal,
-    async (version) => listing(camera, await camera.request("GET", "user-sets"), version, () => list.refresh()),
-    "user_sets",
-  );
+  async function make() {
+    const { result, version } = await camera.versioned("GET", "user-sets");
+    return listing(camera, result, version, () => list.refresh());
+  }
+  const list = loaded(camera, signal, make, "user_sets");
   const about = hint("A change lasts until the camera loses power. A user set keeps the settings in its flash.");
   return [section("User sets", about, list.element)];
 }
