@@ -112,6 +112,8 @@ class CameraOffline(CameraError):
 
 
 class OtherCamera(CameraOffline):
+    """Raised by whoever reads an identity that is not the connected camera's."""
+
     def __init__(self) -> None:
         super().__init__("Another camera is on the link now. Check the cables.")
 

@@ -13,7 +13,7 @@ from tests.support.command import system_tool
 DESKTOP = {"width": 1440, "height": 900}
 TOUCH_PANEL = {"width": 800, "height": 480}
 
-_PATIENCE_MS = 30_000
+_TIMEOUT_MS = 30_000
 _REPORT_VIOLATIONS = """addEventListener("securitypolicyviolation", (event) =>
     console.error(`CSP: ${event.violatedDirective} ${event.blockedURI}`))"""
 _NOTE_ROUTE = """window.routed = location.href;
@@ -50,12 +50,12 @@ async def launch(playwright):
 
 @asynccontextmanager
 async def chromium(**options):
-    expect.set_options(timeout=_PATIENCE_MS)
+    expect.set_options(timeout=_TIMEOUT_MS)
     async with async_playwright() as playwright:
         program = await launch(playwright)
         try:
             page = await program.new_page(**{"viewport": DESKTOP, **options})
-            page.set_default_timeout(_PATIENCE_MS)
+            page.set_default_timeout(_TIMEOUT_MS)
             await page.add_init_script(_REPORT_VIOLATIONS)
             await page.add_init_script(_NOTE_ROUTE)
             browser = Browser(page)

@@ -5,9 +5,9 @@ import random
 import numpy as np
 import pytest
 
-from camlinkd.cameras.frame_check import pattern_views, prepare
+from camlinkd.access.audit import AuditAction
 from camlinkd.imaging.judge import judge, sample
-from camlinkd.runtime.camera import AuditAction
+from camlinkd.runtime.frame_check import pattern_views, prepare
 from camlinkd.simulator import Faults, create_camera
 from camlinkd.simulator.video.miswiring import miswire
 from tests.cameras.states import legal

@@ -14,8 +14,8 @@ import pytest
 from camlinkd.app.survey import survey
 from camlinkd.cameras.connector import Hints
 from camlinkd.links.transports.base import Transport
-from camlinkd.runtime.camera import Camera, CameraSpec
-from camlinkd.runtime.services import Services
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.services import CameraSpec, Services
 from camlinkd.simulator import create_camera
 from tests.support.virtual_time import adjust, in_virtual_time, live_camera
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 import serial
 
-from camlinkd.links.lateness import Lateness
+from camlinkd.links.link import Lateness
 from camlinkd.links.transports import latency_timer
 from tests.links.ftdi import MODEL, adapter
 from tests.support.command import run

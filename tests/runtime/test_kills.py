@@ -16,10 +16,10 @@ from camlinkd.cameras.stored_state import StoredState
 from camlinkd.errors import CamlinkError
 from camlinkd.fleet import backup
 from camlinkd.runtime import commands, procedures
-from camlinkd.runtime.camera import Camera, CameraSpec
+from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.frame_check import check_frames
 from camlinkd.runtime.jobs import Job
-from camlinkd.runtime.services import Services
+from camlinkd.runtime.services import CameraSpec, Services
 from camlinkd.runtime.status import camera_warnings
 from camlinkd.runtime.stored_states import StoredStates
 from camlinkd.simulator import SimGrabber, create_camera, open_pipe

@@ -6,8 +6,8 @@ import selectors
 from contextlib import asynccontextmanager
 
 from camlinkd.cameras.connector import Hints
-from camlinkd.runtime.camera import Camera, CameraSpec
-from camlinkd.runtime.services import Services
+from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.services import CameraSpec, Services
 from camlinkd.simulator import ControlsChange, create_camera, open_pipe
 
 # A model of each family, over each protocol that it speaks.

@@ -14,7 +14,7 @@ import pytest
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
-from camlinkd.links.buses.base import PATIENCE_SECONDS
+from camlinkd.links.buses.base import RETRY_SECONDS
 from camlinkd.links.transports import clser
 from camlinkd.simulator import create_camera, serve_pty
 from tests.links.adapters import Library
@@ -83,7 +83,7 @@ async def test_a_suspended_service_blames_no_camera(tmp_path):
         for name in models:
             changing = asyncio.create_task(rig.change(name, Gain=2))
             await until(lambda: psutil.Process(process.pid).status() == psutil.STATUS_STOPPED)
-            await asyncio.sleep(max(PATIENCE_SECONDS, clser._CALL_SECONDS) + 0.2)
+            await asyncio.sleep(max(RETRY_SECONDS, clser._CALL_SECONDS) + 0.2)
             process.send_signal(signal.SIGCONT)
             await changing
         assert {camera["state"] for camera in ok(await rig.http.get("/v1/cameras"))["cameras"]} == {"online"}

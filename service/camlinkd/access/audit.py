@@ -95,6 +95,19 @@ def acting_as(actor: Actor) -> Iterator[None]:
         _actor.reset(token)
 
 
+@dataclass(frozen=True)
+class AuditAction:
+    """How an operation appears in the audit trail, beside the features that it changes."""
+
+    name: str
+    asked: Mapping[str, object] = field(default_factory=dict)
+    about: Moves = field(default_factory=dict)
+    rewrites: tuple[str, ...] = ()
+    """What it replaces besides the features asked for. Warnings about those end when it succeeds."""
+    warning: str = ""
+    """What is in doubt if it is interrupted, with the cure."""
+
+
 class AuditTrail:
     """Entries are written in batches. A disk that fails loses them, counted, and never holds up a camera.
 

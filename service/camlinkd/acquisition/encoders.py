@@ -73,6 +73,8 @@ class Encoding:
 
 
 class _Job:
+    """One encoding that waits for a thread or runs on one, with those who wait for it."""
+
     def __init__(
         self, encoding: Encoding, make: Make, is_newest: Callable[[], bool], waiter: "asyncio.Future[memoryview]"
     ) -> None:
@@ -102,6 +104,8 @@ class _Job:
 
 
 class Encoders:
+    """The queue of encodings of all cameras. Each `Encoding` submits its work here."""
+
     def __init__(self, memory: FrameMemory) -> None:
         self.memory = memory
         self.abandoned = 0

@@ -14,7 +14,7 @@ from camlinkd.grabbers import Grabber
 from camlinkd.grabbers.registry import create_grabber
 from camlinkd.links.address import opener_for
 from camlinkd.links.link import Opener
-from camlinkd.runtime.camera import CameraSpec
+from camlinkd.runtime.services import CameraSpec
 from camlinkd.simulator import SimGrabber, SimulatedCamera, create_camera, open_pipe
 
 _SIMULATED = "sim://"

@@ -110,7 +110,7 @@ def explain(attempts: Sequence[Attempt], advice: str, *, knows_baud: bool) -> No
 
 
 def _known_protocol(exchanges: Sequence[Exchange]) -> NoCamera | None:
-    """A camera that we know can fail a probe too, and must not be called a stranger."""
+    """A camera that we know can fail a probe too, and must not be reported as an unknown one."""
     for exchange in exchanges:
         if exchange.protocol == SentechBus.protocol and exchange.code is not None:
             return NoCamera(

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from camlinkd_client import Client
     from camlinkd_client.answers import Feature
 
-_PATIENCE_SECONDS = 1
+_TIMEOUT_SECONDS = 1
 
 
 def cameras(ctx: typer.Context, incomplete: str) -> list[str]:
@@ -52,7 +52,7 @@ def _offer(ctx: typer.Context, incomplete: str, candidates: Callable[["Client"],
     url, token = ctx.params.get("url"), ctx.params.get("token")
     verify = ctx.params.get("ca_file") or os.environ.get("CAMLINKD_CA_FILE") or True
     try:
-        with Client(url, token=token, verify=verify, timeout=_PATIENCE_SECONDS) as fleet:
+        with Client(url, token=token, verify=verify, timeout=_TIMEOUT_SECONDS) as fleet:
             return [name for name in candidates(fleet) if name.startswith(incomplete) and name.isprintable()]
     except CamlinkError:
         return []

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validator
 
+from camlinkd.access.audit import AuditAction
 from camlinkd.cameras.backend import CameraBackend
 from camlinkd.cameras.capabilities import Supervisor, Unsupervised
 from camlinkd.cameras.fitting import from_file, settings_of, split_lacking, without_identity
@@ -17,7 +18,7 @@ from camlinkd.fleet.settings_import import Import
 from camlinkd.formats.quoted_values import Whole
 from camlinkd.formats.tables import Row
 from camlinkd.runtime import procedures
-from camlinkd.runtime.camera import AuditAction, Camera
+from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.supervisor import start_job
 

@@ -10,9 +10,9 @@ from camlinkd.access.tokens import Access
 from camlinkd.fleet.drift import Drift
 from camlinkd.fleet.profiles import Profiles
 from camlinkd.fleet.selection import unknown_camera
-from camlinkd.runtime.camera import Camera, CameraSpec
+from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.revisions import Revisions
-from camlinkd.runtime.services import Services
+from camlinkd.runtime.services import CameraSpec, Services
 from camlinkd.runtime.status import CameraStatus, camera_status, camera_warnings, link_status
 from camlinkd.runtime.stored_states import StoredStates
 from camlinkd.store.database import Database

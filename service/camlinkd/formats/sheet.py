@@ -37,6 +37,8 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 
 
 class Sheet:
+    """One file's text, searched for a table of the given shape."""
+
     def __init__(self, shape: Shape, text: str) -> None:
         self._shape = shape
         self._text = text

@@ -1,14 +1,15 @@
 """One serial line, with one exchange on it at a time."""
 
 import asyncio
+import statistics
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from typing import Self
 
 from camlinkd import running_time
 from camlinkd.errors import CameraOffline, Unsupported
-from camlinkd.links.lateness import Lateness
 from camlinkd.links.trace import Exchange, Trace
 from camlinkd.links.transports.base import Listener, Transport
 
@@ -17,6 +18,9 @@ Opener = Callable[[Listener], Awaitable[Transport]]
 _INBOX_LIMIT = 4096
 _TRACED_BYTES = 1100
 _BITS_PER_BYTE = 10
+_WINDOW, _FEWEST = 128, 32
+# A 16 ms latency timer adds 8 ms on average to a lone exchange, and about 15 ms to each of a series.
+_LATE_SECONDS, _PROMPT_SECONDS = 0.006, 0.004
 
 
 class Link:
@@ -157,3 +161,21 @@ class Link:
     def _require_transport(self) -> None:
         if self.loss:
             raise CameraOffline(self.loss)
+
+
+class Lateness:
+    """Judges by the median, so that a busy moment of the host does not count, and with two limits, so that a link near
+    one of them does not make the warning come and go."""
+
+    def __init__(self) -> None:
+        self._delays: deque[float] = deque(maxlen=_WINDOW)
+        self._late = False
+
+    def add(self, seconds: float) -> None:
+        """Note by how much an exchange outlasted its bytes."""
+        self._delays.append(seconds)
+
+    def is_late(self) -> bool:
+        if len(self._delays) >= _FEWEST:
+            self._late = statistics.median(self._delays) > (_PROMPT_SECONDS if self._late else _LATE_SECONDS)
+        return self._late

@@ -3,61 +3,29 @@
 import asyncio
 import math
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import TypeVar
 
-from camlinkd.access.audit import Moves, current_actor
+from camlinkd.access.audit import AuditAction, current_actor
 from camlinkd.acquisition.frame import Frame
 from camlinkd.acquisition.stream import Stream
 from camlinkd.acquisition.triggers import FiredTrigger, Pulses, Triggers
 from camlinkd.cameras.backend import CameraBackend
-from camlinkd.cameras.connector import Connector, Hints
+from camlinkd.cameras.connector import Connector
 from camlinkd.cameras.model.definition import Model
 from camlinkd.cameras.settings import LOADED_BANK, Change, Settings
 from camlinkd.cameras.stored_state import Intent
 from camlinkd.errors import Busy, CameraOffline, CameraTimeout, CamlinkError, StaleRevision, Unsupported, WrongState
-from camlinkd.grabbers import Grabber
-from camlinkd.links.link import Opener
 from camlinkd.runtime.bank_change import Banks, apply_and_load, banks_of
 from camlinkd.runtime.connection import CameraState, Connection
 from camlinkd.runtime.operation_queue import OperationQueue
-from camlinkd.runtime.services import Services
+from camlinkd.runtime.services import CameraSpec, Services
 from camlinkd.runtime.tracker import SettingsTracker
 from camlinkd.runtime.versions import Versions
 
 T = TypeVar("T")
 Work = Callable[[CameraBackend], Awaitable[T]]
 Check = Callable[[CameraBackend], object]
-
-
-@dataclass(frozen=True)
-class CameraSpec:
-    """What a `Camera` is made from. `app` builds it from the configuration."""
-
-    id: str
-    opener: Opener
-    hints: Hints = field(default_factory=Hints)
-    serial: str | None = None
-    """With `hints.model`, the camera that must be on the link."""
-    labels: Mapping[str, str] = field(default_factory=dict)
-    grabber: Grabber | None = None
-    simulated: bool = False
-    modbus_unit: int | None = None
-    restore: bool = False
-    """Whether it gets its assigned profile again when it has lost its settings."""
-
-
-@dataclass(frozen=True)
-class AuditAction:
-    """How an operation appears in the audit trail, beside the features that it changes."""
-
-    name: str
-    asked: Mapping[str, object] = field(default_factory=dict)
-    about: Moves = field(default_factory=dict)
-    rewrites: tuple[str, ...] = ()
-    """What it replaces besides the features asked for. Warnings about those end when it succeeds."""
-    warning: str = ""
-    """What is in doubt if it is interrupted, with the cure."""
 
 
 class Camera:

@@ -1,8 +1,9 @@
 """Short operations on a camera that are no change of features: raw registers, the video, and warnings."""
 
+from camlinkd.access.audit import AuditAction
 from camlinkd.cameras.backend import CameraBackend
 from camlinkd.links.trace import asked_by_user
-from camlinkd.runtime.camera import AuditAction, Camera
+from camlinkd.runtime.camera import Camera
 
 
 async def read_register(camera: Camera, address: int, space: str = "") -> int:

@@ -11,6 +11,8 @@ QUEUE_LENGTH = 1024
 
 
 class EventQueue:
+    """The events that wait for one listener."""
+
     def __init__(self) -> None:
         self._events: deque[Event] = deque()
         self._behind = False
@@ -40,6 +42,8 @@ class EventQueue:
 
 
 class Events:
+    """Any part of the service publishes here, and each events socket listens."""
+
     def __init__(self) -> None:
         self._queues: set[EventQueue] = set()
 

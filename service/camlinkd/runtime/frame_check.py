@@ -2,18 +2,19 @@
 
 import asyncio
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from camlinkd.access.audit import AuditAction
 from camlinkd.acquisition.frame import Frame
 from camlinkd.cameras.backend import CameraBackend
-from camlinkd.cameras.frame_check import pattern_views, prepare
-from camlinkd.cameras.settings import Change
+from camlinkd.cameras.fitting import leave_out_refused
+from camlinkd.cameras.settings import Change, Settings
 from camlinkd.errors import CameraTimeout, WrongState
 from camlinkd.imaging.geometry import Geometry
 from camlinkd.imaging.judge import Judgement, judge, sample
 from camlinkd.imaging.miswiring import FrameFinding
-from camlinkd.imaging.patterns import Picture
-from camlinkd.runtime.camera import AuditAction, Camera
+from camlinkd.imaging.patterns import ALONG_A_LINE, Picture, Shape
+from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.supervisor import JobSupervisor, start_job
 
@@ -28,6 +29,8 @@ _SUMMARIES: dict[FrameVerdict, str] = {
     "inconclusive": "Nothing wrong was found, but the patterns could not prove the picture.",
     "wrong": "The picture is wrong.",
 }
+_SLOWEST_RATE = 5
+_MOST_POSITIONS = 5
 
 
 @dataclass(frozen=True)
@@ -213,3 +216,52 @@ def _wrong_rate(measured: float, expected: float) -> FrameFinding:
     if measured > expected:
         cure = "Check the grabber's height, and that it reads this camera's socket."
     return FrameFinding("wrong_rate", f"{measured:.1f} frames arrive a second, where {expected:.1f} are due.", cure)
+
+
+class PatternView(NamedTuple):
+    """One picture to take, and the settings that show it."""
+
+    name: str
+    shape: Shape
+    settings: dict[str, object]
+
+
+async def prepare(backend: CameraBackend) -> None:
+    """Let the camera run freely, with nothing that could alter a pattern, until the operation ends."""
+    model, settings = backend.model, backend.settings
+    present = settings.values
+    wanted: dict[str, object] = dict(model.frame_check.settings)
+    for name in wanted:
+        choices = model.by_name[name].choices
+        if choices and present[name] not in choices:
+            raise WrongState(
+                f"{name} is {present[name]}, which could not be put back after the check. "
+                f"Set it to one of {', '.join(map(str, choices))} first."
+            )
+    if (settings.plan(wanted).timing.frame_rate or 0) < _SLOWEST_RATE:
+        # A feature that has no value at present could not be put back.
+        faster = {name: value for name, value in model.frame_check.faster.items() if present[name] is not None}
+        wanted |= leave_out_refused(settings.plan(wanted), faster)[0]
+    await backend.override(wanted)
+
+
+def pattern_views(settings: Settings) -> list[PatternView]:
+    """A narrow window shows too little of a pattern that runs along the line, so it sees those at several places."""
+    return [
+        PatternView(name, shape, {**position, "TestPattern": name})
+        for number, position in enumerate(_window_positions(settings))
+        for name, shape in settings.model.frame_check.patterns.items()
+        if number == 0 or shape in ALONG_A_LINE
+    ]
+
+
+def _window_positions(settings: Settings) -> list[dict[str, int]]:
+    """Settings that put the window at places from the left end of the line to the right. At least one, maybe empty."""
+    if "OffsetX" not in settings.model.by_name or (geometry := settings.geometry) is None:
+        return [{}]
+    offset = settings.describe("OffsetX")
+    if not (offset.available and offset.max):
+        return [{}]
+    # Where there are enough of them they overlap, so that no break in a pattern falls between two.
+    step, gaps = int(offset.step or 1), min(int(offset.max) // geometry.width + 1, _MOST_POSITIONS - 1)
+    return [{"OffsetX": int(offset.max) * gap // gaps // step * step} for gap in range(gaps + 1)]

@@ -1,16 +1,19 @@
 """User sets, flat-field correction and tables, for whichever camera has them."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar
 
+from camlinkd.access.audit import AuditAction
 from camlinkd.cameras.backend import CameraBackend
 from camlinkd.cameras.capabilities import (
     FFC_BANKS,
     USER_SETS,
     Calibration,
     Coefficients,
+    FlatField,
     FlatFieldState,
     Supervisor,
 )
@@ -19,12 +22,15 @@ from camlinkd.errors import InvalidRequest
 from camlinkd.formats.tables import Row
 from camlinkd.imaging.statistics import column_means, non_uniformity
 from camlinkd.runtime.bank_change import FFC_TABLE, FFC_WARNING
-from camlinkd.runtime.camera import AuditAction, Camera
+from camlinkd.runtime.camera import Camera, Check
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.supervisor import start_job
 from camlinkd.runtime.versions import Expected
 
 T = TypeVar("T")
+R = TypeVar("R")
+
+_BANKS = (FFC_BANKS, "ffc")
 
 
 @dataclass(frozen=True)
@@ -68,15 +74,11 @@ async def save_user_set(
 
 
 async def erase_user_set(camera: Camera, number: int, *, expected: Expected = None) -> Job[Done]:
-    return await start_job(
-        camera,
-        _flash_action("user_set_erase", f"user set {number}", "Erase"),
-        lambda backend, supervisor: backend.require_user_sets().erase(number, supervisor),
-        _done,
-        lambda backend: backend.require_user_sets().check_number(number, writing=True),
-        versioned=[USER_SETS],
-        expected=expected,
-    )
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> None:
+        await backend.require_user_sets().erase(number, supervisor)
+
+    action, check = _flash_action("user_set_erase", f"user set {number}", "Erase"), _has_set(number, writing=True)
+    return await start_job(camera, action, work, _done, check, versioned=[USER_SETS], expected=expected)
 
 
 async def load_user_set(camera: Camera, number: int, *, discard: bool = False, expected: Expected = None) -> Job[Done]:
@@ -89,16 +91,14 @@ async def load_user_set(camera: Camera, number: int, *, discard: bool = False, e
             for name in replaced
         ]
 
-    warning = "The set may not have been loaded. Load it again."
-    return await start_job(
-        camera,
-        _action("user_set_load", f"user set {number}", all_settings(camera), warning),
-        work,
-        _done,
-        lambda backend: backend.require_user_sets().check_number(number, writing=False),
-        versioned=[USER_SETS],
-        expected=expected,
-    )
+    every = ("settings", *(feature.name for feature in camera.model.features if feature.writable))
+    action = _action("user_set_load", f"user set {number}", every, "The set may not have been loaded. Load it again.")
+    check = _has_set(number, writing=False)
+    return await start_job(camera, action, work, _done, check, versioned=[USER_SETS], expected=expected)
+
+
+def _has_set(number: int, *, writing: bool) -> Check:
+    return lambda backend: backend.require_user_sets().check_number(number, writing=writing)
 
 
 async def flat_field_state(camera: Camera) -> FlatFieldState:
@@ -111,64 +111,34 @@ async def flat_field_state(camera: Camera) -> FlatFieldState:
 
 
 async def calibrate_dark(camera: Camera, *, target: int, look: bool, expected: Expected = None) -> Job[Calibration]:
-    async def work(backend: CameraBackend, supervisor: Supervisor) -> Calibration:
-        camera.tracker.picture_changes()
-        return await backend.require_flat_field().calibrate_dark(supervisor, target=target, look=look)
+    async def work(ffc: FlatField, supervisor: Supervisor) -> Calibration:
+        return await ffc.calibrate_dark(supervisor, target=target, look=look)
 
-    return await start_job(
-        camera,
-        _action(
-            "ffc_calibrate_dark", "ffc", ("ffc offsets",), "The FFC offsets may be part changed. Calibrate dark again."
-        ),
-        work,
-        lambda result, _: result,
-        CameraBackend.require_flat_field,
-        versioned=["ffc"],
-        expected=expected,
-    )
+    warning = "The FFC offsets may be part changed. Calibrate dark again."
+    action = _action("ffc_calibrate_dark", "ffc", ("ffc offsets",), warning)
+    return await _ffc_job(camera, action, work, lambda result, _: result, ["ffc"], expected)
 
 
 async def calibrate_flat(
     camera: Camera, *, target: int | None, margin: int, look: bool, expected: Expected = None
 ) -> Job[Calibration]:
-    async def work(backend: CameraBackend, supervisor: Supervisor) -> Calibration:
-        camera.tracker.picture_changes()
-        return await backend.require_flat_field().calibrate_flat(supervisor, target=target, margin=margin, look=look)
+    async def work(ffc: FlatField, supervisor: Supervisor) -> Calibration:
+        return await ffc.calibrate_flat(supervisor, target=target, margin=margin, look=look)
 
-    return await start_job(
-        camera,
-        _action(
-            "ffc_calibrate_flat",
-            "ffc",
-            ("ffc gains", "ffc pixels"),
-            "The FFC gains may be part changed. Calibrate flat again.",
-        ),
-        work,
-        lambda result, _: result,
-        CameraBackend.require_flat_field,
-        versioned=["ffc"],
-        expected=expected,
-    )
+    warning = "The FFC gains may be part changed. Calibrate flat again."
+    action = _action("ffc_calibrate_flat", "ffc", ("ffc gains", "ffc pixels"), warning)
+    return await _ffc_job(camera, action, work, lambda result, _: result, ["ffc"], expected)
 
 
 async def save_bank(camera: Camera, bank: str, *, expected: Expected = None) -> Job[Done]:
-    return await start_job(
-        camera,
-        _flash_action("ffc_save", f"bank {bank}", "Save"),
-        lambda backend, supervisor: backend.require_flat_field().save(bank, supervisor),
-        _done,
-        CameraBackend.require_flat_field,
-        saves=True,
-        versioned=[FFC_BANKS, "ffc"],
-        expected=expected,
-    )
+    action = _flash_action("ffc_save", f"bank {bank}", "Save")
+    return await _ffc_job(camera, action, lambda ffc, job: ffc.save(bank, job), _done, _BANKS, expected, saves=True)
 
 
 async def load_bank(camera: Camera, bank: str, *, discard: bool = False, expected: Expected = None) -> Job[Done]:
-    async def work(backend: CameraBackend, supervisor: Supervisor) -> list[str]:
-        ffc, warnings = backend.require_flat_field(), []
-        camera.tracker.picture_changes()
+    async def work(ffc: FlatField, supervisor: Supervisor) -> list[str]:
         await ffc.load(bank, supervisor, discard=discard)
+        warnings = []
         if any(each.name == bank and each.contents == "unknown" for each in ffc.banks()):
             warnings.append(
                 f"Nothing was ever saved to bank {bank} through this service, so it may hold no calibration. "
@@ -180,70 +150,59 @@ async def load_bank(camera: Camera, bank: str, *, discard: bool = False, expecte
         return warnings
 
     action = _action("ffc_load", f"bank {bank}", (*FFC_TABLE, "ffc bank"), FFC_WARNING)
-    return await start_job(
-        camera, action, work, _done, CameraBackend.require_flat_field, versioned=[FFC_BANKS, "ffc"], expected=expected
-    )
+    return await _ffc_job(camera, action, work, _done, _BANKS, expected)
 
 
 async def clear_coefficients(camera: Camera, *, expected: Expected = None) -> Job[Done]:
-    async def work(backend: CameraBackend, supervisor: Supervisor) -> None:
-        camera.tracker.picture_changes()
-        await backend.require_flat_field().clear(supervisor)
-
     action = _action("ffc_clear", "ffc", FFC_TABLE, FFC_WARNING)
-    return await start_job(
-        camera, action, work, _done, CameraBackend.require_flat_field, versioned=["ffc"], expected=expected
-    )
+    return await _ffc_job(camera, action, lambda ffc, job: ffc.clear(job), _done, ["ffc"], expected)
 
 
-async def edit_coefficients(
-    camera: Camera, coefficients: Coefficients, *, expected: Expected = None
-) -> Job[TableWritten]:
-    async def work(backend: CameraBackend, supervisor: Supervisor) -> bool:
-        camera.tracker.picture_changes()
-        return await backend.require_flat_field().edit(coefficients, supervisor)
+async def edit_coefficients(camera: Camera, edits: Coefficients, *, expected: Expected = None) -> Job[TableWritten]:
+    warning = "The working FFC table may be part changed. Write those pixels again."
+    action = _action("ffc_write", "ffc", ("ffc pixels",), warning)
+    return await _ffc_job(camera, action, lambda ffc, job: ffc.edit(edits, job), written, ["ffc"], expected)
 
-    return await start_job(
-        camera,
-        _action(
-            "ffc_write", "ffc", ("ffc pixels",), "The working FFC table may be part changed. Write those pixels again."
-        ),
-        work,
-        written,
-        CameraBackend.require_flat_field,
-        versioned=["ffc"],
-        expected=expected,
-    )
+
+async def _ffc_job(
+    camera: Camera,
+    action: AuditAction,
+    work: Callable[[FlatField, Supervisor], Awaitable[T]],
+    answer: Callable[[T, Change], R],
+    versioned: Sequence[str],
+    expected: Expected,
+    saves: bool = False,
+) -> Job[R]:
+    async def run(backend: CameraBackend, supervisor: Supervisor) -> T:
+        if not saves:
+            camera.tracker.picture_changes()
+        return await work(backend.require_flat_field(), supervisor)
+
+    check = CameraBackend.require_flat_field
+    return await start_job(camera, action, run, answer, check, saves=saves, versioned=versioned, expected=expected)
 
 
 async def read_table(camera: Camera, name: str, present: Callable[[list[Row]], T]) -> Job[T]:
-    return await start_job(
-        camera,
-        AuditAction(f"{name}_read"),
-        lambda backend, supervisor: backend.require_table(name).read(supervisor),
-        lambda rows, _: present(rows),
-        lambda backend: backend.require_table(name),
-        versioned=[name],
-    )
+    async def work(backend: CameraBackend, supervisor: Supervisor) -> list[Row]:
+        return await backend.require_table(name).read(supervisor)
+
+    action, check = AuditAction(f"{name}_read"), partial(CameraBackend.require_table, name=name)
+    return await start_job(camera, action, work, lambda rows, _: present(rows), check, versioned=[name])
 
 
 async def write_table(
     camera: Camera, name: str, rows: Sequence[Row], *, expected: Expected = None
 ) -> Job[TableWritten]:
+    def check(backend: CameraBackend) -> None:
+        backend.require_table(name).shape.check(rows)
+
     async def work(backend: CameraBackend, supervisor: Supervisor) -> bool:
         camera.tracker.picture_changes()
         return await backend.require_table(name).write(rows, supervisor)
 
     warning = f"The {name.replace('_', ' ')} table may be part written. Write it again."
-    return await start_job(
-        camera,
-        _action(f"{name}_write", name, subjects_of_table(name), warning),
-        work,
-        written,
-        lambda backend: backend.require_table(name).shape.check(rows),
-        versioned=[name],
-        expected=expected,
-    )
+    action = _action(f"{name}_write", name, subjects_of_table(name), warning)
+    return await start_job(camera, action, work, written, check, versioned=[name], expected=expected)
 
 
 def _done(warnings: list[str] | None, change: Change) -> Done:
@@ -260,11 +219,6 @@ def _flash_action(action: str, subject: str, verb: str) -> AuditAction:
 
 def subjects_of_table(name: str) -> tuple[str, ...]:
     return FFC_TABLE if name == "ffc" else (name,)
-
-
-def all_settings(camera: Camera) -> tuple[str, ...]:
-    """As subjects of a warning."""
-    return ("settings", *(feature.name for feature in camera.model.features if feature.writable))
 
 
 def written(verified: bool, change: Change) -> TableWritten:

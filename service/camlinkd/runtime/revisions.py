@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from camlinkd.errors import StorageFailed
-from camlinkd.store import revisions as stored
+from camlinkd.store import cameras as stored
 from camlinkd.store.database import Database
 
 _RESERVE = 10_000

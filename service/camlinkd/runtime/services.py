@@ -1,14 +1,17 @@
-"""What all cameras of one service share."""
+"""What a camera is made from: its own specification, and the services that all cameras share."""
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from camlinkd.access.audit import AuditTrail
 from camlinkd.acquisition.encoders import Encoders
 from camlinkd.acquisition.frame_memory import FrameMemory
+from camlinkd.cameras.connector import Hints
 from camlinkd.clock import Clock
+from camlinkd.grabbers import Grabber
+from camlinkd.links.link import Opener
 from camlinkd.runtime.events import Events
 from camlinkd.runtime.jobs import Jobs
 from camlinkd.runtime.revisions import Revisions
@@ -17,6 +20,23 @@ from camlinkd.timeouts import Timeouts
 
 Watcher = Callable[[str, bool], None]
 """Told a camera's id when its settings or its state have changed, and whether it may have lost its settings."""
+
+
+@dataclass(frozen=True)
+class CameraSpec:
+    """What a `Camera` is made from. `app` builds it from the configuration."""
+
+    id: str
+    opener: Opener
+    hints: Hints = field(default_factory=Hints)
+    serial: str | None = None
+    """With `hints.model`, the camera that must be on the link."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    grabber: Grabber | None = None
+    simulated: bool = False
+    modbus_unit: int | None = None
+    restore: bool = False
+    """Whether it gets its assigned profile again when it has lost its settings."""
 
 
 @dataclass

@@ -7,7 +7,7 @@ from functools import partial
 
 from camlinkd.cameras.stored_state import StoredState
 from camlinkd.errors import StorageFailed
-from camlinkd.store import memories as stored
+from camlinkd.store import cameras as stored
 from camlinkd.store.database import Database
 
 _log = logging.getLogger(__name__)

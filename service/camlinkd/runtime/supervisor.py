@@ -4,12 +4,13 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from camlinkd.access.audit import AuditAction
 from camlinkd.acquisition.frame import Frame
 from camlinkd.cameras.backend import CameraBackend
 from camlinkd.cameras.settings import Change
 from camlinkd.errors import WrongState
 from camlinkd.imaging.geometry import Pixels
-from camlinkd.runtime.camera import AuditAction, Camera, Check
+from camlinkd.runtime.camera import Camera, Check
 from camlinkd.runtime.jobs import Job
 from camlinkd.runtime.versions import Expected
 

@@ -5,9 +5,7 @@ from camlinkd.simulator.camera import SimulatedCamera
 from camlinkd.simulator.controls import Controls, ControlsChange, Faults, FaultsChange
 from camlinkd.simulator.grabber import SimGrabber
 from camlinkd.simulator.links.pipe import open_pipe
-from camlinkd.simulator.links.pty import serve_pty
-from camlinkd.simulator.links.served import Served
-from camlinkd.simulator.links.tcp import serve_tcp
+from camlinkd.simulator.links.served import Served, serve_pty, serve_tcp
 from camlinkd.simulator.models import MODELS, create_camera
 from camlinkd.simulator.registers import Refusal
 

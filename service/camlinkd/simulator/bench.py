@@ -16,6 +16,8 @@ class Write(NamedTuple):
 
 
 class Bench:
+    """The light, the cable and the power of one camera, as its controls have set them."""
+
     def __init__(self, *, wire_time: bool, seed: int) -> None:
         self.wire_time = wire_time
         self.seed = seed

@@ -4,16 +4,18 @@ from collections.abc import Callable
 
 from camlinkd.simulator.controls import Controls, ControlsChange
 from camlinkd.simulator.device import Device
-from camlinkd.simulator.faults import Saboteur
+from camlinkd.simulator.faults import FaultInjector
 from camlinkd.simulator.registers import Reason, require
 
 
 class SimulatedCamera:
+    """Joins a device to its bench. `peek` and `poke` reach its registers without a link."""
+
     def __init__(self, model: str, device: Device) -> None:
         self.model = model
         self.device = device
         self.bench = device.bench
-        self.saboteur = Saboteur(self.bench)
+        self.injector = FaultInjector(self.bench)
         self.writes = self.bench.writes
         """The register writes heard on the wire, oldest first."""
         self.acted = self.bench.acted

@@ -30,7 +30,9 @@ _ALL = tuple(Fault)
 _WITHOUT_PENDING = tuple(fault for fault in Fault if fault is not Fault.PENDING)
 
 
-class Saboteur:
+class FaultInjector:
+    """Each simulated line asks it once for every exchange."""
+
     def __init__(self, bench: Bench) -> None:
         self._bench = bench
         self._random = random.Random(bench.seed)

@@ -32,6 +32,8 @@ class _Options(BaseModel):
 
 
 class SimGrabber(Grabber):
+    """Takes the frames of the camera's `Shutter`, and draws each only when it is grabbed."""
+
     can_pulse = True
 
     def __init__(self, options: Mapping[str, object], folder: Path, camera: SimulatedCamera) -> None:

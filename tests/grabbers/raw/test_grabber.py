@@ -3,7 +3,7 @@ import errno
 import pytest
 
 from camlinkd.errors import ConfigError, GrabberError
-from camlinkd.grabbers.raw.faults import explaining_faults
+from camlinkd.grabbers.raw.grabber import explaining_faults
 from camlinkd.imaging.geometry import Geometry
 
 

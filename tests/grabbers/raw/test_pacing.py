@@ -1,6 +1,6 @@
 import pytest
 
-from camlinkd.grabbers.raw.pacing import Pacer
+from camlinkd.grabbers.raw.file import Pacer
 
 
 def test_lateness_does_not_add_up():

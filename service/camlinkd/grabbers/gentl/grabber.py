@@ -11,11 +11,10 @@ from camlinkd.clock import wall_ns
 from camlinkd.errors import GrabberError, Unsupported
 from camlinkd.grabbers.base import BufferRejected, Capture, Grabber
 from camlinkd.grabbers.gentl.extra import require_extra
-from camlinkd.grabbers.gentl.inbox import Inbox
 from camlinkd.grabbers.gentl.messages import Close, PartialAfter, Pulse, Rejection, Request, SlotFreed, Start, Stop
 from camlinkd.grabbers.gentl.options import GenTLOptions
-from camlinkd.grabbers.gentl.pool import borrow
-from camlinkd.grabbers.gentl.process import ProducerProcess
+from camlinkd.grabbers.gentl.pool import acquire
+from camlinkd.grabbers.gentl.process import Inbox, ProducerProcess
 from camlinkd.grabbers.gentl.ring import Ring
 from camlinkd.grabbers.options import parse_options
 from camlinkd.imaging.geometry import Geometry
@@ -34,6 +33,8 @@ class _Channel:
 
 
 class GenTLGrabber(Grabber):
+    """Passes each call to the producer's process, and reads frames from the ring that they share."""
+
     def __init__(self, options: Mapping[str, object], folder: Path) -> None:
         self._options = parse_options(GenTLOptions, options)
         require_extra()
@@ -109,7 +110,7 @@ class GenTLGrabber(Grabber):
                     channel.call(Close())
 
     def _connect(self) -> _Channel:
-        process = self._cleanup.enter_context(borrow(self._producer)).process
+        process = self._cleanup.enter_context(acquire(self._producer)).process
         channel = _Channel(process, *process.open_channel())
         self._cleanup.callback(process.forget_channel, channel.number)
         return channel

@@ -35,20 +35,20 @@ _places: dict[Path, _Place] = {}
 def list_devices(producer: Path) -> list[Device]:
     """Blocks, up to a deadline. Raises `ConfigError` without the extra, and `GrabberError` if the producer fails."""
     require_extra()
-    with borrow(producer) as loaded:
+    with acquire(producer) as loaded:
         return list(loaded.devices)
 
 
 def list_features(producer: Path) -> list[FeatureList]:
     """The writable features of all its modules. Blocks and raises as `list_devices` does, and opens each device."""
     require_extra()
-    with borrow(producer) as loaded:
+    with acquire(producer) as loaded:
         answers = (loaded.process.call(ListFeatures(id_)) for id_ in (None, *(each.id for each in loaded.devices)))
         return [listed for answer in answers for listed in cast(list[FeatureList], answer)]
 
 
 @contextmanager
-def borrow(producer: Path) -> Iterator[Loaded]:
+def acquire(producer: Path) -> Iterator[Loaded]:
     """The producer's process, started anew if it has ended, and ended when its last user leaves."""
     place = _places.setdefault(producer.resolve(), _Place())
     with place.lock:

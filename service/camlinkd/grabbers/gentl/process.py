@@ -5,23 +5,26 @@ import math
 import pickle
 import subprocess
 import threading
+from collections import deque
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from camlinkd import running_time
 from camlinkd.errors import GrabberError
-from camlinkd.grabbers.gentl.inbox import Inbox
 from camlinkd.grabbers.gentl.messages import (
     Call,
     Fault,
     ListFeatures,
     Load,
     Notice,
+    Rejection,
     Reply,
     Report,
     Request,
     Sender,
+    SlotFilled,
     Start,
 )
 from camlinkd.grabbers.gentl.ring import Courier
@@ -37,7 +40,47 @@ _LOOK_SECONDS = 0.1
 _CURE = "If this repeats, check the grabber and its driver with the vendor's own tool."
 
 
+class Inbox:
+    """Bounded, since each frame in it holds a slot of the ring, and rejections in a row are merged."""
+
+    def __init__(self) -> None:
+        self.heard_at = running_time.now()
+        self._frames: deque[SlotFilled | Rejection] = deque()
+        self._fault: str | None = None
+        self._changed = threading.Condition()
+
+    def put(self, report: Report) -> None:
+        with self._changed:
+            self.heard_at = running_time.now()
+            if isinstance(report, Rejection) and self._frames and isinstance(last := self._frames[-1], Rejection):
+                self._frames[-1] = replace(report, count=last.count + report.count)
+            elif isinstance(report, SlotFilled | Rejection):
+                self._frames.append(report)
+            elif isinstance(report, Fault):
+                self._fault = report.reason
+            self._changed.notify()
+
+    def take(self, timeout: float) -> SlotFilled | Rejection | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._frames or self._fault, timeout)
+            if self._frames:
+                return self._frames.popleft()
+            if self._fault:
+                raise GrabberError(self._fault)
+            return None
+
+    def clear(self) -> int:
+        """Returns the losses that the discarded frames would have told of."""
+        with self._changed:
+            lost = sum(frame.lost for frame in self._frames if isinstance(frame, SlotFilled))
+            self._frames.clear()
+            self._fault = None
+            return lost
+
+
 class ProducerProcess:
+    """Shared by the grabbers that name one producer. Their capture threads may call it at the same time."""
+
     def __init__(self, producer: Path) -> None:
         self.producer = producer
         self.end_reason: str | None = None

@@ -15,6 +15,8 @@ from camlinkd.imaging.geometry import Geometry, Pixels
 
 
 class Ring:
+    """The producer's process writes a frame into a slot, and the service's capture thread reads it."""
+
     def __init__(self, name: str, memory: mmap.mmap, slots: int) -> None:
         self.name = name
         self.slots = slots

@@ -13,7 +13,7 @@ assert sys.platform == "linux"
 
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.raw.inotify import Watch
-from camlinkd.grabbers.raw.pipe import LostCount, Pipe
+from camlinkd.grabbers.raw.pipe import FifoReader, LostCount
 from camlinkd.grabbers.raw.stream import EndOfStream
 
 QUIET_SECONDS = 0.1
@@ -25,12 +25,14 @@ _log = logging.getLogger(__name__)
 
 
 class FifoStream:
+    """The byte source of a `StreamFrames`, which opens the FIFO anew whenever it has lost its place."""
+
     _watched: os.stat_result
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._watch: Watch | None = None
-        self._pipe: Pipe | None = None
+        self._pipe: FifoReader | None = None
         self._unit = 1
         self._retry_at = 0.0
         self._has_warned = False
@@ -87,7 +89,7 @@ class FifoStream:
             if not stat.S_ISFIFO(self._watched.st_mode):
                 raise GrabberError(f"The frame source {self._path} is no longer a FIFO. Make it again with mkfifo.")
             self._watch = Watch(self._path)
-        self._pipe = Pipe.open(self._path, self._watch)
+        self._pipe = FifoReader.open(self._path, self._watch)
         if self._pipe:
             self._pipe.unit = self._unit
         else:
@@ -106,7 +108,7 @@ class FifoStream:
         self._has_warned = True
 
 
-def _drain(pipe: Pipe) -> bool:
+def _drain(pipe: FifoReader) -> bool:
     """Throw away what the writer sends, and say whether it came to rest between frames."""
     scrap = memoryview(bytearray(1024 * 1024))
     heard_at = began = time.monotonic()

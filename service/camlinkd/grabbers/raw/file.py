@@ -11,13 +11,39 @@ from numpy.typing import NDArray
 from camlinkd.clock import wall_ns
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.base import Capture
-from camlinkd.grabbers.raw.pacing import Pacer
 from camlinkd.imaging.geometry import Geometry, Layout
 
 _LOOK_FOR_CHANGE_SECONDS = 0.1
 _KEPT_BYTES = 128 << 20
 """A file up to this size is read once, and then repeats from memory with no copy."""
 _SMALLEST_KEPT_FRAME = 4096
+BUFFER_SECONDS = 0.25
+
+
+class Pacer:
+    """Stands for a camera that never waits, behind a grabber that holds `BUFFER_SECONDS` of its frames."""
+
+    def __init__(self, rate: float, now: float) -> None:
+        self.rate = rate
+        self._began = now
+        self._passed = 0
+
+    @property
+    def next_due(self) -> float:
+        """Counted from the beginning, so that a late frame does not delay the rest."""
+        return self._began + (self._passed + 1) / self.rate
+
+    @property
+    def last_due(self) -> float:
+        """Of the frame that was taken last."""
+        return self._began + self._passed / self.rate
+
+    def take(self, now: float) -> int:
+        """Take the oldest frame still held, and say how many before it were lost."""
+        waiting = int((now - self._began) * self.rate) - self._passed
+        lost = max(0, waiting - max(1, int(BUFFER_SECONDS * self.rate)))
+        self._passed += lost + 1
+        return lost
 
 
 class FileFrames:
@@ -44,7 +70,7 @@ class FileFrames:
         self._open()
 
     def grab(self, timeout: float, frame_rate: float | None) -> Capture | None:
-        lost = self._await_turn(timeout, frame_rate) if self._pace else 0
+        lost = self._wait_until_due(timeout, frame_rate) if self._pace else 0
         if lost is None:
             return None
         if self._has_changed():
@@ -62,7 +88,7 @@ class FileFrames:
     def close(self) -> None:
         self.stop()
 
-    def _await_turn(self, timeout: float, rate: float | None) -> int | None:
+    def _wait_until_due(self, timeout: float, rate: float | None) -> int | None:
         """How many frames were lost before the next, or None if it is not due in time."""
         now = time.perf_counter()
         if not rate:

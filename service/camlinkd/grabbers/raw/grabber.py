@@ -2,7 +2,8 @@
 
 import stat
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -10,9 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.base import Capture, Grabber
 from camlinkd.grabbers.options import parse_options
-from camlinkd.grabbers.raw.faults import explaining_faults
 from camlinkd.grabbers.raw.file import FileFrames
-from camlinkd.grabbers.raw.stream import Stream, StreamFrames
+from camlinkd.grabbers.raw.stream import ByteSource, StreamFrames
 from camlinkd.grabbers.raw.tcp import TcpStream, parse_address
 from camlinkd.imaging.geometry import Geometry, Layout
 
@@ -36,6 +36,8 @@ class RawOptions(BaseModel):
 
 
 class RawGrabber(Grabber):
+    """Frames from a file, a FIFO or a TCP server, which another program fills."""
+
     def __init__(self, options: Mapping[str, object], folder: Path) -> None:
         self._options = parse_options(RawOptions, options)
         self._folder = folder
@@ -84,10 +86,30 @@ class RawGrabber(Grabber):
         )
 
 
-def _fifo_stream(path: Path) -> Stream:
+def _fifo_stream(path: Path) -> ByteSource:
     if sys.platform == "linux":
         from camlinkd.grabbers.raw.fifo import FifoStream
 
         return FifoStream(path)
     else:  # noqa: RET505 (the type checker follows platforms by branch)
         raise GrabberError(f"Frames can be read from a FIFO ({path}) only on Linux. Use tcp://host:port.")
+
+
+@contextmanager
+def explaining_faults(source: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise GrabberError(
+            f"The frame source {error.filename or source} does not exist. "
+            "Create it (a FIFO with mkfifo), or correct the grabber's 'source'."
+        ) from error
+    except PermissionError as error:
+        raise GrabberError(
+            f"The frame source {error.filename or source} may not be read. "
+            "Give the service's user permission to read it and to enter its folder."
+        ) from error
+    except OSError as error:
+        raise GrabberError(
+            f"The frame source {source} cannot be read: {error.strerror or error}. Check the grabber's 'source'."
+        ) from error

@@ -25,6 +25,8 @@ class Event(IntEnum):
 
 
 class Watch:
+    """An inotify descriptor for one path."""
+
     def __init__(self, path: Path) -> None:
         self._descriptor: int = _libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC)
         wanted = Event.WROTE | Event.CLOSED | Event.OPENED

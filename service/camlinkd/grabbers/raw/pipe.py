@@ -30,7 +30,9 @@ class LostCount(EndOfStream):
     """The bytes of two writers lie in the pipe, and nothing says where they meet."""
 
 
-class Pipe:
+class FifoReader:
+    """One opening of a FIFO, for a `FifoStream`."""
+
     def __init__(self, descriptor: int, watch: Watch) -> None:
         self.unit = 1
         """The writer is between frames after each so many bytes."""
@@ -43,7 +45,7 @@ class Pipe:
         self._end: EndOfStream | None = None  # what follows the counted bytes
 
     @classmethod
-    def open(cls, path: Path, watch: Watch) -> "Pipe | None":
+    def open(cls, path: Path, watch: Watch) -> "FifoReader | None":
         """None while a writer from before still holds the FIFO, since its place in the frame is unknown."""
         watch.read()
         descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)

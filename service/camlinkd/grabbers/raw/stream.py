@@ -18,7 +18,7 @@ class EndOfStream(Exception):
         """Bytes that were thrown away unread."""
 
 
-class Stream(Protocol):
+class ByteSource(Protocol):
     def start(self, unit: int) -> None:
         """Get rid of all earlier bytes. From now on a writer is between frames after each `unit` bytes."""
 
@@ -31,9 +31,11 @@ class Stream(Protocol):
 
 
 class StreamFrames:
+    """Fills one frame after another from a byte source, for the `RawGrabber`."""
+
     _geometry: Geometry
 
-    def __init__(self, stream: Stream, layout: Layout, partial_after: float) -> None:
+    def __init__(self, stream: ByteSource, layout: Layout, partial_after: float) -> None:
         self._stream = stream
         self._layout: Layout = layout
         self._partial_after = partial_after

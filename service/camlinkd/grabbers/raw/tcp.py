@@ -30,6 +30,8 @@ def parse_address(url: str) -> tuple[str, int]:
 
 
 class TcpStream:
+    """The byte source of a `StreamFrames`, which connects anew whenever it has lost its place."""
+
     def __init__(self, url: str) -> None:
         self._url = url
         self._socket: socket.socket | None = None

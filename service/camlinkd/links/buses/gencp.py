@@ -27,6 +27,8 @@ _SMALL_BLOCK = 64
 
 
 class GenCPBus(Bus):
+    """Matches replies to requests by their id, and learns the largest block that the camera takes."""
+
     protocol = "gencp"
 
     def __init__(self, link: Link, baud: int) -> None:

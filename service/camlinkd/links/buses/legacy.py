@@ -11,6 +11,8 @@ from camlinkd.protocols import legacy
 
 
 class LegacyBus(UncheckedBus):
+    """The bus of CSC cameras, and the second one of BC cameras."""
+
     protocol = "legacy"
     # The first two letters of "Toshiba" or "TOSHIBA".
     landmarks: ClassVar = {0x00: frozenset(b"T"), 0x01: frozenset(b"oO")}
@@ -56,6 +58,6 @@ class LegacyBus(UncheckedBus):
                 return None
             readings.append(exchange.value)
         if readings[:2] != readings[2:]:
-            self.step.proved = False
+            self.pairing.proved = False
             return None
         return readings[0], readings[1]

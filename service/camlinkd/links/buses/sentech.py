@@ -11,7 +11,7 @@ from typing import ClassVar
 
 from camlinkd.errors import CameraBusy, CameraRefused, CameraTimeout
 from camlinkd.links.buses.base import BUSY_PAUSE_SECONDS, RESPONSE_SECONDS, no_answer, refusal
-from camlinkd.links.buses.unchecked import Step, UncheckedBus
+from camlinkd.links.buses.unchecked import Pairing, UncheckedBus
 from camlinkd.links.link import Link
 from camlinkd.links.trace import Exchange
 from camlinkd.protocols import sentech
@@ -23,19 +23,21 @@ _BUSY_REGISTER = 0xAC
 
 
 class SentechBus(UncheckedBus):
+    """The bus of FS cameras, for their main registers or their EEPROM."""
+
     protocol = "sentech"
     word_bits = 8
     # The camera's type, and its output depth.
     landmarks: ClassVar = {0x00: range(2, 256), 0x12: range(2)}
     parser = sentech.Parser
 
-    def __init__(self, link: Link, step: Step | None = None, *, eeprom: bool = False) -> None:
-        super().__init__(link, sentech.BAUD, step)
+    def __init__(self, link: Link, pairing: Pairing | None = None, *, eeprom: bool = False) -> None:
+        super().__init__(link, sentech.BAUD, pairing)
         self._eeprom = eeprom
         self._procedure: asyncio.Task[object] | None = None
 
     def eeprom(self) -> "SentechBus":
-        return SentechBus(self.link, self.step, eeprom=True)
+        return SentechBus(self.link, self.pairing, eeprom=True)
 
     @contextmanager
     def waiting_while_busy(self) -> Iterator[None]:

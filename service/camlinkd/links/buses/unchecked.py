@@ -29,22 +29,24 @@ _WARY_SECONDS = 15
 
 
 @dataclass(slots=True)
-class Step:
+class Pairing:
     """Whether requests and replies are known to pair up. Buses that speak one protocol on one link share it."""
 
     proved: bool = False
-    owed_replies: int = 0
+    due_replies: int = 0
     wary_until: float = 0.0
 
 
 class UncheckedBus(Bus):
+    """What the legacy and the Sentech bus share. A subclass supplies the messages and the known registers."""
+
     landmarks: ClassVar[Mapping[int, Container[int]]]
     """Two addresses, each with the answers that only it can give."""
     parser: ClassVar[type[legacy.Parser | sentech.Parser]]
 
-    def __init__(self, link: Link, baud: int, step: Step | None = None) -> None:
+    def __init__(self, link: Link, baud: int, pairing: Pairing | None = None) -> None:
         super().__init__(link, baud)
-        self.step = step or Step()
+        self.pairing = pairing or Pairing()
         self.refused: Exchange | None = None
         """The latest exchange, if the camera refused it."""
 
@@ -61,8 +63,8 @@ class UncheckedBus(Bus):
     async def answers(self) -> bool:
         async with self.link.exclusive(self.baud):
             # Another family's probe may lie unfinished in the camera, and spoil the first request.
-            owed = self.step.owed_replies
-            return await self._prove() or (self.step.owed_replies == owed and await self._prove())
+            due = self.pairing.due_replies
+            return await self._prove() or (self.pairing.due_replies == due and await self._prove())
 
     async def read(self, address: int, expect: int | None = None) -> int:
         async with self.link.exclusive(self.baud):
@@ -94,25 +96,25 @@ class UncheckedBus(Bus):
                 if self.link.now() > give_up:
                     return exchange
                 await self._pause_for_busy_camera()
-            elif not self.step.proved:
+            elif not self.pairing.proved:
                 previous = None
                 self.link.trace.retries += 1
             elif previous is None:
-                if expect is not None and exchange.value == expect and self.link.now() > self.step.wary_until:
+                if expect is not None and exchange.value == expect and self.link.now() > self.pairing.wary_until:
                     return exchange
                 previous = exchange if await self._still_in_step(exchange.value) else None
             elif exchange.value == previous.value:
                 return exchange
             else:
-                previous, expect, self.step.proved = None, None, False
+                previous, expect, self.pairing.proved = None, None, False
                 self.link.trace.retries += 1
         raise no_answer("read", address)
 
     async def _still_in_step(self, last_value: object) -> bool:
         """Replies that run behind their requests can agree with each other, but not with this as well."""
         address = next(address for address, answers in self.landmarks.items() if last_value not in answers)
-        self.step.proved = await self._reads_as_known(address) and self.step.proved
-        return self.step.proved
+        self.pairing.proved = await self._reads_as_known(address) and self.pairing.proved
+        return self.pairing.proved
 
     async def _reads_as_known(self, address: int) -> bool:
         exchange = await self._exchange(address, None, RESPONSE_SECONDS, landmark=True)
@@ -124,24 +126,24 @@ class UncheckedBus(Bus):
 
     async def _in_step(self, give_up: float) -> bool:
         if self.link.take_unasked():
-            self.step.proved = False
-        while not self.step.proved and self.link.now() < give_up:
+            self.pairing.proved = False
+        while not self.pairing.proved and self.link.now() < give_up:
             await self._prove()
-        return self.step.proved
+        return self.pairing.proved
 
     async def _prove(self) -> bool:
         if await self._falls_quiet():
-            # Random, and longer when more is owed, so that the late answers to earlier proofs cannot pass for this one.
+            # Random, and longer when more is due, so that the late answers to earlier proofs cannot pass for this one.
             addresses = list(self.landmarks)
-            length = _PROOF_READS[min(self.step.owed_replies, len(_PROOF_READS) - 1)]
+            length = _PROOF_READS[min(self.pairing.due_replies, len(_PROOF_READS) - 1)]
             for address in addresses + random.choices(addresses, k=length - len(addresses)):
                 if not await self._reads_as_known(address):
                     break
             else:
-                self.step.proved, self.step.owed_replies = True, 0
+                self.pairing.proved, self.pairing.due_replies = True, 0
                 self.link.unanswered_since = None
                 return True
-        self.step.proved = False
+        self.pairing.proved = False
         return False
 
     async def _falls_quiet(self) -> bool:
@@ -157,7 +159,7 @@ class UncheckedBus(Bus):
         exchange = Exchange(self.protocol, "read" if value is None else "write", address, request, value)
         deadline = self.link.now() + self.link.wire_seconds(len(request) + _LONGEST_REPLY) + seconds
         # Out of step until shown otherwise, so that not even a cancelled caller can leave a reply for the next one.
-        was_proved, self.step.proved = self.step.proved, False
+        was_proved, self.pairing.proved = self.pairing.proved, False
         parser = self.parser()
         with self.link.exchange(exchange):
             while data := await self.link.receive(deadline, exchange):
@@ -168,9 +170,9 @@ class UncheckedBus(Bus):
                     break
         self.refused = exchange if exchange.outcome in ("refused", "busy") else None
         if exchange.outcome == "timeout":
-            self.step.owed_replies += 1
-            self.step.wary_until = self.link.now() + _WARY_SECONDS
+            self.pairing.due_replies += 1
+            self.pairing.wary_until = self.link.now() + _WARY_SECONDS
         elif exchange.outcome != "garbled" and was_proved:
-            self.step.proved = True
+            self.pairing.proved = True
             self.link.unanswered_since = None
         return exchange

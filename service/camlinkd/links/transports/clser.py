@@ -29,6 +29,8 @@ _left_behind: dict[tuple[str, int], threading.Event] = {}
 
 
 class ClserTransport(Transport):
+    """Hands each call to the library's thread, and gives up on one that hangs."""
+
     def __init__(self, listener: Listener, library: str, index: int) -> None:
         self._listener = listener
         self._address = library, index

@@ -32,6 +32,8 @@ _DIRECTIONS = {DO: "to the camera", DONT: "to the camera", WILL: "from the camer
 
 
 class Rfc2217Transport(TcpTransport):
+    """A TCP connection that also negotiates Telnet's options and the port's settings."""
+
     sets_baud = True
 
     def __init__(self, listener: Listener, host: str, port: int, answer_seconds: float) -> None:
@@ -43,7 +45,7 @@ class Rfc2217Transport(TcpTransport):
         self._binary: dict[str, bool] = {}
         """For each direction that the server has answered for, whether it agrees to binary mode."""
         self._negotiated = False
-        self._owed_answers = 0
+        self._due_answers = 0
         self._answered_baud = 0
         self._good_baud: int | None = None
         self._news = asyncio.Event()
@@ -85,8 +87,8 @@ class Rfc2217Transport(TcpTransport):
                 self._listener.received(bytes(item))
             elif isinstance(item, Negotiation):
                 self._answer(item)
-            elif item.content.startswith(_BAUD_ANSWER) and self._owed_answers:
-                self._owed_answers -= 1
+            elif item.content.startswith(_BAUD_ANSWER) and self._due_answers:
+                self._due_answers -= 1
                 self._answered_baud = int.from_bytes(item.content[2:6])
         self._news.set()
 
@@ -107,10 +109,10 @@ class Rfc2217Transport(TcpTransport):
         return False
 
     async def _ask_for(self, baud: int) -> bool:
-        self._owed_answers += 1
+        self._due_answers += 1
         self._command(_SET_BAUD, baud.to_bytes(4))
         silent = f"{self._name} does not confirm the baud rate. Check the device server and the network."
-        await self._until(lambda: not self._owed_answers, silent)
+        await self._until(lambda: not self._due_answers, silent)
         return abs(self._answered_baud - baud) <= baud * _BAUD_TOLERANCE
 
     async def _until(self, answered: Callable[[], bool], complaint: str) -> None:

@@ -23,6 +23,8 @@ if sys.platform == "win32":
     _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
 
     class _Port(serial.Serial):
+        """pyserial's port, which can also tell whether the driver took a rate."""
+
         def __init__(self, device: str) -> None:
             super().__init__(device, exclusive=True)
 
@@ -99,6 +101,8 @@ else:
 
 
 class SerialTransport(Transport, asyncio.Protocol):
+    """A port that the event loop itself watches, as on Linux."""
+
     def __init__(self, listener: Listener, port: _Port) -> None:
         self._listener = listener
         self._port = port

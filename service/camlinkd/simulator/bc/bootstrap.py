@@ -29,6 +29,8 @@ _TABLE = {
 
 
 class Bootstrap:
+    """The part of a `BcDevice` that holds its names and its baud rate."""
+
     def __init__(self, state: BcState, serial: str, bench: Bench) -> None:
         self._bench = bench
         self._user_name = state.flash.user_name

@@ -1,27 +1,40 @@
 """A BC camera: two protocols and three register maps around one state."""
 
+import random
 import time
 
 from camlinkd.simulator.bc import timing
 from camlinkd.simulator.bc.bootstrap import Bootstrap
 from camlinkd.simulator.bc.iidc2 import FIRST_ADDRESS, Iidc2
 from camlinkd.simulator.bc.legacy_map import LegacyMap
-from camlinkd.simulator.bc.picture import find_hot_pixels, picture
-from camlinkd.simulator.bc.registers import SOFTWARE, BcModel
+from camlinkd.simulator.bc.registers import SOFTWARE, TICKS_A_SECOND, BcModel
 from camlinkd.simulator.bc.state import BcState
 from camlinkd.simulator.bench import Bench
 from camlinkd.simulator.device import Device
-from camlinkd.simulator.registers import Reason, require
+from camlinkd.simulator.registers import Reason, Settings, require
+from camlinkd.simulator.video.area import AreaPicture, Axis, Pattern
 from camlinkd.simulator.video.exposure import Exposure, Trigger
-from camlinkd.simulator.wire.bilingual import Bilingual
 from camlinkd.simulator.wire.dialect import Request
+from camlinkd.simulator.wire.dual_protocol import DualProtocol
 from camlinkd.simulator.wire.gencp import GenCp
 from camlinkd.simulator.wire.legacy import Legacy
 
 _SHORTEST_PULSE_US = 14.8
+_HOT_PIXELS = 5
+_PATTERNS: dict[int, Pattern] = {
+    1: "black",
+    2: "white",
+    3: "grey_a",
+    4: "grey_b",
+    5: "horizontal_ramp",
+    6: "grey_scale",
+    8: "vertical_ramp",
+}
 
 
 class BcDevice(Device):
+    """Routes each access to its register map, and makes frames from the state."""
+
     baud = GenCp.baud
 
     def __init__(self, model: BcModel, serial: str, bench: Bench) -> None:
@@ -41,7 +54,7 @@ class BcDevice(Device):
         self._state.power_up()
         self._bootstrap = Bootstrap(self._state, self._serial, self.bench)
         self._legacy_map = LegacyMap(self._state, self._serial, self.bench)
-        self._ear = Bilingual(
+        self._ear = DualProtocol(
             GenCp(self, lambda: self.bench.controls.faults.max_block),
             Legacy(self, 8, lambda address: "legacy" if address < FIRST_ADDRESS else None),
         )
@@ -101,3 +114,37 @@ class BcDevice(Device):
 
     def pulsed(self, width_us: float) -> None:
         self._iidc2.pulse_ends_at = time.monotonic() + width_us / 1e6
+
+
+def find_hot_pixels(model: BcModel, seed: int) -> frozenset[tuple[int, int]]:
+    chance = random.Random(seed)
+    return frozenset((chance.randrange(model.width), chance.randrange(model.height)) for _ in range(_HOT_PIXELS))
+
+
+def _axis(settings: Settings, axis: str, sensor: int, size: int) -> Axis:
+    offset, binning, decimation, reverse = (
+        settings[f"{name}_{axis}"] for name in ("offset", "binning", "decimation", "reverse")
+    )
+    return Axis(sensor, offset, size, binning, decimation, bool(reverse))
+
+
+def picture(
+    state: BcState, settings: Settings, seconds: float, hot_pixels: frozenset[tuple[int, int]], bench: Bench
+) -> AreaPicture:
+    model = state.model
+    sensitivity = 4 if settings.get("high_framerate") and settings["bits"] == 8 else 1
+    exposure = seconds * TICKS_A_SECOND / model.exposure
+    listed = state.defects[: 2 * settings["dpc_number"]] if settings["dpc_enable"] else []
+    return AreaPicture(
+        x=_axis(settings, "x", model.width, settings["width"]),
+        y=_axis(settings, "y", model.height, settings["height"]),
+        bits=settings["bits"],
+        taps=settings["taps"],
+        scene=bench.controls.scene,
+        level=bench.light * exposure * sensitivity * 10 ** (settings["gain"] / 200),
+        black=settings["black_level"] / 1024,
+        gamma=settings["gamma"] / 100,
+        lut=state.lut.tobytes() if settings["lut_enable"] else None,
+        pattern=_PATTERNS.get(settings["test_pattern"]),
+        hot_pixels=hot_pixels.difference(zip(listed[::2], listed[1::2], strict=True)),
+    )

@@ -23,6 +23,8 @@ FIRST_ADDRESS = 0x20_0000
 
 
 class Iidc2:
+    """Checks each access as the manual says, and applies it to the `BcState`."""
+
     def __init__(self, state: BcState, shutter: Shutter, bench: Bench) -> None:
         self._state = state
         self._shutter = shutter

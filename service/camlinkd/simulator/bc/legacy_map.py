@@ -57,6 +57,8 @@ _OWN = {
 
 
 class LegacyMap:
+    """Translates each legacy address to what it stands for in the `BcState`."""
+
     def __init__(self, state: BcState, serial: str, bench: Bench) -> None:
         self._state = state
         self._bench = bench

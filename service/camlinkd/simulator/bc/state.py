@@ -33,6 +33,8 @@ class Flash:
 
 
 class BcState:
+    """The settings, the tables and the user sets. `power_up` loses what a power cut would."""
+
     def __init__(self, model: BcModel, bench: Bench) -> None:
         self.model = model
         self._bench = bench

@@ -17,6 +17,8 @@ _FLASH_SECONDS = 0.04
 
 
 class CscDevice(Device):
+    """Its registers, its one memory and its partial scan, over the legacy protocol."""
+
     baud = Legacy.baud
 
     def __init__(self, model: CscModel, serial: str, bench: Bench) -> None:

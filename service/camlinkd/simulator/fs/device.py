@@ -41,6 +41,8 @@ _CALIBRATIONS = (FfcMode.AUTO_GAIN, FfcMode.AUTO_OFFSET, FfcMode.AUTO_TARGET)
 
 
 class FsDevice(Device):
+    """Its registers, its EEPROM and its FFC table, over Sentech's protocol."""
+
     baud = Sentech.baud
     line_scan = True
 

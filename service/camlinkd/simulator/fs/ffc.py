@@ -52,6 +52,8 @@ def _factory_table(sensor: LineSensor) -> Table:
 
 
 class Ffc:
+    """The coefficients of one `FsDevice`, which passes it the commands."""
+
     def __init__(self, pixels: int, seed: int) -> None:
         self._sensors = [LineSensor(pixels, seed, nine_bit) for nine_bit in (False, True)]
         self._areas: dict[tuple[str, int], Table] = {}

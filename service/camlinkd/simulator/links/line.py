@@ -81,13 +81,13 @@ class Line:
 
     def _exchange(self, request: Request, baud: int | None) -> None:
         dialect, frame = request
-        saboteur, rate = self._camera.saboteur, baud or dialect.baud
+        injector, rate = self._camera.injector, baud or dialect.baud
         pending_ack = dialect.pending_ack(frame, _PENDING_PROMISE_MS)
-        fault = saboteur.choose(has_pending_ack=bool(pending_ack))
+        fault = injector.choose(has_pending_ack=bool(pending_ack))
         if fault is Fault.LOST_REQUEST:
             return
         if fault is Fault.CORRUPT_REQUEST:
-            frame = saboteur.flip_bit(frame)
+            frame = injector.flip_bit(frame)
         reply = dialect.answer(frame, busy=fault is Fault.BUSY or self._heard_until < self._working_until)
         if flash_seconds := self._bench.take_flash_seconds():
             self._working_until = self._heard_until + flash_seconds
@@ -102,7 +102,7 @@ class Line:
             ready += late
         elif fault is Fault.PENDING:
             ready = self._speak(pending_ack, ready, rate, baud) + _PENDING_WAIT
-        for piece in saboteur.damage(reply, fault):
+        for piece in injector.damage(reply, fault):
             ready = self._speak(piece, ready, rate, baud) + (_PIECE_GAP if fault is Fault.SPLIT else 0)
 
     def _carry(self, data: bytes, rate: int) -> float:
@@ -158,7 +158,7 @@ class Line:
             self._queue.clear()
             self._set_timer()
             if faults.power_up_noise:
-                noise = self._camera.saboteur.noise(_NOISE_BYTES)
+                noise = self._camera.injector.noise(_NOISE_BYTES)
                 self._speak(noise, self._loop.time(), self._camera.device.baud, None)
         if faults.babble and self._babbler is None:
             self._babbler = self._loop.call_later(0, self._babble)
@@ -167,4 +167,4 @@ class Line:
         self._babbler = None
         if self._bench.controls.faults.babble:
             self._babbler = self._loop.call_later(_BABBLE_EVERY, self._babble)
-            self._emit(self._camera.saboteur.noise(_NOISE_BYTES))
+            self._emit(self._camera.injector.noise(_NOISE_BYTES))

@@ -6,6 +6,8 @@ from camlinkd.simulator.links.line import Line
 
 
 class _SimTransport(Transport):
+    """Joins the service's `Link` to a simulated `Line`."""
+
     def __init__(self, camera: SimulatedCamera, listener: Listener) -> None:
         self._baud = 9600
         self._line = Line(camera, listener.received, lambda: self._baud)

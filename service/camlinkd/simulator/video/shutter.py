@@ -26,6 +26,8 @@ class _Beat(NamedTuple):
 
 
 class Shutter:
+    """The timing of one camera's frames. Its device reports changes and triggers, and its grabber takes frames."""
+
     def __init__(self, sensor: Sensor, bench: Bench) -> None:
         self._sensor = sensor
         self._bench = bench
@@ -46,7 +48,7 @@ class Shutter:
     def changing(self) -> Iterator[None]:
         with self.lock:
             now = time.monotonic()
-            self._catch_up(now)
+            self._advance(now)
             self._changed_at = now
             try:
                 yield
@@ -102,7 +104,7 @@ class Shutter:
                 self.lock.wait(min(wake, deadline) - now)
 
     def _ready_at(self, buffer: Buffer, now: float) -> float:
-        beat = self._catch_up(now)
+        beat = self._advance(now)
         if beat and not buffer.paced:
             if beat.from_train:
                 self._sensor.fired()
@@ -119,7 +121,7 @@ class Shutter:
 
     # Catching up
 
-    def _catch_up(self, now: float) -> _Beat | None:
+    def _advance(self, now: float) -> _Beat | None:
         """The result is the first beat that is still to come."""
         buffer = self._buffer
         if buffer is None or not self._bench.sends_video:

@@ -58,6 +58,8 @@ def packet_length(header: bytes) -> int | None:
 
 
 class GenCp(Dialect):
+    """Answers each packet from a device's registers."""
+
     baud = 115_200
 
     def __init__(self, registers: Registers, max_block: Callable[[], int]) -> None:

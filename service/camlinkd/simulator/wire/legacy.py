@@ -15,6 +15,8 @@ _STATUS = {Reason.RESERVED: (2, 1), Reason.WRITE_ONLY: (2, 2), Reason.READ_ONLY:
 
 
 class Legacy(Dialect):
+    """Gathers commands up to their end of line, and answers each from a device's registers."""
+
     baud = 9600
 
     def __init__(

@@ -24,6 +24,8 @@ def _is_ours(frame: bytes) -> bool:
 
 
 class Sentech(Dialect):
+    """Gathers frames from the line, and answers each from a device's registers."""
+
     baud = 115_200
 
     def __init__(

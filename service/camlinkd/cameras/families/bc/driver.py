@@ -47,7 +47,7 @@ class BCDriver(Driver):
             )
         if self.legacy is not self.bus:
             # GenCP has used the line since.
-            self.legacy.step.proved = False
+            self.legacy.pairing.proved = False
         return self.legacy
 
     async def write_setting(self, register: Register, value: int) -> None:

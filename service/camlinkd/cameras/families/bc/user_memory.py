@@ -60,6 +60,8 @@ class _Words:
 
 
 class UserMemory(Table):
+    """The 64 bytes as a table. A write goes to flash."""
+
     shape = Shape((Column("byte", 0, 255),), _LAYOUT.size, _LAYOUT.size, "index")
 
     def __init__(self, driver: BCDriver) -> None:

@@ -1,22 +1,35 @@
 """The CSC family: one fully known model, and the features that all others share."""
 
+from collections.abc import AsyncIterator
 from dataclasses import replace
 
 from camlinkd.cameras.capabilities import Trigger
 from camlinkd.cameras.control.backend import RegisterBackend
 from camlinkd.cameras.control.driver import Driver
 from camlinkd.cameras.control.family import LEGACY, Family
-from camlinkd.cameras.families.csc.core import PULSE_WIDTH_MODE, RANDOM_TRIGGER, SHUTTER_MODE, generic_model
-from camlinkd.cameras.families.csc.cscx30bc3 import CSCX30BC3
-from camlinkd.cameras.families.csc.driver import CSCXDriver
-from camlinkd.cameras.families.csc.inspection import inspect_csc
+from camlinkd.cameras.control.inspection import Verdict, judge, refusal_verdict
+from camlinkd.cameras.families.csc.core import PULSE_WIDTH_MODE, RANDOM_TRIGGER, RATE, ROWS, SHUTTER_MODE, generic_model
+from camlinkd.cameras.families.csc.cscx30bc3 import ALL_LINES, CSCX30BC3, LINES, PARTIAL, readout_rate
+from camlinkd.cameras.families.csc.driver import CSCUserSets, CSCXDriver
 from camlinkd.cameras.families.csc.shutter import seconds
-from camlinkd.cameras.families.csc.user_sets import CSCUserSets
 from camlinkd.cameras.model.definition import Model
 from camlinkd.cameras.stored_state import StoredState
 from camlinkd.links.buses.base import Bus
 
 _ONE_LINE_US = 43.1
+
+
+async def inspect_csc(backend: RegisterBackend) -> AsyncIterator[Verdict]:
+    state = backend.driver.state
+    yield await refusal_verdict(backend.driver.bus, 0x68, "reserved")
+    if backend.model.generic:
+        geometry = backend.model.geometry(state)
+        yield judge(geometry is not None, "0x82 and 0x84 tell the picture's size", str(geometry or "they do not"))
+        return
+    lines = state[LINES] if state[PARTIAL] else ALL_LINES
+    yield judge(state[ROWS] == lines, "The scan in effect is the one that is set", f"{state[ROWS]} and {lines} lines")
+    rate = readout_rate(state)
+    yield judge(abs(state[RATE] - rate) < 1, f"The frame rate is the formula's {rate:.2f}", str(state[RATE]))
 
 
 class CSCXBackend(RegisterBackend):

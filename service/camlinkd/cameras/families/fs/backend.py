@@ -1,16 +1,18 @@
 """The FS family: its capabilities, its triggers, its silence in external sync, and how the probe finds it."""
 
+from collections.abc import AsyncIterator
+
 from camlinkd.cameras.capabilities import Trigger
 from camlinkd.cameras.control.backend import RegisterBackend
 from camlinkd.cameras.control.driver import EVERYTHING
 from camlinkd.cameras.control.family import Family, WireProtocol
+from camlinkd.cameras.control.inspection import Verdict, judge, refusal_verdict
 from camlinkd.cameras.control.raw_access import RawAccess
 from camlinkd.cameras.control.settings import plan_of
 from camlinkd.cameras.families.fs import addresses as at
 from camlinkd.cameras.families.fs.driver import FSDriver
+from camlinkd.cameras.families.fs.features import fs_model
 from camlinkd.cameras.families.fs.flat_field import FSFlatField
-from camlinkd.cameras.families.fs.inspection import inspect_fs
-from camlinkd.cameras.families.fs.models import fs_model
 from camlinkd.cameras.families.fs.notes import is_nine_bit
 from camlinkd.cameras.families.fs.sensors import SENSORS
 from camlinkd.cameras.families.fs.sync_recovery import FSWakeUp
@@ -31,6 +33,18 @@ _NO_SYNC = (
     "Send pulses, or set TriggerMode to Off."
 )
 _MAY_BE_SILENT = "In external sync it is also silent without pulses on CC1: setting TriggerMode to Off wakes it"
+
+
+async def inspect_fs(backend: RegisterBackend) -> AsyncIterator[Verdict]:
+    state, pixels = backend.driver.state, SENSORS[backend.model.name].pixels
+    yield await refusal_verdict(backend.driver.bus, 0x01, "command is unknown")
+    yield judge(not state[at.BUSY], "BUSY reads 0 at rest", str(state[at.BUSY]))
+    subject = "The AOI width is in pixels, low byte first"
+    width = at.word(state, at.AOI_WIDTH)
+    if width == pixels:
+        yield judge(True, subject, f"it is the sensor's {pixels}")
+    else:
+        yield Verdict("untested", subject, f"it reads {width}; at the factory's settings it should be {pixels}")
 
 
 class FSBackend(RegisterBackend):

@@ -1,15 +1,16 @@
-"""The features of an FS camera."""
+"""The features of an FS camera, and the model that they make up."""
 
 import math
-from functools import partial
+from functools import cache, partial
 
 from camlinkd.cameras.families.fs import addresses as at
-from camlinkd.cameras.families.fs.sensors import Sensor
+from camlinkd.cameras.families.fs.sensors import SENSORS, Sensor
 from camlinkd.cameras.model.chosen_values import ChosenValues, Counts
-from camlinkd.cameras.model.definition import Rule
+from camlinkd.cameras.model.definition import FrameCheckSetup, Model, Rule, Timing
 from camlinkd.cameras.model.feature import Feature, Lock, category
 from camlinkd.cameras.model.kinds import Choice, Curve, Derived, Number, SharedLimit, Switch
-from camlinkd.cameras.model.registers import Register, State
+from camlinkd.cameras.model.registers import MapEntry, Register, State
+from camlinkd.imaging.geometry import Geometry
 
 FFC_OFF, FFC_ON, FFC_COEFFICIENTS, FFC_ONE_PIXEL, FFC_ALL_PIXELS = 0, 1, 2, 3, 4
 FFC_AUTO_GAIN, FFC_AUTO_OFFSET, FFC_OFFSET_ONLY, FFC_AUTO_TARGET = 5, 6, 7, 8
@@ -26,6 +27,24 @@ _FFC_WORKING_MODES = {
 
 _BYTE, _WORD = (0, 255), (0, 65535)
 _DECIBELS = Curve(lambda n, _: 20 * math.log10(1 + n / 64), lambda db, _: 64 * (10.0 ** (db / 20) - 1))
+_COMMANDS = (
+    MapEntry(at.CLEAR_COMMAND, "ClearCommand", "wo", "Bit 4 clears the FFC gains."),
+    MapEntry(
+        at.FFC_COMMAND,
+        "FFCCommand",
+        "wo",
+        "Bit 1 clears the offsets, 3 loads the factory table, 4 sets a coefficient, 6 saves the table, 7 loads it.",
+    ),
+    MapEntry(
+        at.SETTINGS_COMMAND, "SettingsCommand", "wo", "Bit 0 saves the settings, 1 loads them, 3 loads the factory's."
+    ),
+)
+
+_FRAME_CHECK = FrameCheckSetup(
+    settings={"TestPattern": "Off", "TriggerMode": "Off", "CommunicationMode": "Normal", "Gain": 0, "FFCMode": "Off"},
+    patterns={"Sawtooth": "ramp", "Triangle": "triangle", "GreyScale": "steps", "MovingSawtooth": "any"},
+    faster={"ExposureTime": 200},
+)
 
 
 def _pair(name: str, pair: tuple[int, int], park: tuple[int | None, int | None] = (None, None)) -> tuple[Register, ...]:
@@ -185,3 +204,37 @@ def fs_rules(sensor: Sensor) -> tuple[Rule, ...]:
              f"OffsetX and Width must fit in {sensor.pixels} pixels. Give both."),
     )
 # fmt: on
+
+
+def _geometry(sensor: Sensor, state: State) -> Geometry:
+    bits = 10 if state[at.TEN_BITS] else 8
+    return Geometry(sensor.width(state), state[at.LINES_PER_FRAME], bits, sensor.mode(state).taps, line_scan=True)
+
+
+def _timing(sensor: Sensor, state: State) -> Timing:
+    frame_seconds = state[at.LINES_PER_FRAME] * sensor.line_us(at.word(state, at.EXPOSURE), state) / 1e6
+    return Timing(None if state[at.SYNC] == at.EXTERNAL else 1 / frame_seconds, frame_seconds)
+
+
+@cache
+def fs_model(name: str) -> Model:
+    sensor = SENSORS[name]
+    features = fs_features(name, sensor)
+    saved = {r.address: r.name for f in features if f.writable for r in f.registers if r.kept is None}
+    eeprom = tuple(MapEntry(address, name, "rw", "Its value at power-up.") for address, name in saved.items())
+    return Model(
+        name=name,
+        vendor="Sentech",
+        family="FS",
+        features=features,
+        rules=fs_rules(sensor),
+        geometry=partial(_geometry, sensor),
+        timing=partial(_timing, sensor),
+        identity=(at.TYPE, at.USER_ID),
+        serial=lambda state: str(state[at.USER_ID]),
+        capabilities=frozenset({"line_scan", "user_sets", "ffc"}),
+        for_tables={"TriggerMode": "Off", "CommunicationMode": "Normal"},
+        frame_check=_FRAME_CHECK,
+        shows_scene=lambda state: state[at.FFC_MODE] != FFC_COEFFICIENTS,
+        other_registers={"": _COMMANDS, "eeprom": eeprom},
+    )

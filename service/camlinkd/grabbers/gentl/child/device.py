@@ -23,6 +23,8 @@ _UNPACKING_MODES: dict[object, Alignment] = {"Lsb": "lsb", "Msb": "msb"}
 
 
 class OpenDevice:
+    """One camera's device in the producer, which its `Worker` opens and closes."""
+
     def __init__(self, producer: Producer, options: GenTLOptions, values: Placeholders) -> None:
         self._options = options
         self._opened_with = self._values = values

@@ -17,6 +17,8 @@ _WITHOUT_FIT = "If the board keeps its size elsewhere, set fit = false, and give
 
 
 class Features:
+    """Finds features by module and name, and runs the configuration's steps on them."""
+
     def __init__(self, node_maps: Mapping[Module, Any], shared_modules: threading.Lock) -> None:
         self.node_maps = node_maps
         self._shared_modules = shared_modules
@@ -34,13 +36,13 @@ class Features:
         return ask(self.find(module, feature), "value")
 
     def check(self, option: str, steps: Sequence[Step]) -> None:
-        with self._turn(steps):
+        with self._lock(steps):
             for number, step in enumerate(steps, 1):
                 self._require(option, number, step)
 
     def run(self, option: str, steps: Sequence[Step], values: Placeholders, *, skip_standing: bool = False) -> None:
         """With `skip_standing`, a value that stands is not written: a board may refuse that while a device is open."""
-        with self._turn(steps):
+        with self._lock(steps):
             for number, step in enumerate(steps, 1):
                 node = self._require(option, number, step)
                 try:
@@ -98,7 +100,7 @@ class Features:
             )
         return node
 
-    def _turn(self, steps: Sequence[Step]) -> AbstractContextManager[object]:
+    def _lock(self, steps: Sequence[Step]) -> AbstractContextManager[object]:
         shared = any(step.module in ("interface", "system") for step in steps)
         return self._shared_modules if shared else nullcontext()
 

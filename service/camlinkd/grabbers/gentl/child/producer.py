@@ -41,6 +41,8 @@ class Interface:
 
 
 class Producer:
+    """The process has one, which all its workers share."""
+
     def __init__(self, path: str) -> None:
         self.shared_modules = threading.Lock()
         """Held while using the system's or an interface's features, whose selectors all cameras share."""

@@ -36,6 +36,8 @@ _collecting = threading.Lock()
 
 
 class Worker:
+    """Carries out the service's commands for one camera, in the order in which they are posted."""
+
     def __init__(self, channel: int, producer: Producer, courier: Courier, sender: Sender) -> None:
         self._channel = channel
         self._producer = producer

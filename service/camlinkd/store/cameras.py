@@ -1,4 +1,4 @@
-"""What the service remembers of each camera, as named parts of JSON."""
+"""What the service stores about its cameras: each one's state as named parts of JSON, and the revisions given out."""
 
 from collections.abc import Mapping
 from sqlite3 import Connection
@@ -18,3 +18,11 @@ def put(db: Connection, parts: Mapping[tuple[str, str], str | None]) -> None:
             db.execute("DELETE FROM memories WHERE camera = ? AND part = ?", key)
         else:
             db.execute("INSERT OR REPLACE INTO memories VALUES (?, ?, ?)", (*key, content))
+
+
+def reserved(db: Connection) -> int:
+    return int(db.execute("SELECT reserved FROM revisions").fetchone()[0])
+
+
+def reserve(db: Connection, up_to: int) -> None:
+    db.execute("UPDATE revisions SET reserved = max(reserved, ?)", (up_to,))

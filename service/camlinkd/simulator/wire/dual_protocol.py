@@ -9,7 +9,9 @@ from camlinkd.simulator.wire.legacy import Legacy
 _BINARY = re.compile(rb"[^\r -~]+")
 
 
-class Bilingual:
+class DualProtocol:
+    """Hands each byte to the protocol whose message it continues."""
+
     def __init__(self, gencp: GenCp, legacy: Legacy) -> None:
         self._gencp = gencp
         self._legacy = legacy
