@@ -41,6 +41,7 @@ CANNOT_RUN = {
     ("docs/deployment.md", "Container", "sh"): "it needs docker",
     ("docs/deployment.md", "Windows service", "powershell"): "it needs Windows",
     ("docs/dashboard.md", "A panel for an HMI", "html"): "it is part of another site's page",
+    ("docs/architecture.md", "Architecture", "text"): "it is a diagram",
     ("docs/hmi.md", "Pictures", "text"): "it is the form of a URL",
 }
 DEMO, REAL_PORT, SIMULATED_PORT = "http://127.0.0.1:8420", "/dev/ttyS4", "sim://BC160M?wire_time=false"

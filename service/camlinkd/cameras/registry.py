@@ -6,7 +6,7 @@ from camlinkd.cameras.families.csc import backend as csc
 from camlinkd.cameras.families.fs import backend as fs
 from camlinkd.cameras.model.definition import Model
 
-FAMILIES = (bc.FAMILY, csc.FAMILY, fs.FAMILY)
+FAMILIES = [bc.FAMILY, csc.FAMILY, fs.FAMILY]
 """A new family is added here. The probe tries their protocols in this order."""
 
 MODEL_NAMES = tuple(name for family in FAMILIES for name in family.names)

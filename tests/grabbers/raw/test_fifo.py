@@ -114,7 +114,7 @@ def test_a_writer_at_rest_is_not_blamed_when_the_reader_is_held_up(raw, fifo, mo
         grabber.stop()
         with monkeypatch.context() as patch:
             patch.setattr(reader, "time", SimpleNamespace(monotonic=lambda: sum(lost)))
-            patch.setattr(reader.Pipe, "wait", lambda *_: lost.append(5))
+            patch.setattr(reader.FifoReader, "wait", lambda *_: lost.append(5))
             grabber.start(NARROW)
         writer.write(b"bbb")
         assert grabber.take() == [(b"bbb", 0)]

@@ -29,7 +29,7 @@ class FanOut(Generic[F]):
         """`on_drop` is called for each frame lost by a viewer that wanted them all, and `on_take` for each taken."""
         self.viewers = 0
         self._memory, self._on_drop, self._on_take = memory, on_drop, on_take
-        self._sinks: set[FrameSink[F]] = set()
+        self._sinks: list[FrameSink[F]] = []
 
     def offer(self, frame: F) -> None:
         for sink in self._sinks:
@@ -38,11 +38,11 @@ class FanOut(Generic[F]):
     @contextmanager
     def attach(self, sink: FrameSink[F]) -> Iterator[None]:
         """For a sink of the service's own, which does not count as a client."""
-        self._sinks.add(sink)
+        self._sinks.append(sink)
         try:
             yield
         finally:
-            self._sinks.discard(sink)
+            self._sinks.remove(sink)
 
     @contextmanager
     def watch(self, *, queued: bool = False, max_fps: float | None = None) -> Iterator[Viewer[F]]:

@@ -65,7 +65,8 @@ class Family:
     protocols: tuple[WireProtocol, ...]
     """The preferred one first."""
     backend: Callable[[Model, Bus, StoredState], RegisterBackend]
-    inspection: Inspection
+    inspection: Inspection | None = None
+    """For `camlinkd check`: reads that test what the driver assumes of this family."""
     advice: Callable[[Hints], str | None] = lambda _: None
     """What else to check, when nothing answers on a link with these hints."""
     wake_up: WakeUp | None = None

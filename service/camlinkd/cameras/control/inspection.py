@@ -40,7 +40,7 @@ async def refusal_verdict(bus: Bus, reserved: int, words: str) -> Verdict:
     return judge(agrees, f"A read of reserved 0x{reserved:X} is refused, with the expected reason", seen)
 
 
-async def inspect_camera(backend: RegisterBackend, family: Inspection) -> AsyncIterator[Verdict]:
+async def inspect_camera(backend: RegisterBackend, family: Inspection | None) -> AsyncIterator[Verdict]:
     """The backend must not be loaded: a register that would keep it from connecting is what we are looking for."""
     driver = backend.driver
     for space in dict.fromkeys(("", *driver.model.other_registers)):
@@ -54,8 +54,9 @@ async def inspect_camera(backend: RegisterBackend, family: Inspection) -> AsyncI
         return
     for verdict in _judge_features(driver):
         yield verdict
-    async for verdict in family(backend):
-        yield verdict
+    if family:
+        async for verdict in family(backend):
+            yield verdict
     link = driver.bus.link
     answered = [each for each in link.trace.recent if each.outcome == "ok"]
     slowest = max(each.seconds for each in answered)
