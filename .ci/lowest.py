@@ -24,7 +24,7 @@ def lowest(requirement: str) -> str:
 def main() -> None:
     project = tomllib.loads((HERE.parent / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
-    tools = set(map(name_of, extras.pop("test") + extras.pop("dev")))
+    tools = set(map(name_of, extras.pop("test") + extras.pop("test-all") + extras.pop("dev")))
     for requirements in (project["dependencies"], *extras.values()):
         print(*map(lowest, requirements), sep="\n")
     usual = (HERE / "constraints.txt").read_text("utf-8").splitlines()

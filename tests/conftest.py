@@ -5,6 +5,7 @@ import os
 import sys
 from contextlib import AsyncExitStack
 from functools import partial
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,6 +18,7 @@ gc.set_threshold(200_000)
 pytest.register_assert_rewrite("tests.support")
 
 from camlinkd.timeouts import Timeouts  # noqa: E402
+from tests.support import command  # noqa: E402
 from tests.support.brokers import Broker  # noqa: E402
 from tests.support.nodes import serve_through_another  # noqa: E402
 from tests.support.rig import serve  # noqa: E402
@@ -24,6 +26,7 @@ from tests.support.rig import serve  # noqa: E402
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
 
+BROWSER = Path(__file__).with_name("browser")
 # These drive Windows programs under Wine, which `make test-windows` sets up.
 collect_ignore = ["windows"]
 if sys.platform == "win32":
@@ -68,13 +71,32 @@ def broker(tmp_path_factory):
 def pytest_generate_tests(metafunc):
     marked = metafunc.definition.get_closest_marker
     if "start" in metafunc.fixturenames and marked("any_node") and not marked("own_node"):
-        metafunc.parametrize("asked", ["owner", "other_node"])
+        metafunc.parametrize("asked", ["owner", pytest.param("other_node", marks=pytest.mark.extended)])
 
 
 def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="Leave out the extended tests, as `make test` does.")
     parser.addoption("--every-case", action="store_true", help="Send every case of a test through another node too.")
 
 
+def pytest_configure(config):
+    if config.getoption("--quick"):
+        chosen = config.option.markexpr
+        config.option.markexpr = f"({chosen}) and not extended" if chosen else "not extended"
+        command.system_tools_allowed = False
+
+
+def pytest_ignore_collect(collection_path, config):
+    # The browser's tests cannot even be imported without Playwright.
+    return (config.getoption("--quick") and collection_path == BROWSER) or None
+
+
+def pytest_itemcollected(item):
+    if item.path.is_relative_to(BROWSER):
+        item.add_marker("extended")
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """To keep the suite short, only the first case of a parametrized test is repeated through another node."""
     seen, kept, left_out = set(), [], []
@@ -105,6 +127,7 @@ async def start(request, tmp_path, asked):
 
         async def start(*, server=None, wait=True, tables=None, timeouts=None, **cameras):
             # Whether work answers directly, or a frame is in time, must not depend on how busy the machine is.
+            # runtime/test_default_timeouts.py tests the real values.
             timeouts = timeouts or Timeouts(quick_job=30, frame_slack=8)
             return await stack.enter_async_context(
                 run(cameras, tmp_path, server=server, wait=wait, tables=tables, timeouts=timeouts)

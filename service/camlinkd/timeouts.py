@@ -15,3 +15,7 @@ class Timeouts:
     """How late a frame may be before the grabber counts as silent."""
     rate_check: tuple[float, float] = (0.3, 3)
     """`check-frames` measures the rate for the shorter time, and on up to the longer while it seems wrong."""
+    database_busy: float = 5
+    """How long a write waits for another program's. This one is read only at the start."""
+    opcua_login: float = 10
+    """How long an OPC UA connection may stay without a session."""

@@ -3,8 +3,7 @@ import re
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from tests.browser.steps import make_token
-from tests.support.rig import C, next_event, problem, sim
+from tests.support.rig import C, make_token, next_event, problem, sim
 
 HMI = "http://localhost:8443"
 

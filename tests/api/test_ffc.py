@@ -1,4 +1,5 @@
 import asyncio
+from unittest.mock import AsyncMock
 
 import numpy as np
 import pytest
@@ -122,6 +123,7 @@ async def test_all_twelve_areas_are_distinct_and_outlive_a_power_cycle(start):
 
 
 @pytest.mark.own_node("it is slow, and other tables cover the way through")
+@pytest.mark.extended
 async def test_a_table_goes_from_one_camera_to_another_as_a_file(start):
     rig = await start(cam=sim(FS), spare=sim(FS))
     await calibrate(rig)
@@ -189,20 +191,42 @@ async def test_without_a_grabber_a_table_is_written_but_cannot_be_read(start):
     assert not (await rig.done(await rig.http.patch(f"{C}/ffc/table", json={"gain": {"5": 7}})))["verified"]
 
 
-async def test_what_is_set_aside_to_read_the_table_is_never_exported_and_outlasts_a_pulled_cable(start, monkeypatch):
-    monkeypatch.setattr("camlinkd.links.buses.sentech.BUSY_SECONDS", 1)
+async def reading_the_table(rig, **options):
+    """Returns the request's task once the camera shows its coefficients. It then waits for the video to come back."""
+    await rig.change(Gain=6.02, PixelFormat="Mono10")
+    await rig.adjust(video=False)
+    reading = asyncio.create_task(rig.http.get(f"{C}/ffc/table", **options))
+    await until(lambda: rig.simulator().peek(0x81) == 2)
+    return reading
+
+
+async def test_an_export_waits_until_the_overrides_for_reading_the_table_are_restored(start, monkeypatch):
+    rig = await start(cam=sim(FS))
+    reading = await reading_the_table(rig)
+    queue = rig.service.fleet["cam"].operations
+    monkeypatch.setattr(queue, "wait_for_job", waiting := AsyncMock(wraps=queue.wait_for_job))
+    exporting = asyncio.create_task(rig.http.get(f"{C}/settings"))
+    await until(lambda: waiting.called)
+    await rig.adjust(video=True)
+    await rig.done(await reading)
+    exported = ok(await exporting)["features"]
+    assert (exported["Gain"], exported["PixelFormat"]) == (pytest.approx(6.02, abs=0.01), "Mono10")
+
+
+async def test_an_export_is_refused_while_a_job_reads_the_table(start):
+    rig = await start(cam=sim(FS))
+    accepted = await (await reading_the_table(rig, headers=ASYNC))
+    assert ok(accepted, 202)["id"] in problem(await rig.http.get(f"{C}/settings"), 409, "busy")
+    await rig.adjust(video=True)
+    await rig.done(accepted)
+
+
+@pytest.mark.extended
+async def test_the_overrides_for_reading_the_table_are_restored_after_a_pulled_cable(start):
+    """It lasts the 20 s for which a silent camera may only be busy."""
     rig = await start(cam=sim(FS))
     rig.timeouts.frame_slack = 2
-    await rig.change(Gain=6.02, PixelFormat="Mono10")
-    simulator = rig.simulator()
-    reading = asyncio.create_task(table(rig))
-    await until(lambda: (0x81, 2) in [write[:2] for write in simulator.writes])
-    exported = await rig.http.get(f"{C}/settings")
-    assert exported.status_code == 409 or exported.json()["features"]["PixelFormat"] == "Mono10"
-    await reading
-    await rig.adjust(video=False)
-    accepted = await rig.http.get(f"{C}/ffc/table", headers=ASYNC)
-    await until(lambda: simulator.peek(0x81) == 2)
+    accepted, simulator = await (await reading_the_table(rig, headers=ASYNC)), rig.simulator()
     await rig.adjust(cable=False, video=True)
     assert (await rig.job_end(accepted))["state"] == "failed"
     await rig.adjust(cable=True)

@@ -116,6 +116,7 @@ async def have_viewers(rig, count):
     await until(counted)
 
 
+@pytest.mark.extended
 async def test_ffmpeg_plays_it(start):
     rig = await small_camera(start, TestPattern="GreyHorizontalRamp")
     expected = (await rig.picture())[::2, ::2]
@@ -137,6 +138,7 @@ async def test_ffmpeg_plays_it(start):
 
 @pytest.mark.own_node("a relay goes on after the last notice")
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs Chromium, which the Windows tests go without.")
+@pytest.mark.extended
 async def test_chromium_shows_a_single_frame_and_each_notice_with_nothing_after_it(start, monkeypatch):
     from playwright.async_api import async_playwright
 

@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 
+from tests.support.cases import extended_except
 from tests.support.rig import C, next_frame, ok, pixels_of, problem, sim, until
 
 pytestmark = pytest.mark.any_node
@@ -17,7 +18,7 @@ async def shoot(rig, **query):
     return pixels_of(await rig.http.post(f"{C}/trigger", params={"format": "npy", **query}))
 
 
-@pytest.mark.parametrize("source", ["Software", "CC1"])
+@pytest.mark.parametrize("source", extended_except(["Software", "CC1"], "Software"))
 async def test_every_frame_has_its_own_exposure(start, source):
     rig = await start(cam=sim("BC040M"))
     await rig.adjust(scene="white")

@@ -9,8 +9,8 @@ from pathlib import Path
 from PIL import Image
 
 from tests.browser.chromium import DESKTOP, TOUCH_PANEL, chromium
-from tests.browser.steps import make_token, picture_is, press, see, visit
-from tests.support.rig import serve, sim, until
+from tests.browser.steps import picture_is, press, see, visit
+from tests.support.rig import make_token, serve, sim, until
 
 TARGET = Path(__file__).parents[2] / "docs" / "dashboard.png"
 CAMERAS = {

@@ -1,12 +1,7 @@
 """What the tests do on a page again and again."""
 
-import asyncio
-from contextlib import closing
-
 from playwright.async_api import expect
 
-from camlinkd.store import tokens
-from camlinkd.store.database import connect
 from tests.support.rig import until
 
 _BRIGHTNESS = """(canvas) => {
@@ -75,16 +70,6 @@ async def drag(page, element, start, end):
     await page.mouse.down()
     await page.mouse.move(*places[1], steps=8)
     await page.mouse.up()
-
-
-async def make_token(rig, folder, role):
-    def create():
-        with closing(connect(folder / "data")) as db, db:
-            return tokens.create(db, f"a {role}", role)
-
-    secret = await asyncio.to_thread(create)
-    await rig.service.fleet.access.load()
-    return secret
 
 
 async def log_in(scope, token):

@@ -4,8 +4,8 @@ from contextlib import asynccontextmanager
 from playwright.async_api import expect
 
 from camlinkd.store import tokens
-from tests.browser.steps import button, enter, feature, log_in, make_token, open_tab, picture_is, press, see, visit
-from tests.support.rig import sim, until, with_database
+from tests.browser.steps import button, enter, feature, log_in, open_tab, picture_is, press, see, visit
+from tests.support.rig import make_token, sim, until, with_database
 
 NEEDS_LOGIN = r"status of 401 .*/v1/session"
 

@@ -4,8 +4,8 @@ from axe_playwright_python.async_playwright import Axe
 from playwright.async_api import expect
 
 from tests.browser.chromium import TOUCH_PANEL
-from tests.browser.steps import feature, make_token, picture_is, press, see, visit
-from tests.support.rig import ok, sim
+from tests.browser.steps import feature, picture_is, press, see, visit
+from tests.support.rig import make_token, ok, sim
 
 HOSTILE = '"><img src=x>'
 # Each page, and a text that shows it to be complete.

@@ -127,6 +127,7 @@ async def test_a_change_that_fails_at_any_write_is_undone(model, protocol, contr
 
 @each_camera
 @in_virtual_time
+@pytest.mark.extended
 async def test_every_reported_limit_and_choice_is_accepted(model, protocol, controls):
     rng = random.Random(5)
     async with connect(model, protocol, controls) as (camera, simulator):

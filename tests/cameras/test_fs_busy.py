@@ -9,11 +9,13 @@ from camlinkd.errors import CameraError, CameraRefused, CameraTimeout, WrongStat
 from camlinkd.runtime import commands
 from camlinkd.runtime import procedures as run
 from camlinkd.simulator import create_camera
+from tests.support.cases import extended_except
 from tests.support.rig import until
 from tests.support.virtual_time import adjust, in_virtual_time, live_camera, now
 
 FS = "FS-B2KU7CLU"
 GAIN, FFC_MODE, SYNC, SPEAK, SETTINGS_COMMAND = 0x31, 0x81, 0x11, 0xCB, 0xE2
+ON, OFFSET_ONLY = 1, 7
 
 # Each job, and what the camera carries out for it.
 JOBS = {
@@ -54,7 +56,7 @@ async def done(starting):
 
 @every_job
 @every_manner
-@pytest.mark.parametrize("seconds", [4, 19.5])
+@pytest.mark.parametrize("seconds", extended_except([4, 19.5], 4))
 @in_virtual_time
 async def test_a_busy_camera_is_waited_for(job, acts, manner, seconds):
     async with staying_online() as (camera, simulator):
@@ -63,11 +65,11 @@ async def test_a_busy_camera_is_waited_for(job, acts, manner, seconds):
         await done(job(camera))
         assert 0 < now() - began - seconds * sum(acts.values()) < 4
         assert (simulator.acted, simulator.peek(SPEAK)) == (acts, 0)
-        assert simulator.peek(FFC_MODE) in (1, 7)
+        assert simulator.peek(FFC_MODE) == (OFFSET_ONLY if "ffc_calibrate_offset" in acts else ON)
 
 
 @every_job
-@every_manner
+@pytest.mark.parametrize("manner", extended_except(MANNERS.values(), MANNERS["silent"]), ids=MANNERS)
 @in_virtual_time
 async def test_a_camera_that_stays_busy_fails_the_job_and_comes_back(job, acts, manner):
     async with live_camera(FS) as (camera, simulator):

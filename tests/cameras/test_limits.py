@@ -6,6 +6,7 @@ import pytest
 
 from camlinkd.simulator import create_camera, serve_pty
 from tests.cameras.manuals import EVERY_CAMERA, about, held, rows
+from tests.support.cases import extended_except
 from tests.support.rig import C, ok, problem, serve
 from tests.support.virtual_time import adjust
 
@@ -27,7 +28,10 @@ async def check(rig, simulator, row):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
-@pytest.mark.parametrize(("model", "protocol"), EVERY_CAMERA)
+@pytest.mark.parametrize(
+    ("model", "protocol"),
+    extended_except(EVERY_CAMERA, ("BC160M", "gencp"), ("CSCX30BC3", None), ("FS-B4KU7CLU", None)),
+)
 async def test_every_writable_feature(model, protocol, tmp_path):
     simulator = create_camera(model, wire_time=False)
     adjust(simulator, cc1_hz=1000.0)

@@ -154,6 +154,7 @@ async def test_a_cancellation_at_any_step_leaves_the_camera_as_it_was(case, monk
 
 @every_case
 @in_virtual_time
+@pytest.mark.extended
 async def test_a_lost_reply_at_any_exchange_never_doubles_a_command(case):
     _, whole, _ = await attempt(case)
     # Each procedure begins by reading everything. The exchanges that matter lie around its writes.

@@ -18,6 +18,7 @@ from camlinkd.cli import files, stacks
 from camlinkd.cli.recording import Recording
 from camlinkd_client import Stream
 from tests.client.background import wait_until
+from tests.support.cases import extended_except
 from tests.support.command import CAMLINKD, run
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="It uses POSIX signals and limits.")
@@ -94,7 +95,7 @@ def written(path):
     return partial.stat().st_size if partial.exists() else 0
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+@pytest.mark.parametrize("name", extended_except(["SIGINT", "SIGTERM", "SIGHUP"], "SIGINT"))
 def test_a_signal_saves_the_backlog(url, fleet, tmp_path, name):
     with recording(url, tmp_path / "a.npy") as process:
         process.send_signal(signal.SIGSTOP)
@@ -109,9 +110,12 @@ def test_a_signal_saves_the_backlog(url, fleet, tmp_path, name):
 
 
 def test_a_second_ctrl_c_keeps_the_file_and_counts_the_backlog(camlinkd, fleet, monkeypatch):
-    monkeypatch.setattr("camlinkd.cli.stopping._REPEAT_SECONDS", -1)
+    def press_again(_):
+        time.sleep(0.35)  # Any sooner, and it would count as the first one, delivered twice.
+        signal.raise_signal(signal.SIGINT)
+
     behind = interrupt_behind(monkeypatch, fleet)
-    after_frame(monkeypatch, 3, lambda _: signal.raise_signal(signal.SIGINT))
+    after_frame(monkeypatch, 3, press_again)
     said = camlinkd("record cam a.npy", 4)
     told = account("a.npy")
     assert (told["count"], told["ended"]) == (3, "interrupted")
@@ -274,8 +278,8 @@ def test_an_exposure_longer_than_the_silence_is_waited_for(camlinkd, fleet, monk
     assert account("a.npy")["frames"][-1]["timestamp_ns"] > began + 1e9
 
 
+@pytest.mark.extended
 def test_a_camera_that_sends_nothing_is_not_waited_for(camlinkd, fleet, monkeypatch):
-    monkeypatch.setattr("camlinkd.cli.recorder._SILENCE_SECONDS", 0.2)
     after_frame(monkeypatch, 1, lambda _: fleet["cam"].change_simulator(video=False))
     try:
         assert camlinkd("record cam a.npy --json", 4)["ended"] == "no_frames"

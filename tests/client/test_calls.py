@@ -123,10 +123,10 @@ def test_tls(tmp_path):
                     attempt()
 
 
-def test_a_call_for_a_frame_outwaits_the_usual_timeout_unless_one_is_given(url, triggered, monkeypatch):
+def test_a_call_for_a_frame_outwaits_the_usual_timeout_unless_one_is_given(url, triggered):
     triggered.set(ExposureTime=600_000)
-    monkeypatch.setattr("camlinkd_client._endpoint._ANSWER_SECONDS", 0.2)
     with Client(url) as fleet:
+        fleet._io.endpoint.timeout = 0.2  # The usual one, which this client alone now has shorter.
         assert fleet["cam"].capture().height == 256
         assert fleet["cam"].capture_file("png").startswith(b"\x89PNG")
         assert fleet.trigger(ids=["cam"], format="png")["ok"]

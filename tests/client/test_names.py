@@ -5,6 +5,8 @@ import subprocess
 import typing
 from pathlib import Path
 
+import pytest
+
 import camlinkd_client
 from camlinkd_client import JobCancelled, answers
 from tests.support.command import system_tool
@@ -27,6 +29,7 @@ def test_all_states_every_public_name():
         assert public == set(module.__all__)
 
 
+@pytest.mark.extended
 def test_the_javascript_client_answers_as_the_python_one_does():
     command = [system_tool("node"), "--input-type=module", "--eval", SCRIPT, JAVASCRIPT.as_uri()]
     changed, code = json.loads(subprocess.check_output(command, timeout=60))

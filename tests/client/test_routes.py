@@ -24,7 +24,7 @@ def tour_features(camera):
     assert camera.restore_settings(camera.settings_file("pfs"))["left_out"] == []
     assert camera.registers()["registers"]
     assert camera.write_register(0x20407C, 20) == camera.read_register("0x20407C") == 20
-    assert camera.connector.trace()["exchanges"]
+    assert camera.trace()["exchanges"]
     assert camera.change_simulator(light=0.5)["light"] == camera.simulator()["light"] == 0.5
     assert camera.dismiss_warnings()["warnings"] == []
     assert camera.release()["state"] == "released"

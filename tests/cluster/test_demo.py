@@ -3,8 +3,11 @@ import sys
 from pathlib import Path
 
 import psutil
+import pytest
 
 from camlinkd_client import Client
+
+pytestmark = pytest.mark.extended
 
 
 def test_the_demo_is_one_fleet_of_three_nodes_and_leaves_nothing_running():

@@ -15,6 +15,8 @@ from tests.support.brokers import three_brokers
 from tests.support.nodes import together
 from tests.support.rig import C, ok, problem, sim, until
 
+pytestmark = pytest.mark.extended
+
 CSC_GAIN, BC_GAIN = 0x76, 0x20407C
 # On a CSC camera's slow line, this takes most of a second.
 SLOW = {"Gain": 6, "BlackLevel": 5, "PixelFormat": "Mono10", "ExposureTime": 1000}

@@ -16,7 +16,10 @@ from websockets.asyncio.client import connect
 from tests.support.command import system_tool
 from tests.support.rig import C, bearer, make_tokens, next_frame, ok, problem, sim, until
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The configuration is for a POSIX nginx.")
+pytestmark = [
+    pytest.mark.extended,
+    pytest.mark.skipif(sys.platform == "win32", reason="The configuration is for a POSIX nginx."),
+]
 
 NAME = "cameras.example"
 MAIN = """

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -21,6 +22,7 @@ def rules(deploy):
     return yaml.safe_load((deploy / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
 
 
+@pytest.mark.extended
 def test_promtool_accepts_the_rules_and_the_scrape_example(deploy, tmp_path):
     shutil.copytree(deploy / "prometheus", tmp_path, dirs_exist_ok=True)
     (tmp_path / "camlinkd.token").touch()
@@ -28,6 +30,7 @@ def test_promtool_accepts_the_rules_and_the_scrape_example(deploy, tmp_path):
     promtool("check", "config", tmp_path / "prometheus.yml")
 
 
+@pytest.mark.extended
 def test_each_alert_fires_for_its_fault_alone(deploy):
     promtool("test", "rules", CASES)
     assert set(re.findall(r'alertname="(\w+)"', CASES.read_text())) == {rule["alert"] for rule in rules(deploy)}

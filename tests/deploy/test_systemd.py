@@ -87,6 +87,7 @@ async def test_a_missing_socket_is_only_logged(tmp_path, monkeypatch, caplog):
         assert caplog.messages == ["systemd not notified"]
 
 
+@pytest.mark.extended
 def test_the_unit_is_valid(deploy, tmp_path):
     unit = tmp_path / "camlinkd.service"
     unit.write_text((deploy / "systemd/camlinkd.service").read_text().replace("/opt/camlinkd", sys.prefix))
@@ -94,6 +95,7 @@ def test_the_unit_is_valid(deploy, tmp_path):
     assert (verdict.returncode, verdict.stderr) == (0, "")
 
 
+@pytest.mark.extended
 def test_the_unit_is_hardened_but_leaves_devices_in_reach(deploy):
     verdict = analyze(
         "security", "--offline=true", "--threshold=25", "--json=short", deploy / "systemd/camlinkd.service"

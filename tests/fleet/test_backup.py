@@ -1,6 +1,7 @@
 import pytest
 
 from camlinkd.cameras.registry import MODEL_NAMES
+from tests.support.cases import extended_except
 from tests.support.rig import C, ok, problem, sim
 
 pytestmark = pytest.mark.any_node
@@ -70,7 +71,7 @@ async def everything(rig, camera, family):
     return ok(await rig.http.get(f"{path}/settings"))["features"], tables
 
 
-@pytest.mark.parametrize("model", MODEL_NAMES)
+@pytest.mark.parametrize("model", extended_except(MODEL_NAMES, "BC040M", "CSCX30BC3", "FS-B2KU7CLU"))
 async def test_backup_factory_reset_and_restore(start, model):
     family = model[:2]
     rig = await start(cam=sim(model, frames=family == "FS"))

@@ -152,7 +152,7 @@ async def test_a_source_far_slower_than_the_camera_still_gives_fresh_frames(rig)
     async def write():
         while True:
             rig.grabber.put()
-            await asyncio.sleep(1.2)
+            await asyncio.sleep(1.2)  # The source's frame period.
 
     writing = asyncio.create_task(write())
     try:

@@ -79,6 +79,7 @@ async def mbpoll(rig, options, *values):
 
 
 @pytest.mark.parametrize(("order", "flag"), [("high_first", "-B"), ("low_first", "")])
+@pytest.mark.extended
 async def test_one_map_fits_every_family(connect, order, flag):
     rig, _ = await connect({"word_order": order}, cam=sim("BC040M"), csc=sim("CSCX30BC3"), fs=sim("FS-B2KU7CLU"))
     for unit, (name, gain, count) in enumerate([("cam", 0x20407C, 61), ("csc", 0x76, 46), ("fs", 0x31, 65)], 1):
@@ -156,6 +157,7 @@ async def test_it_is_read_only_by_default_and_can_be_limited_to_addresses(connec
     writer.transport.abort()
 
 
+@pytest.mark.extended
 async def test_a_plc_with_a_10_ms_scan_does_a_thousand_handshakes_and_sees_a_pulled_cable(connect):
     rig, plc = await connect(cam=sim("BC040M"))
     await rig.change(TriggerMode="On", TriggerSource="Software", Height=64, Width=64, ExposureTime=100)

@@ -145,6 +145,7 @@ def test_patterns_of_any_plausible_make_are_correct(camera):
 
 @settings(max_examples=300)
 @given(cameras(), st.data())
+@pytest.mark.extended
 def test_no_fault_that_changes_the_picture_passes(camera, data):
     fault = data.draw(faults(camera))
     assume(camera.is_changed_by(fault))

@@ -1,5 +1,3 @@
-import signal
-
 import pytest
 import serial
 
@@ -26,6 +24,7 @@ async def refusal(link, folder=None):
 
 
 @pytest.mark.parametrize("defines", [[], ["SHORT_READS"]], ids=["whole reads", "short reads"])
+@pytest.mark.extended
 async def test_each_family_is_found_and_driven(bc, start, tmp_path, defines):
     library = Library(tmp_path, *defines)
     async with camera_on_pty(CSC) as csc, camera_on_pty(FS) as fs:
@@ -42,12 +41,14 @@ async def test_each_family_is_found_and_driven(bc, start, tmp_path, defines):
 
 
 @pytest.mark.parametrize("defines", [[], ["SHORT_READS"]], ids=["whole reads", "short reads"])
+@pytest.mark.extended
 async def test_a_version_1_0_library_works_at_9600_baud(bc, start, tmp_path, defines):
     rig = await start(cam={"link": Library(tmp_path, "VERSION_1_0", *defines).link(0, bc)})
     await prove_control(rig, bc)
     assert is_at(bc, 9600)
 
 
+@pytest.mark.extended
 async def test_the_fastest_rate_that_the_port_offers_is_used(bc, start, tmp_path):
     library = Library(tmp_path)
     library["offered_bauds"] = 0x1F
@@ -55,6 +56,7 @@ async def test_the_fastest_rate_that_the_port_offers_is_used(bc, start, tmp_path
     assert is_at(bc, 115200)
 
 
+@pytest.mark.extended
 async def test_what_cannot_be_opened_is_offline_with_its_cure(bc, start, tmp_path):
     library = Library(tmp_path)
     (tmp_path / "text.so").write_text("no library")
@@ -72,6 +74,7 @@ async def test_what_cannot_be_opened_is_offline_with_its_cure(bc, start, tmp_pat
     await prove_control(rig, bc, "busy")
 
 
+@pytest.mark.extended
 async def test_each_error_code_has_its_own_words(tmp_path):
     library, words = Library(tmp_path), set()
     codes = [*range(-10011, -10000), -10098, -10099, -12301, -42]
@@ -81,6 +84,7 @@ async def test_each_error_code_has_its_own_words(tmp_path):
     assert len(words) == len(codes)
 
 
+@pytest.mark.extended
 async def test_a_relative_path_starts_at_the_folder_and_a_bare_name_does_not(tmp_path):
     Library(tmp_path).path.rename(tmp_path / "a+b c.so")
     assert "no port with this index" in await refusal("clser://0?library=./a+b%20c.so", tmp_path)
@@ -95,6 +99,7 @@ def test_a_malformed_link_is_refused(rest):
         opener_for(f"clser://{rest}")
 
 
+@pytest.mark.extended
 async def test_a_port_that_goes_away_is_offline(start, tmp_path):
     async with camera_on_pty(BC) as served:
         rig = await start(cam={"link": Library(tmp_path).link(0, served)})
@@ -102,8 +107,8 @@ async def test_a_port_that_goes_away_is_offline(start, tmp_path):
     assert "port 0 of" in (await rig.reach("offline"))["reason"]
 
 
-async def test_a_hanging_read_costs_one_camera_and_one_thread(bc, start, tmp_path, monkeypatch):
-    monkeypatch.setattr(clser, "_CALL_SECONDS", 1)
+@pytest.mark.extended
+async def test_a_hanging_read_costs_one_camera_and_one_thread(bc, start, tmp_path):
     library = Library(tmp_path)
     rig = await start(cam={"link": library.link(0, bc)}, other=sim(BC, frames=False))
     library["reads_hang"] = True
@@ -120,6 +125,7 @@ async def test_a_hanging_read_costs_one_camera_and_one_thread(bc, start, tmp_pat
     await prove_control(rig, bc)
 
 
+@pytest.mark.extended
 async def test_close_leaves_a_hanging_call_and_drops_the_writes_behind_it(bc, tmp_path):
     library = Library(tmp_path, "VERSION_1_0")
     pipe = await opener_for(library.link(0, bc))(Link(Trace()))
@@ -133,9 +139,10 @@ async def test_close_leaves_a_hanging_call_and_drops_the_writes_behind_it(bc, tm
     assert bc.camera.bytes_in == 0
 
 
+@pytest.mark.extended
 def test_a_hanging_library_does_not_hold_up_exit(tmp_path):
     config = tmp_path / "camlinkd.toml"
     config.write_text(f'[server]\nport = 0\ndata_dir = "data"\n[cameras.cam]\nlink = "{Library(tmp_path).link(99)}"\n')
     with started("serve", "--config", config) as (process, _):
         process.terminate()
-        assert process.wait(20) in (0, -signal.SIGTERM)
+        assert process.wait(20) == 0

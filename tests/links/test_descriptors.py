@@ -37,6 +37,7 @@ async def links(tmp_path):
         yield links
 
 
+@pytest.mark.extended
 async def test_every_kind_of_link_works_above_descriptor_1023(links, start, request):
     request.getfixturevalue("_crowded")
     rig = await start(**{kind: {"link": link} for kind, (link, _) in links.items()})
@@ -44,6 +45,7 @@ async def test_every_kind_of_link_works_above_descriptor_1023(links, start, requ
         await prove_control(rig, served, kind)
 
 
+@pytest.mark.extended
 async def test_closing_a_link_frees_its_descriptors(links):
     def descriptors():
         return len(list(Path("/proc/self/fd").iterdir()))

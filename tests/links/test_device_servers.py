@@ -42,6 +42,7 @@ async def prove_all(rig, servers):
         await prove_control(rig, served, name)
 
 
+@pytest.mark.extended
 async def test_each_family_is_found_and_driven(servers, start):
     rig = await start(**{name: {"link": server.link} for name, (_, _, server) in servers.items()})
     assert not any(served.camera.writes for _, served, _ in servers.values())
@@ -50,6 +51,7 @@ async def test_each_family_is_found_and_driven(servers, start):
         assert is_at(servers[f"rfc2217-{model}"][1], baud)
 
 
+@pytest.mark.extended
 async def test_a_restarted_server_is_found_again(servers, start):
     rig = await start(**entries(servers))
     for name, (_, _, server) in servers.items():
@@ -61,6 +63,7 @@ async def test_a_restarted_server_is_found_again(servers, start):
     await prove_all(rig, servers)
 
 
+@pytest.mark.extended
 async def test_a_server_that_vanishes_without_closing_is_noticed(servers, start):
     rig = await start(**entries(servers))
     for name, (_, _, server) in servers.items():
@@ -72,6 +75,7 @@ async def test_a_server_that_vanishes_without_closing_is_noticed(servers, start)
     await prove_all(rig, servers)
 
 
+@pytest.mark.extended
 async def test_a_port_that_another_client_holds_is_taken_when_it_is_free(servers, start):
     async with AsyncExitStack() as others:
         for model, served, server in servers.values():
@@ -86,6 +90,7 @@ async def test_a_port_that_another_client_holds_is_taken_when_it_is_free(servers
     await prove_all(rig, servers)
 
 
+@pytest.mark.extended
 async def test_pyserials_options_are_taken_and_leave_the_log_alone(tmp_path):
     async with camera_on_pty(BC) as served, Ser2net(tmp_path, "rfc2217", served) as server:
         handlers = list(logging.root.handlers)
@@ -97,6 +102,7 @@ async def test_pyserials_options_are_taken_and_leave_the_log_alone(tmp_path):
     assert "pySerial.rfc2217" not in logging.root.manager.loggerDict
 
 
+@pytest.mark.extended
 async def test_a_server_in_raw_mode_is_named_and_its_camera_unharmed(servers):
     for model in RAW_BAUDS:
         _, served, server = servers[f"socket-{model}"]

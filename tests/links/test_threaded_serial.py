@@ -8,7 +8,6 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 
 import serial
 
-from camlinkd.links.transports import threaded_serial
 from camlinkd.links.transports.threaded_serial import ThreadedTransport
 from tests.support.rig import until
 
@@ -30,7 +29,7 @@ class Ends(asyncio.Protocol):
 
 
 @asynccontextmanager
-async def line(kind=serial.Serial):
+async def line(kind=serial.Serial, **options):
     ends, before = Ends(), set(threading.enumerate())
     with ExitStack() as plug:
         ends.master, slave = os.openpty()
@@ -39,7 +38,7 @@ async def line(kind=serial.Serial):
         tty.setraw(slave)
         os.set_blocking(ends.master, False)
         ends.port, ends.unplug = kind(os.ttyname(slave)), plug.close
-        ends.transport = ThreadedTransport(ends.port, ends)
+        ends.transport = ThreadedTransport(ends.port, ends, **options)
         yield ends
         ends.transport.abort()
         await until(lambda: ends.losses and set(threading.enumerate()) <= before)
@@ -79,8 +78,7 @@ async def test_closing_cancels_a_stuck_write_and_drops_those_behind_it():
     assert written == [b"a"]
 
 
-async def test_a_driver_that_hangs_does_not_hold_up_the_close(monkeypatch):
-    monkeypatch.setattr(threaded_serial, "_CLOSE_SECONDS", 0.05)
+async def test_a_driver_that_hangs_does_not_hold_up_the_close():
     returns = threading.Event()
 
     class Hanging(serial.Serial):
@@ -88,7 +86,7 @@ async def test_a_driver_that_hangs_does_not_hold_up_the_close(monkeypatch):
             returns.wait()
             super().close()
 
-    async with line(Hanging) as ends:
+    async with line(Hanging, close_seconds=0.05) as ends:
         try:
             ends.transport.abort()
             await until(lambda: ends.losses)

@@ -23,6 +23,7 @@ from camlinkd.runtime.services import CameraSpec, Services
 from camlinkd.runtime.status import camera_warnings
 from camlinkd.runtime.stored_states import StoredStates
 from camlinkd.simulator import SimGrabber, create_camera, open_pipe
+from tests.support.cases import extended_except
 from tests.support.virtual_time import in_virtual_time
 
 BC, CSC, FS = "BC040M", "CSCX30BC3", "FS-B2KU7CLU"
@@ -221,7 +222,7 @@ PROCEDURES = {
 }
 
 
-@pytest.mark.parametrize("name", PROCEDURES)
+@pytest.mark.parametrize("name", extended_except(PROCEDURES, "BC save", "defects", "CSC load", "flat", "profile"))
 @in_virtual_time
 async def test_overrides_are_put_back_and_the_rest_is_named(name):
     model, first, act, words = PROCEDURES[name]
@@ -247,6 +248,7 @@ async def test_overrides_are_put_back_and_the_rest_is_named(name):
     ],
     ids=["reading the FFC table", "checking frames"],
 )
+@pytest.mark.extended
 async def test_a_procedure_that_only_looks_leaves_no_trace_and_the_scene_comes_back(model, first, act):
     async for _, camera, before, _ in each_death(model, [first], act, frames=True, sides=[True]):
         assert (settings(camera), camera_warnings(camera)) == (before, [])

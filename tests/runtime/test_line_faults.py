@@ -9,6 +9,7 @@ from camlinkd.acquisition.triggers import Pulses
 from camlinkd.errors import CameraError, CameraOffline
 from camlinkd.runtime import commands
 from camlinkd.simulator import create_camera
+from tests.support.cases import extended_except
 from tests.support.rig import until
 from tests.support.virtual_time import EVERY_PROTOCOL, adjust, in_virtual_time, live_camera, now
 
@@ -54,7 +55,7 @@ async def online(camera):
 
 
 @every_protocol
-@pytest.mark.parametrize("faults", BRIEF + LATE, ids=named)
+@pytest.mark.parametrize("faults", extended_except(BRIEF + LATE, *BRIEF[:3], LATE[1]), ids=named)
 @in_virtual_time
 async def test_no_caller_gets_another_registers_value(model, protocol, faults):
     async with live_camera(model, protocol, simulator=with_distinct_values(model)) as (camera, simulator):
@@ -73,7 +74,7 @@ async def test_no_caller_gets_another_registers_value(model, protocol, faults):
 
 
 @every_protocol
-@pytest.mark.parametrize("faults", [*BRIEF, *LATE[1:3], LATE[4]], ids=named)
+@pytest.mark.parametrize("faults", extended_except([*BRIEF, *LATE[1:3], LATE[4]], BRIEF[0], LATE[4]), ids=named)
 @in_virtual_time
 async def test_a_change_ends_whole_wherever_the_fault_falls(model, protocol, faults):
     request, registers = CHANGES[model[:2]]
@@ -112,6 +113,7 @@ async def test_a_write_whose_acknowledgement_is_lost_is_settled_by_reading(model
 
 @every_protocol
 @in_virtual_time
+@pytest.mark.extended
 async def test_a_damaged_write_leaves_no_other_setting_changed(model, protocol):
     """On the two protocols with no checksum, one flipped bit can turn it into a write to another register."""
     request, registers = CHANGES[model[:2]]
@@ -133,7 +135,8 @@ async def test_a_damaged_write_leaves_no_other_setting_changed(model, protocol):
             damaged += any(write.accepted and write[:2] != (gain, registers[gain]) for write in simulator.writes)
             settings = [r.address for r in camera.model.settable if r.kept is None and not r.text]
             assert {a: simulator.peek(a) for a in settings} == {a: before[a] for a in settings}, attempt
-    assert damaged or protocol == "gencp"
+    # GenCP has a checksum, so its camera refuses a damaged request.
+    assert bool(damaged) == (protocol != "gencp")
 
 
 @pytest.mark.parametrize("protocol", ["gencp", "legacy"])
@@ -160,7 +163,7 @@ async def test_a_babbling_camera_is_offline_and_no_noise_is_taken_for_a_value(mo
     async with live_camera(model, protocol) as (camera, simulator):
         adjust(simulator, faults={"babble": True})
         await asyncio.sleep(15)
-        assert camera.state == "offline" or protocol == "gencp"
+        assert camera.state == ("online" if protocol == "gencp" else "offline")
         adjust(simulator, faults={"babble": False})
         await online(camera)
         assert camera.settings.revision == 1

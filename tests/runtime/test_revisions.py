@@ -7,6 +7,7 @@ from contextlib import closing
 from camlinkd.errors import StorageFailed
 from camlinkd.runtime import revisions
 from camlinkd.store.database import FILE_NAME, Database, connect
+from camlinkd.timeouts import Timeouts
 from tests.releases.keep import KEPT
 from tests.support.rig import C, ok, problem, serve, sim, with_database
 
@@ -45,12 +46,11 @@ async def test_they_rise_on_after_a_kill_however_many_there_were(tmp_path, monke
         assert (await rig.status())["revision"] > last == 21
 
 
-async def test_a_database_that_cannot_be_written_stops_no_camera(tmp_path, monkeypatch):
-    monkeypatch.setattr("camlinkd.store.database._BUSY_SECONDS", 0.01)
+async def test_a_database_that_cannot_be_written_stops_no_camera(tmp_path):
     with_database(tmp_path, lambda db: None)
     with closing(sqlite3.connect(tmp_path / "data" / FILE_NAME, isolation_level=None)) as rival:
         rival.execute("BEGIN IMMEDIATE")
-        async with serve(CAMERAS, tmp_path) as rig:
+        async with serve(CAMERAS, tmp_path, timeouts=Timeouts(database_busy=0.01)) as rig:
             assert ok(await rig.http.get("/healthz"))["status"] == "degraded"
             rival.execute("ROLLBACK")
             last = (await rig.change(Gain=1))["revision"]

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 import pytest
 
 CAMLINKD = [sys.executable, "-W", "error", "-m", "camlinkd"]
+system_tools_allowed = True
+"""False in the quick tests, so that none comes to need a tool that its author happens to have."""
 
 
 def run(*arguments, **options):
@@ -33,6 +35,8 @@ def started(*arguments, **options):
 
 def system_tool(name):
     """Its path. Without it the test is skipped, except in CI."""
+    if not system_tools_allowed:
+        pytest.fail(f"`make test` needs only Python. Mark this test `extended`, since it needs {name}.")
     if path := shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin"):
         return path
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed.")

@@ -89,6 +89,13 @@ def make_tokens(folder):
     return {role: with_database(folder, tokens.create, role, role) for role in ("viewer", "operator", "admin")}
 
 
+async def make_token(rig, folder, role):
+    """One that the running service accepts at once."""
+    secret = await asyncio.to_thread(with_database, folder, tokens.create, f"a {role}", role)
+    await rig.service.fleet.access.load()
+    return secret
+
+
 def bearer(secret):
     return {"Authorization": f"Bearer {secret}"}
 

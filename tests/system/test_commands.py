@@ -52,6 +52,7 @@ def test_what_probe_prints_can_be_served(tmp_path):
             assert httpx.get(f"{url}/healthz", trust_env=False).json()["cameras"] == {"online": 2}
 
 
+@pytest.mark.extended
 def test_a_newcomers_mistakes_get_one_line(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         failures = {

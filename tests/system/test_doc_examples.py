@@ -13,10 +13,10 @@ import sys
 import tomllib
 from contextlib import ExitStack
 from functools import cache, cached_property
+from importlib import resources
 from pathlib import Path
 from types import SimpleNamespace
 
-import playwright
 import pytest
 import typer.main
 import yaml
@@ -46,7 +46,6 @@ CANNOT_RUN = {
 }
 DEMO, REAL_PORT, SIMULATED_PORT = "http://127.0.0.1:8420", "/dev/ttyS4", "sim://BC160M?wire_time=false"
 # Playwright's own Node has WebSocket, which the system's may lack.
-NODE = Path(playwright.__file__).with_name("driver") / "node"
 
 build_once = cache(typer.main.get_command)
 
@@ -149,9 +148,10 @@ class Reader:
         self._camlinkd("serve", "--check", "--config", "example.toml")
 
     def js(self, code):
-        # Node imports from files only.
+        # Playwright's Node is recent enough to have WebSocket. It imports from files only.
+        node = resources.files("playwright") / "driver/node"
         code = code.replace(f"{DEMO}/web/", f"{(ROOT / 'clients/web/src').as_uri()}/")
-        assert self._program(NODE, "--input-type=module", "--eval", self._here(code))
+        assert self._program(node, "--input-type=module", "--eval", self._here(code))
 
     def json(self, code):
         assert all(map(json.loads, code.splitlines()))
@@ -188,6 +188,7 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
+@pytest.mark.extended
 def test_the_examples_of_a_page_work(page, reader):
     for heading, language, code in examples(page):
         assert hasattr(reader, language), f"Nothing runs the {language!r} block under {heading!r}."

@@ -4,10 +4,13 @@ import asyncio
 from contextlib import asynccontextmanager
 
 import httpx
+import pytest
 
 from tests.links.adapters import camera_on_pty
 from tests.support.command import CAMLINKD
 from tests.support.rig import C, Rig, ok
+
+pytestmark = pytest.mark.extended
 
 
 @asynccontextmanager

@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.pressure import impatient_poller, many_renditions, stalled_recorders, strain
 
+pytestmark = pytest.mark.extended
+
 BUDGET = 128
 DROPS, ABANDONED = "camlinkd_frame_memory_drops_total", "camlinkd_encodings_abandoned_total"
 

@@ -8,6 +8,8 @@ import pytest
 
 from tests.support.command import started
 
+pytestmark = pytest.mark.extended
+
 CAMERA = '[cameras.{name}]\nlink = "sim://{model}?wire_time=false"\n[cameras.{name}.grabber]\ntype = "{grabber}"\n'
 # Real ids and names, or nearly every request would end at the first 404. 502 to 504 are a camera's proper answers.
 SETTINGS = """

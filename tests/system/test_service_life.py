@@ -14,6 +14,8 @@ from camlinkd.simulator import create_camera, serve_pty
 from tests.support.command import CAMLINKD, run
 from tests.support.rig import bearer, next_frame, ok, problem, until
 
+pytestmark = pytest.mark.extended
+
 SERVER = '[server]\nport = 0\ndata_dir = "data"\n'
 
 

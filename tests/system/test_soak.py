@@ -1,4 +1,8 @@
+import pytest
+
 from tests.soak import soak
+
+pytestmark = pytest.mark.extended
 
 
 async def test_twenty_seconds_of_random_faults(tmp_path):

@@ -21,6 +21,8 @@ from tests.links.adapters import Library
 from tests.support.command import system_tool
 from tests.support.rig import Rig, ok, until
 
+pytestmark = pytest.mark.extended
+
 NO_UVLOOP = "sys.modules['uvloop'] = None"
 FEW_FILES = "import resource; resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))"
 # The worst moment: a change has set the deadline of its first exchange, and has not sent the request yet.

@@ -1,6 +1,6 @@
 """Makes the Windows environment: CPython's Windows build, a virtual environment, and camlinkd's wheel in it.
 
-All but the wheel is kept between runs, until a file that it follows from changes.
+All but the wheel is kept between runs, until something that it follows from changes.
 """
 
 import hashlib
@@ -23,12 +23,13 @@ from tests.windows.wine import BASE_PYTHON, HOME, PREFIX, PYTHON, ROOT, VENV
 PYTHON_VERSION = "3.11.16"
 _HERE = Path(__file__).parent
 _CONSTRAINTS = ROOT / ".ci/constraints.txt"
-_INPUTS = (ROOT / "pyproject.toml", _CONSTRAINTS, *(_HERE / name for name in ("build.py", "tick.c", "prng.c")))
+_PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+_INPUTS = (_CONSTRAINTS, *(_HERE / name for name in ("build.py", "tick.c", "prng.c")))
 _STAMP = HOME / "inputs.sha256"
 _MARKERS = {"sys_platform": "win32", "os_name": "nt", "platform_system": "Windows", "platform_machine": "AMD64"}
 _MARKERS |= {"python_version": PYTHON_VERSION.rpartition(".")[0], "python_full_version": PYTHON_VERSION}
-# Their tests do not run under Wine.
-_UNUSED = {"axe-playwright-python", "playwright", "schemathesis"}
+# The tests that need these extras do not run under Wine.
+_UNUSED = {"test-all", "dev"}
 # Pure Python, but published without a wheel.
 _SOURCE_ONLY = {"nkeys"}
 _PIP = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-index")
@@ -53,7 +54,7 @@ def windows():
 
 
 def _digest():
-    return hashlib.sha256(b"".join([bytes(ROOT), *map(Path.read_bytes, _INPUTS)])).hexdigest()
+    return hashlib.sha256(b"".join([bytes(ROOT), repr(_PROJECT).encode(), *map(Path.read_bytes, _INPUTS)])).hexdigest()
 
 
 def _install_python():
@@ -71,9 +72,9 @@ def _install_python():
 
 def _install_libraries():
     """This host's pip fetches the wheels, since it knows the way to an index. The Windows pip resolves and installs."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    extras = [each for name, extra in project["optional-dependencies"].items() if name != "dev" for each in extra]
-    wanted = [each for each in project["dependencies"] + extras if Requirement(each).name not in {"camlinkd", *_UNUSED}]
+    optional = _PROJECT["optional-dependencies"]
+    extras = [each for name, extra in optional.items() if name not in _UNUSED for each in extra]
+    wanted = [each for each in _PROJECT["dependencies"] + extras if Requirement(each).name != "camlinkd"]
     names = {name for name, _ in _needed(wanted)}
     pinned = {canonicalize_name(line.partition("==")[0]) for line in _CONSTRAINTS.read_text().splitlines()}
     if loose := names - pinned:

@@ -161,7 +161,7 @@ async def test_flat_field_commands(pc):
     assert "user" in await pc.camlinkd("ffc status web")
 
 
-PROFILE = ("list", "versions", "show", "set", "capture", "export", "import", "delete", "unassign")
+PROFILE = ("list", "versions", "show", "set", "capture", "export", "import", "revert", "delete", "unassign")
 
 
 @scene(*(f"profile {each}" for each in PROFILE), "apply", "drift", "backup", "restore")
@@ -173,6 +173,8 @@ async def test_fleet_commands(pc):
     await pc.camlinkd("profile import night day.json")
     assert "night" in await pc.camlinkd("profile list")
     assert re.search(r"(?m)^day +2 ", await pc.camlinkd("profile versions day"))
+    await pc.camlinkd("profile revert day 1")
+    assert (await pc.camlinkd("profile show day --json"))["features"]["Gain"] == 0
     assert "Width" in await pc.camlinkd("profile show night")
     await pc.camlinkd("apply night --label line=Köln --yes")
     await pc.camlinkd("backup cam cam.pfs")

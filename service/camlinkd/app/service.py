@@ -54,9 +54,10 @@ async def running(file: ConfigFile, timeouts: Timeouts | None = None) -> AsyncIt
     async with AsyncExitStack() as stack:
         stack.enter_context(running_time.watching())
         stack.enter_context(sole_service(file.data_folder))
-        database = Database(await asyncio.to_thread(connect, file.data_folder))
+        timeouts = timeouts or Timeouts()
+        database = Database(await asyncio.to_thread(connect, file.data_folder, timeouts.database_busy))
         stack.push_async_callback(database.close)
-        fleet = Fleet(database, settings.audit_entries, timeouts or Timeouts(), membership.node if membership else None)
+        fleet = Fleet(database, settings.audit_entries, timeouts, membership.node if membership else None)
         if settings.frame_memory_mb:
             fleet.services.frame_memory.limit = settings.frame_memory_mb << 20
         await stack.enter_async_context(fleet.running())

@@ -13,11 +13,11 @@ from filelock import FileLock, Timeout
 
 from camlinkd.errors import ConfigError, StorageFailed
 from camlinkd.store import schema
+from camlinkd.timeouts import Timeouts
 
 T = TypeVar("T")
 
 FILE_NAME = "camlinkd.sqlite"
-_BUSY_SECONDS = 5
 _CURES = {
     sqlite3.SQLITE_BUSY: f"Close the other program that is writing to {FILE_NAME}",
     sqlite3.SQLITE_READONLY: "Let the service's user write to the data folder and its files, then restart the service",
@@ -48,15 +48,15 @@ def sole_service(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def connect(folder: Path) -> sqlite3.Connection:
+def connect(folder: Path, busy_seconds: float = Timeouts.database_busy) -> sqlite3.Connection:
     """Blocks. A file that is not fit to use is left exactly as it is."""
     path = _made(folder) / FILE_NAME
     try:
         if path.exists():
-            _examine(path)
+            _examine(path, busy_seconds)
         else:
             path.touch(0o600)
-        connection = sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(path, busy_seconds, isolation_level=None, check_same_thread=False)
     except (OSError, sqlite3.Error) as error:
         raise _unusable(folder, error) from None
     try:
@@ -144,10 +144,10 @@ def _damaged(path: Path, how: object) -> ConfigError:
     )
 
 
-def _examine(path: Path) -> None:
+def _examine(path: Path, busy_seconds: float) -> None:
     """Read-only, since even closing a writable connection can change the file."""
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", _BUSY_SECONDS, uri=True)) as reader:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", busy_seconds, uri=True)) as reader:
             owner, version, tables, check = (
                 reader.execute(query).fetchone()[0]
                 for query in (

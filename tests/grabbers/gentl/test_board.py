@@ -17,7 +17,7 @@ from tests.grabbers.gentl.viky import take, wait_for
 from tests.support.command import run
 from tests.support.rig import C, next_frame, ok, pixels_of, sim, until
 
-pytestmark = pytest.mark.usefixtures("nothing_left")
+pytestmark = [pytest.mark.extended, pytest.mark.usefixtures("nothing_left")]
 
 FS = "FS-B2KU7CLU"
 

@@ -7,8 +7,10 @@ import pytest
 
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers import Geometry
-from camlinkd.grabbers.gentl import Device, list_devices, process
-from tests.grabbers.gentl.viky import SMALL, VIKY, children, square_area, take, wait_for
+from camlinkd.grabbers.gentl import Device, list_devices
+from camlinkd.grabbers.gentl.pool import acquire
+from camlinkd.grabbers.gentl.process import Deadlines
+from tests.grabbers.gentl.viky import SMALL, VIKY, children, deadlines, square_area, take, wait_for
 
 
 def test_devices_are_listed(nothing_left):
@@ -65,13 +67,13 @@ def test_set_up_and_pulse_steps_reach_the_producer(gentl):
     take(grabber)
 
 
-def test_a_device_that_sends_nothing_has_not_hung(gentl, monkeypatch):
+def test_a_device_that_sends_nothing_has_not_hung(gentl):
     grabber = gentl(pulse=[["remote", "AcquisitionStop"]])
     grabber.start(SMALL)
     child = children()
     grabber.pulse(1)
     wait_for(lambda: grabber.grab(0.1) is None)
-    monkeypatch.setattr(process, "HANG_SECONDS", 0.7)
+    deadlines().answer = 0.7
     assert grabber.grab(1) is None
     assert children() == child
 
@@ -107,12 +109,11 @@ def undisturbed(steady):
     assert {(capture.lost, capture.data.size) for capture in captures} == {(0, 200 * 104)}
 
 
-def test_a_neighbour_s_start_and_slow_stop_cost_no_frame(gentl, monkeypatch):
-    # On a crowded machine, the producer can stall for seconds. A deadlock would still fail `take`.
-    monkeypatch.setattr("camlinkd.grabbers.gentl.process.HANG_SECONDS", 60)
+def test_a_neighbour_s_start_and_slow_stop_cost_no_frame(gentl):
     # This producer's stop waits out a frame period: here, longer than the steady camera's buffers last.
     neighbour = gentl(rate=1)
-    with undisturbed(gentl("green", rate=10, buffers=8)):
+    # On a crowded machine, the producer can stall for seconds. A deadlock would still fail `take`.
+    with acquire(VIKY, Deadlines(answer=60)), undisturbed(gentl("green", rate=10, buffers=8)):
         neighbour.start(Geometry(400, 400, 8))
         assert take(neighbour).data.size == 400 * 400
         assert len(children()) == 1

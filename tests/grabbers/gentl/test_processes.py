@@ -11,8 +11,9 @@ import pytest
 
 from camlinkd import running_time
 from camlinkd.errors import GrabberError
-from camlinkd.grabbers.gentl import list_devices, process
-from tests.grabbers.gentl.viky import SMALL, VIKY, children, options, take, wait_for
+from camlinkd.grabbers.gentl import list_devices
+from camlinkd.grabbers.gentl.process import Deadlines
+from tests.grabbers.gentl.viky import SMALL, VIKY, children, deadlines, options, take, wait_for
 
 PARENT = f"""
 import signal, sys
@@ -84,7 +85,7 @@ def test_the_child_misses_ctrl_c_and_dies_with_its_parent_even_when_hung():
         assert parent.stderr.read() == ""
 
 
-def test_a_call_that_hangs_ends_that_producer_and_no_other(gentl, tmp_path, monkeypatch):
+def test_a_call_that_hangs_ends_that_producer_and_no_other(gentl, tmp_path):
     hung = gentl(pulse=[["remote", "FancyBallOperation"]])
     hung.start(SMALL)
     (child,) = children()
@@ -94,10 +95,9 @@ def test_a_call_that_hangs_ends_that_producer_and_no_other(gentl, tmp_path, monk
 
     os.kill(child, signal.SIGSTOP)
     wait_for(lambda: hung.grab(0.05) is None)
-    with monkeypatch.context() as patch:
-        patch.setattr(process, "HANG_SECONDS", 0.2)
-        with pytest.raises(GrabberError, match=r"hung for 0\.2 s and was killed"):
-            hung.pulse(1)
+    deadlines().answer = 0.2
+    with pytest.raises(GrabberError, match=r"hung for 0\.2 s and was killed"):
+        hung.pulse(1)
     with pytest.raises(GrabberError, match="hung"):
         take(hung, lambda capture: False)
     hung.close()
@@ -107,28 +107,28 @@ def test_a_call_that_hangs_ends_that_producer_and_no_other(gentl, tmp_path, monk
     take(hung)
 
 
-def test_listing_has_a_deadline(nothing_left, monkeypatch):
-    monkeypatch.setattr(process, "OPEN_SECONDS", 0.5)
+def test_listing_has_a_deadline(nothing_left):
     with ThreadPoolExecutor() as pool:
-        listing = pool.submit(list_devices, VIKY)
+        listing = pool.submit(list_devices, VIKY, Deadlines(opening=0.5))
         os.kill(wait_for(children)[0], signal.SIGSTOP)
         with pytest.raises(GrabberError, match="hung"):
             listing.result()
 
 
-def test_a_producer_that_was_suspended_with_the_service_has_not_hung(gentl, monkeypatch):
+def test_a_producer_that_was_suspended_with_the_service_has_not_hung(gentl):
     grabber = gentl()
     grabber.start(SMALL)
     take(grabber)
     (child,) = children()
 
     async def with_the_loop_standing():
-        with running_time.watching(), monkeypatch.context() as patch:
+        with running_time.watching():
             await asyncio.sleep(0)
             os.kill(child, signal.SIGSTOP)
             wait_for(lambda: grabber.grab(0.05) is None)
-            patch.setattr(process, "HANG_SECONDS", 1.5)
+            deadlines().answer = 1.5
             assert grabber.grab(2) is None
+            deadlines().answer = Deadlines.answer
             os.kill(child, signal.SIGCONT)
 
     asyncio.run(with_the_loop_standing())

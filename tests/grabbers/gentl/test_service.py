@@ -3,8 +3,7 @@ import signal
 
 import pytest
 
-from camlinkd.grabbers.gentl import process
-from tests.grabbers.gentl.viky import children, options, square_area
+from tests.grabbers.gentl.viky import children, deadlines, options, square_area
 from tests.support.rig import C, next_frame, sim, until
 
 pytestmark = pytest.mark.usefixtures("nothing_left")
@@ -39,7 +38,7 @@ async def test_the_stream_follows_the_camera_s_geometry(start):
 
 
 @pytest.mark.parametrize(("blow", "word"), [(signal.SIGSTOP, "hung"), (signal.SIGKILL, "crashed")])
-async def test_a_failed_producer_is_restarted_while_another_grabber_streams_on(start, monkeypatch, blow, word):
+async def test_a_failed_producer_is_restarted_while_another_grabber_streams_on(start, blow, word):
     rig = await start(red=camera("red", 10), green=camera("green", 30), cam=sim("BC040M"))
     await rig.change(Width=64, Height=64)
 
@@ -61,10 +60,9 @@ async def test_a_failed_producer_is_restarted_while_another_grabber_streams_on(s
     await both_stream()
     (child,) = children()
     async with rig.socket(f"{C}/frames") as bystander:
-        with monkeypatch.context() as patch:
-            patch.setattr(process, "HANG_SECONDS", 0.5)
-            os.kill(child, blow)
-            await until(reported)
+        deadlines().answer = 0.5
+        os.kill(child, blow)
+        await until(reported)
     await both_stream()
     (successor,) = children()
     assert successor != child

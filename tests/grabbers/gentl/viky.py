@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from camlinkd.grabbers import Geometry
+from camlinkd.grabbers.gentl.pool import acquire
 
 VIKY = Path(find_spec("genicam").origin).with_name("viky.cti")
 SMALL = Geometry(200, 104, 8)
@@ -56,3 +57,9 @@ def rings():
         with suppress(OSError):
             held.append(str(descriptor.readlink()))
     return [entry for entry in held if "memfd:camlinkd-" in entry]
+
+
+def deadlines():
+    """Those of the process that runs VIKY now. A process that takes its place has the usual ones again."""
+    with acquire(VIKY) as loaded:
+        return loaded.process.deadlines

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from camlinkd.errors import GrabberError
-from camlinkd.grabbers.raw import tcp
 from camlinkd.imaging.geometry import Geometry
 
 AREA = Geometry(2, 2, 8)
@@ -44,10 +43,9 @@ def test_a_new_geometry_gets_a_new_connection(raw, server):
             assert grabber.take() == [(b"bbb", 0)]
 
 
-@pytest.mark.parametrize("ending", ["reset", "vanish"])
-def test_a_broken_connection_is_made_again(raw, server, monkeypatch, ending):
+@pytest.mark.parametrize("ending", ["reset", pytest.param("vanish", marks=pytest.mark.extended)])
+def test_a_broken_connection_is_made_again(raw, server, ending):
     cannot_run = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-    monkeypatch.setitem(tcp.KEEPALIVE, "TCP_KEEPIDLE", 1)
     grabber = raw(url(server), AREA)
     with accept(server, grabber) as old:
         old.sendall(b"aaaaxx")
@@ -76,10 +74,10 @@ def test_a_server_that_is_not_there_is_reported(raw):
             raw(url(deaf), AREA)
 
 
-def test_a_server_that_stays_away_is_reported(raw, server, monkeypatch):
-    monkeypatch.setattr(tcp, "PATIENCE_SECONDS", 0.15)
+@pytest.mark.extended
+def test_a_server_that_stays_away_is_reported(raw, server):
     grabber = raw(url(server), AREA)
     with accept(server, grabber):
         server.close()
     with pytest.raises(GrabberError, match="the program that serves the frames"):
-        grabber.grab(10)
+        grabber.grab(30)

@@ -39,3 +39,9 @@ async def hmi(node, tmp_path_factory):
     process.stdin.close()
     await listening
     await process.wait()
+
+
+@pytest.fixture
+async def link(hmi, rig):
+    """An anonymous session with the test file's own `rig`."""
+    return await hmi.connect(rig)

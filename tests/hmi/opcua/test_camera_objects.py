@@ -4,6 +4,8 @@ from camlinkd.simulator import create_camera, serve_tcp
 from camlinkd.simulator.controls import ControlsChange
 from tests.support.rig import C, ok, until
 
+pytestmark = pytest.mark.extended
+
 FS = "FS-B2KU7CLU"
 
 

@@ -1,8 +1,12 @@
-"""Reads, writes and calls. A server takes seconds to start, so the test takes one through several scenes."""
+"""Reads, writes and calls."""
 
 import asyncio
 
+import pytest
+
 from tests.support.rig import ok, sim
+
+pytestmark = pytest.mark.extended
 
 FS = "FS-B2KU7CLU"
 GAIN = 0x20407C
@@ -13,23 +17,17 @@ async def audit(rig, **query):
     return ok(await rig.http.get("/v1/audit", params=query))["entries"]
 
 
-async def test_features_and_methods(hmi, start):
+@pytest.fixture
+async def rig(start):
+    """`cam` has a gain of 4 dB."""
     rig = await start(
         tables=OPCUA, cam=sim("BC040M", frames=False), line=sim(FS, frames=False), csc=sim("CSCX30BC3", frames=False)
     )
-    link = await hmi.connect(rig)
-    await every_feature_is_a_variable(rig, link)
-    await limits_follow_the_camera(rig, link)
-    await a_write_reaches_the_camera(rig, link)
-    await a_refusal_has_a_fitting_status(rig, link)
-    await one_request_is_one_change(rig, link)
-    await nothing_else_can_be_changed(link)
-    await a_slow_write_holds_up_nobody(rig, link, await hmi.connect(rig))
-    await user_sets_banks_and_profiles(rig, link)
-    await wrong_calls_are_refused(link)
+    await rig.change(Gain=4)
+    return rig
 
 
-async def every_feature_is_a_variable(rig, link):
+async def test_every_feature_is_a_variable(rig, link):
     assert (await link.value("i=2255"))[2] == "urn:camlinkd"
     assert {"cam", "line", "csc"} <= await link.browse()
     for camera in ("cam", "line", "csc"):
@@ -47,7 +45,7 @@ async def every_feature_is_a_variable(rig, link):
     assert [each["name"] for each in await link.value("cam.LoadUserSet.InputArguments")] == ["Number", "Discard"]
 
 
-async def limits_follow_the_camera(rig, link):
+async def test_limits_follow_the_camera(rig, link):
     assert await link.value("cam.Gain.EURange") == {"low": 0, "high": 24}
     await rig.change(Width=320)
     assert await link.value("cam.OffsetX.EURange") == {"low": 0, "high": 400}
@@ -60,7 +58,7 @@ async def limits_follow_the_camera(rig, link):
     assert len(seen) == 2
 
 
-async def a_write_reaches_the_camera(rig, link):
+async def test_a_write_reaches_the_camera(rig, link):
     for value, count in [(6.04, 60), (("Float", 1.1), 11), (("Byte", 2), 20), (("Int64", 3), 30), (("UInt16", 4), 40)]:
         assert await link.write("cam.Gain", value) == "Good"
         assert rig.simulator().peek(GAIN) == count
@@ -73,7 +71,7 @@ async def a_write_reaches_the_camera(rig, link):
     assert await link.read("cam.Height") == {"status": "Good", "type": "Int32", "value": 400}
 
 
-async def a_refusal_has_a_fitting_status(rig, link):
+async def test_a_refusal_has_a_fitting_status(rig, link):
     rig.simulator().writes.clear()
     for name, value, status in [
         ("Gain", True, "BadTypeMismatch"),
@@ -97,7 +95,7 @@ async def a_refusal_has_a_fitting_status(rig, link):
     assert (await link.value("cam.Gain"), rig.simulator().peek(GAIN)) == (4, 40)
 
 
-async def one_request_is_one_change(rig, link):
+async def test_one_request_is_one_change(rig, link):
     revision = (await rig.status())["revision"]
     assert await link.write("cam.OffsetX", 400) != "Good"
     assert await link.write_all({"cam.OffsetX": 400, "line.Gain": 6.02, "cam.Width": 320}) == ["Good"] * 3
@@ -109,7 +107,7 @@ async def one_request_is_one_change(rig, link):
     assert rig.simulator().peek(GAIN) == 40
 
 
-async def nothing_else_can_be_changed(link):
+async def test_nothing_else_can_be_changed(link):
     assert await link.write("cam.State", "offline") == "BadNotWritable"
     assert await link.write("i=2267", ("Byte", 0)) == "BadNotWritable"
     assert await link.write("cam.Gain", ("Byte", 1), "AccessLevel") == "BadNotWritable"
@@ -117,10 +115,10 @@ async def nothing_else_can_be_changed(link):
     assert await link.value("cam.Gain") == 4
 
 
-async def a_slow_write_holds_up_nobody(rig, link, other):
-    release = asyncio.Event()
+async def test_a_slow_write_holds_up_nobody(rig, link, hmi):
+    other, release = await hmi.connect(rig), asyncio.Event()
     camera = rig.service.fleet["cam"]
-    hog = asyncio.create_task(camera.look(lambda _: release.wait()))
+    hog = asyncio.create_task(camera.inquire(lambda _: release.wait()))
     slow = asyncio.create_task(link.write("cam.Gain", 5))
     assert await other.write("line.Gain", 6.02) == "Good"
     assert await link.write("line.Gain", 0) == "Good"
@@ -130,7 +128,8 @@ async def a_slow_write_holds_up_nobody(rig, link, other):
     assert (await slow, rig.simulator().peek(GAIN)) == ("Good", 50)
 
 
-async def user_sets_banks_and_profiles(rig, link):
+async def test_user_sets_banks_and_profiles(rig, link):
+    await rig.change(Gain=5)
     assert await link.call("cam.SaveUserSet", 1, False) == "Good"
     assert await link.call("cam.LoadUserSet", ("UInt16", 0)) == "Good"
     assert (await link.value("cam.Gain"), rig.simulator().peek(GAIN)) == (0, 0)
@@ -145,7 +144,7 @@ async def user_sets_banks_and_profiles(rig, link):
     assert {"user_set_save", "user_set_load", "ffc_save", "ffc_load", "apply"} <= done
 
 
-async def wrong_calls_are_refused(link):
+async def test_wrong_calls_are_refused(link):
     assert await link.call("cam.ApplyProfile", "night") == "BadNotFound"
     assert await link.call("line.SaveFFCBank", "factory") == "BadOutOfRange"
     assert await link.call("cam.Trigger") == "BadInvalidState"

@@ -3,22 +3,20 @@ import base64
 import io
 import time
 
+import pytest
 from PIL import Image
 
 from tests.support.rig import C, ok, sim, until
 
+pytestmark = pytest.mark.extended
+
 FS = "FS-B2KU7CLU"
 
 
-async def test_pictures_and_subscriptions(hmi, start):
+@pytest.fixture
+async def rig(start):
     tables = {"opcua": {"port": 0, "picture_size": 200, "picture_fps": 10}}
-    rig = await start(tables=tables, cam=sim("BC040M"), line=sim(FS, frames=False))
-    link = await hmi.connect(rig)
-    await pictures_are_encoded_on_demand(rig, link)
-    await a_trigger_makes_the_picture(rig, link)
-    await dead_video_spoils_the_picture(rig, link)
-    await changes_are_notified(rig, link)
-    await quality_follows_the_state(rig, link)
+    return await start(tables=tables, cam=sim("BC040M"), line=sim(FS, frames=False))
 
 
 async def stream_counter(rig, name):
@@ -31,7 +29,7 @@ def picture(encoded):
     return image
 
 
-async def pictures_are_encoded_on_demand(rig, link):
+async def test_pictures_are_encoded_on_demand(rig, link):
     await rig.picture()
     before, began = await stream_counter(rig, "encodings"), time.monotonic()
     assert before == 1, "only that snapshot"
@@ -46,7 +44,7 @@ async def pictures_are_encoded_on_demand(rig, link):
     assert max(picture(await link.value("cam.Picture")).size) <= 200
 
 
-async def a_trigger_makes_the_picture(rig, link):
+async def test_a_trigger_makes_the_picture(rig, link):
     assert await link.write_all({"cam.TriggerMode": "On", "cam.TriggerSource": "Software"}) == ["Good"] * 2
     for covered in (True, False):
         await rig.adjust(lens_cap=covered, scene="white")
@@ -55,7 +53,10 @@ async def a_trigger_makes_the_picture(rig, link):
     assert (await rig.status())["triggers"] == {"sent": 2, "frames": 2, "missed": 0}
 
 
-async def dead_video_spoils_the_picture(rig, link):
+async def test_dead_video_spoils_the_picture(rig, link):
+    await rig.change(TriggerMode="On", TriggerSource="Software")
+    assert await link.call("cam.Trigger") == "Good"
+    await link.subscribe("cam.Picture")
     await rig.adjust(video=False)
     usual, rig.timeouts.frame_slack = rig.timeouts.frame_slack, 0.2
     assert await link.call("cam.Trigger") == "BadTimeout"
@@ -66,7 +67,7 @@ async def dead_video_spoils_the_picture(rig, link):
     picture(await link.value("cam.Picture"))
 
 
-async def changes_are_notified(rig, link):
+async def test_changes_are_notified(rig, link):
     await link.subscribe("cam.State", "cam.Height", "cam.OffsetY.EURange", "cam.Timestamp")
     await link.subscribe("cam.Gain", deadband=1)
     await rig.change(Height=500)
@@ -79,18 +80,34 @@ async def changes_are_notified(rig, link):
     await until(lambda: len(link.heard("cam.Timestamp")) > 1)
 
 
-async def quality_follows_the_state(rig, link):
+async def test_quality_follows_the_state(rig, link):
+    await rig.change(Gain=1.2)
+    await link.subscribe("cam.State", "cam.Gain", "cam.Height", "cam.Picture")
     await rig.adjust(cable=False)
-    assert await link.write("cam.Gain", 2) in ("BadTimeout", "BadNoCommunication")
     await link.hears("cam.State", value="offline", status="Good")
     for name in ("cam.Gain", "cam.Height", "cam.Picture"):
         await link.hears(name, status="BadNoCommunication", value=None)
     assert await link.value("cam.Reason")
     assert await link.write("cam.Gain", 2) == "BadNoCommunication"
     await rig.adjust(cable=True)
-    assert await link.write("line.TriggerMode", "On") == "Good"
-    assert await link.value("line.State") == "waiting_for_sync"
-    assert await link.read("line.Gain") == {"status": "UncertainLastUsableValue", "type": "Double", "value": 0}
     await link.hears("cam.Gain", status="Good", value=1.2)
     ok(await rig.http.post(f"{C}/release"))
     await link.hears("cam.Gain", status="BadOutOfService")
+
+
+async def test_a_write_that_meets_a_pulled_cable_times_out(rig, link):
+    # The cable is pulled while the write waits for the camera, so that no background read finds out first.
+    camera, release = rig.service.fleet["cam"], asyncio.Event()
+    holding = asyncio.create_task(camera.inquire(lambda _: release.wait()))
+    writing = asyncio.create_task(link.write("cam.Gain", 2))
+    await until(lambda: not camera.operations.idle())
+    await rig.adjust(cable=False)
+    release.set()
+    await holding
+    assert await writing == "BadTimeout"
+
+
+async def test_the_values_of_a_camera_that_waits_for_sync_are_uncertain(link):
+    assert await link.write("line.TriggerMode", "On") == "Good"
+    assert await link.value("line.State") == "waiting_for_sync"
+    assert await link.read("line.Gain") == {"status": "UncertainLastUsableValue", "type": "Double", "value": 0}

@@ -11,7 +11,7 @@ from typing import cast
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers.gentl.extra import require_extra
 from camlinkd.grabbers.gentl.messages import Device, FeatureList, ListFeatures, Load
-from camlinkd.grabbers.gentl.process import ProducerProcess
+from camlinkd.grabbers.gentl.process import Deadlines, ProducerProcess
 
 
 @dataclass
@@ -32,10 +32,10 @@ class _Place:
 _places: dict[Path, _Place] = {}
 
 
-def list_devices(producer: Path) -> list[Device]:
+def list_devices(producer: Path, deadlines: Deadlines | None = None) -> list[Device]:
     """Blocks, up to a deadline. Raises `ConfigError` without the extra, and `GrabberError` if the producer fails."""
     require_extra()
-    with acquire(producer) as loaded:
+    with acquire(producer, deadlines) as loaded:
         return list(loaded.devices)
 
 
@@ -48,14 +48,14 @@ def list_features(producer: Path) -> list[FeatureList]:
 
 
 @contextmanager
-def acquire(producer: Path) -> Iterator[Loaded]:
+def acquire(producer: Path, deadlines: Deadlines | None = None) -> Iterator[Loaded]:
     """The producer's process, started anew if it has ended, and ended when its last user leaves."""
     place = _places.setdefault(producer.resolve(), _Place())
     with place.lock:
         if place.loaded and place.loaded.process.end_reason:
             place.loaded.process.close()
             place.loaded = None
-        loaded = place.loaded = place.loaded or _load(producer.absolute())
+        loaded = place.loaded = place.loaded or _load(producer.absolute(), deadlines or Deadlines())
         loaded.users += 1
     try:
         yield loaded
@@ -67,13 +67,13 @@ def acquire(producer: Path) -> Iterator[Loaded]:
                 loaded.process.close()
 
 
-def _load(producer: Path) -> Loaded:
+def _load(producer: Path, deadlines: Deadlines) -> Loaded:
     if not os.path.isfile(producer):  # noqa: PTH113 - Path's raises where a folder is closed to this user
         raise GrabberError(
             f"There is no file {producer}. Install the grabber's driver and give the path of its .cti file, "
             "which is usually in a folder that GENICAM_GENTL64_PATH lists. This user must be allowed to read it."
         )
-    process = ProducerProcess(producer)
+    process = ProducerProcess(producer, deadlines)
     try:
         return Loaded(process, cast(list[Device], process.call(Load(str(producer)))))
     except BaseException:

@@ -8,7 +8,7 @@ import threading
 from collections import deque
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from camlinkd import running_time
@@ -30,14 +30,20 @@ from camlinkd.grabbers.gentl.messages import (
 from camlinkd.grabbers.gentl.ring import Courier
 from camlinkd.grabbers.gentl.spawning import spawn
 
-OPEN_SECONDS = 30.0
-"""For loading a producer and for starting a device, which may load firmware and parse megabytes of XML."""
-HANG_SECONDS = 5.0
-"""For any other call, and between heartbeats."""
 _EXIT_SECONDS = 2
 _CATCH_UP_SECONDS = 0.5
 _LOOK_SECONDS = 0.1
 _CURE = "If this repeats, check the grabber and its driver with the vendor's own tool."
+
+
+@dataclass
+class Deadlines:
+    """The seconds after which a producer counts as hung."""
+
+    opening: float = 30
+    """For loading a producer and for starting a device, which may load firmware and parse megabytes of XML."""
+    answer: float = 5
+    """For any other call, and between heartbeats."""
 
 
 class Inbox:
@@ -81,8 +87,8 @@ class Inbox:
 class ProducerProcess:
     """Shared by the grabbers that name one producer. Their capture threads may call it at the same time."""
 
-    def __init__(self, producer: Path) -> None:
-        self.producer = producer
+    def __init__(self, producer: Path, deadlines: Deadlines) -> None:
+        self.producer, self.deadlines = producer, deadlines
         self.end_reason: str | None = None
         self._numbers = itertools.count(1)
         self._lock = threading.Lock()
@@ -120,8 +126,8 @@ class ProducerProcess:
         while not wait([coming], _LOOK_SECONDS).done:
             if not opening:
                 self.watch(began)
-            elif running_time.now() - began > OPEN_SECONDS:
-                self._kill_as_hung(OPEN_SECONDS)
+            elif running_time.now() - began > self.deadlines.opening:
+                self._kill_as_hung(self.deadlines.opening)
         reply = coming.result()
         if reply.error:
             raise GrabberError(reply.error)
@@ -137,8 +143,8 @@ class ProducerProcess:
             opening = any(isinstance(request, Start) for request, _ in self._calls.values())
         # A producer holds the GIL, so another camera's slow start is an excuse, up to that start's own deadline.
         excused = opening or now - self._opened_at < _CATCH_UP_SECONDS
-        if now - silent_since > HANG_SECONDS + (OPEN_SECONDS if excused else 0):
-            self._kill_as_hung(HANG_SECONDS)
+        if now - silent_since > self.deadlines.answer + (self.deadlines.opening if excused else 0):
+            self._kill_as_hung(self.deadlines.answer)
 
     def close(self) -> None:
         """The end of its input tells it to close the producer."""

@@ -32,7 +32,6 @@ _SPARE_CONNECTIONS = 32
 _HEADER_BYTES = 8
 _WATCH_SECONDS = 0.2
 LIMITS = TransportLimits(max_chunk_count=256, max_message_size=1 << 20)
-LOGIN_SECONDS = 10
 _MAX_PENDING = 64
 _UNSENT_BYTES = 32 << 20
 
@@ -61,7 +60,7 @@ class RequestProcessor(UaProcessor):
     def __init__(self, core: ServerCore, transport: asyncio.WriteTransport) -> None:
         super().__init__(core, transport, LIMITS)
         self.set_policies(core.policies)
-        self._client = transport
+        self._client, self._timeouts = transport, core.objects.fleet.services.timeouts
         self._pending: set[asyncio.Task[Any]] = set()
         self._last_in_session = time.monotonic()
         self._hello = ua.Hello()
@@ -77,7 +76,7 @@ class RequestProcessor(UaProcessor):
         if (session := self.session) and session.is_activated():
             self._last_in_session = time.monotonic()
             return session.is_revoked or session.has_timed_out
-        return time.monotonic() - self._last_in_session > LOGIN_SECONDS
+        return time.monotonic() - self._last_in_session > self._timeouts.opcua_login
 
     async def end(self) -> None:
         """Cancel the pending requests, and close the session. A camera still finishes what it has begun."""

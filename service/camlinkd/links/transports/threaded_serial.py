@@ -13,7 +13,6 @@ from contextlib import suppress
 
 import serial
 
-_CLOSE_SECONDS = 1.0
 _AGAIN_SECONDS = 0.01
 
 
@@ -23,10 +22,11 @@ class ThreadedTransport(asyncio.Transport):
     The threads are daemons, so that a driver which hangs in a call cannot hold up the exit.
     """
 
-    def __init__(self, port: serial.Serial, protocol: asyncio.Protocol) -> None:
+    def __init__(self, port: serial.Serial, protocol: asyncio.Protocol, close_seconds: float = 1) -> None:
         super().__init__()
         self._port = port
         self._protocol = protocol
+        self._close_seconds = close_seconds
         self._loop = asyncio.get_running_loop()
         self._writes: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._closing = False
@@ -46,7 +46,7 @@ class ThreadedTransport(asyncio.Transport):
         if not self._closing:
             self._closing = True
             self._writes.put(None)
-            self._give_up = self._loop.call_later(_CLOSE_SECONDS, self._end)
+            self._give_up = self._loop.call_later(self._close_seconds, self._end)
             self._start("closer", self._close_port)
 
     def _start(self, role: str, work: Callable[[], None]) -> threading.Thread:
