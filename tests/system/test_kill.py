@@ -8,23 +8,23 @@ import pytest
 
 from tests.links.adapters import camera_on_pty
 from tests.support.command import CAMLINKD
-from tests.support.rig import C, Rig, ok
+from tests.support.rig import C, Rig, ok, problem
 
 pytestmark = pytest.mark.extended
 
 
 @asynccontextmanager
-async def service(folder, served):
+async def service(folder, served, state="online", more=""):
     (config := folder / "camlinkd.toml").write_text(
         f'[server]\nport = 0\ndata_dir = "data"\n[cameras.cam]\nlink = "{served.link}"\n'
-        f'model = "{served.camera.model}"\n'
+        f'model = "{served.camera.model}"\n{more}'
     )
     process = await asyncio.create_subprocess_exec(*CAMLINKD, "serve", "--config", config, stdout=-1)
     try:
         url = (await process.stdout.readline()).split()[-1].decode()
         async with httpx.AsyncClient(base_url=url, trust_env=False, timeout=60) as http:
             rig = Rig(None, http)
-            await rig.reach("online")
+            await rig.reach(state)
             rig.process = process
             yield rig
     finally:
@@ -88,3 +88,25 @@ async def test_half_a_window_is_undone_and_the_output_started(tmp_path):
         assert (served.camera.peek(width), served.camera.peek(output)) == (320, 0)
         async with service(tmp_path, served) as rig:
             assert [served.camera.peek(address) for address in (width, height, output)] == [720, 540, 8]
+
+
+async def test_a_stopped_acquisition_and_a_released_link_stay_so_until_a_user_ends_that(tmp_path):
+    height, output = 0x2020A0, 0x20303C
+    (tmp_path / "frames.raw").write_bytes(bytes(720 * 540))
+    grabber = '[cameras.cam.grabber]\ntype = "raw"\nsource = "frames.raw"\n'
+    async with camera_on_pty("BC040M") as served:
+        async with service(tmp_path, served, more=grabber) as rig:
+            ok(await rig.http.post(f"{C}/acquisition/stop"))
+            ok(await rig.http.post(f"{C}/release"))
+        served.camera.poke(height, 270)
+        async with service(tmp_path, served, "released", grabber) as rig:
+            ok(await rig.http.get("/readyz"))
+            assert (await rig.status())["link"]["bytes_sent"] == 0
+            reclaimed = ok(await rig.http.post(f"{C}/reclaim"))
+            assert reclaimed["differences"]["Height"] == {"before": 540, "after": 270}
+            assert "Gain" not in reclaimed["differences"]
+            assert (reclaimed["camera"]["stream"]["state"], served.camera.peek(output) == 8) == ("stopped", False)
+            ok(await rig.http.post(f"{C}/acquisition/start"))
+        async with service(tmp_path, served, more=grabber) as rig:
+            assert (await rig.picture()).shape == (270, 720)
+            problem(await rig.http.post(f"{C}/reclaim"), 409, "wrong_state")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
+from camlinkd.cameras.model.feature import Value
 from camlinkd.cameras.model.registers import State
 
 
@@ -51,6 +52,18 @@ class StoredWarning:
 
 
 @dataclass
+class Suspension(Note):
+    """What a user has stopped or released. Only a user ends it, not a restart or another camera on the link."""
+
+    stored_as = "suspension"
+
+    acquisition_stopped: bool = False
+    link_released: bool = False
+    values_at_release: dict[str, Value | None] | None = None
+    """The features' values, until a reclaim has told what differs from them."""
+
+
+@dataclass
 class _Core(Note):
     """The part that every camera has."""
 
@@ -90,6 +103,7 @@ class StoredState(_Core):
         self._notes: dict[str, Note] = {}
         self._saved: dict[str, Note | None] = dict.fromkeys(self._unread)
         super().__init__(**vars(self._read(_Core)))
+        self.suspension = self._read(Suspension)
 
     def note(self, kind: type[N]) -> N:
         if not isinstance(note := self._notes.get(kind.stored_as), kind):
@@ -148,7 +162,7 @@ class StoredState(_Core):
             intent if matters else None,
             self.warnings,
         )
-        parts = {**self._notes, core.stored_as: core}
+        parts = {**self._notes, core.stored_as: core, Suspension.stored_as: self.suspension}
         changes: dict[str, str | None] = dict.fromkeys(self._saved.keys() - parts.keys() - self._unread.keys())
         for name in changes:
             del self._saved[name]

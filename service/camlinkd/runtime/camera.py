@@ -13,7 +13,7 @@ from camlinkd.acquisition.triggers import FiredTrigger, Pulses, Triggers
 from camlinkd.cameras.backend import CameraBackend
 from camlinkd.cameras.connector import Connector
 from camlinkd.cameras.model.definition import Model
-from camlinkd.cameras.settings import LOADED_BANK, Change, Settings
+from camlinkd.cameras.settings import LOADED_BANK, Change, Settings, Values
 from camlinkd.cameras.stored_state import Intent
 from camlinkd.errors import Busy, CameraOffline, CameraTimeout, CamlinkError, StaleRevision, Unsupported, WrongState
 from camlinkd.runtime.bank_change import Banks, apply_and_load, banks_of
@@ -27,6 +27,8 @@ T = TypeVar("T")
 Work = Callable[[CameraBackend], Awaitable[T]]
 Check = Callable[[CameraBackend], object]
 
+_RELEASED = "The link was released for another program. POST /v1/cameras/{}/reclaim takes it back."
+
 
 class Camera:
     """One configured camera, whether or not it answers. It owns its connection, its queue and its stream."""
@@ -39,17 +41,20 @@ class Camera:
         self.stream: Stream | None = None
         if spec.grabber:
             self.stream = Stream(spec.id, spec.grabber, services.encoders, services.clock, services.timeouts)
+            self.stream.enable(not self.stored.suspension.acquisition_stopped)
         self.triggers = Triggers(self.stream, services.clock)
         self.versions = Versions(spec.id, services.events, simulated=spec.simulated)
         self.tracker = SettingsTracker(spec.id, services, self.stream, self.versions)
         self.closed = asyncio.Event()
         self._connection = Connection(spec.id, self.connector, self.operations, self.tracker, services.polls)
-        self._released_with: Settings | None = None
 
     # Its connection.
 
     def open(self) -> None:
-        self._connection.open()
+        if self.stored.suspension.link_released:
+            self._connection.stay_released(_RELEASED.format(self.id))
+        else:
+            self._connection.open()
 
     async def attempted(self) -> None:
         """Wait until connecting has succeeded or failed."""
@@ -71,26 +76,32 @@ class Camera:
         await self.operations.wait_for_job()
         async with self.operations.reserved():
             if self.state != "released":
-                reason = f"The link was released for another program. POST /v1/cameras/{self.id}/reclaim takes it back."
-                await self._connection.close("release", reason)
-                self._released_with = self._released_with or self.known
+                await self._connection.close("release", _RELEASED.format(self.id))
+                suspension = self.stored.suspension
+                suspension.link_released = True
+                if self.known and suspension.values_at_release is None:
+                    suspension.values_at_release = dict(self.known.values)
                 self.services.audit.record("release", {"link": (None, None)}, camera=self.id)
                 # The other program may save, erase and calibrate.
                 self.stored.forget_notes()
                 await self.stored.store()
 
-    async def reclaim(self) -> Settings | None:
-        """Returns the settings from before the release. While the camera is away this fails, but keeps connecting."""
+    async def reclaim(self) -> Values:
+        """Returns the values from before the release. While the camera is away this fails, but keeps connecting."""
+        suspension = self.stored.suspension
         async with self.operations.reserved():
             if self.state == "released":
                 self.services.audit.record("reclaim", {"link": (None, None)}, camera=self.id)
+                suspension.link_released = False
                 self.open()
+                await self.stored.store()
                 await self.attempted()
-            elif self._released_with is None:
+            elif suspension.values_at_release is None:
                 raise WrongState("The link has not been released, so there is nothing to take back.")
             self.require_backend()
-            before, self._released_with = self._released_with, None
-        return before
+            before, suspension.values_at_release = suspension.values_at_release, None
+            await self.stored.store()
+        return before or {}
 
     @property
     def state(self) -> CameraState:

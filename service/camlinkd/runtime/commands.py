@@ -30,6 +30,7 @@ async def set_acquisition(camera: Camera, *, running: bool) -> None:
         await backend.set_output(running=running)
         if camera.stream:
             camera.stream.enable(running)
+        camera.stored.suspension.acquisition_stopped = not running
 
     await camera.operate(AuditAction("start" if running else "stop", about={"acquisition": (None, None)}), work)
 

@@ -89,6 +89,11 @@ class Connection:
         self._on("open")
         self._task = asyncio.create_task(self._keep_connected(), name=f"camera {self._camera}")
 
+    def stay_released(self, reason: str) -> None:
+        """In place of the first `open`, for a link that another program may still be using."""
+        self._on("release", reason)
+        self._attempted.set()
+
     async def close(self, event: Literal["release", "close"], reason: str, *, hurry: bool = False) -> None:
         """Let the operation under way finish, and free the port. A process that is ending is in a `hurry`."""
         task, self._task = self._task, None

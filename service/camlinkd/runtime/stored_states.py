@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping
 from functools import partial
 
-from camlinkd.cameras.stored_state import StoredState
+from camlinkd.cameras.stored_state import StoredState, Suspension
 from camlinkd.errors import StorageFailed
 from camlinkd.store import cameras as stored
 from camlinkd.store.database import Database
@@ -57,9 +57,9 @@ class StoredStates:
         if self._database is None or not self._unwritten:
             self._unwritten.clear()
             return None
-        # A job's record must outlive a power cut of the PC too. A plain change should not wait for the disk.
+        # These must outlive a power cut of the PC too. A plain change should not wait for the disk.
         intent = self._states[camera].intent
-        self._needs_the_disk |= bool(intent and intent.is_job)
+        self._needs_the_disk |= bool(intent and intent.is_job) or Suspension.stored_as in parts
         self._next_batch = self._next_batch or asyncio.get_running_loop().create_future()
         if self._writer is None or self._writer.done():
             self._writer = asyncio.create_task(self._write(self._database), name="memories")

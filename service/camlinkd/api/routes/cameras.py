@@ -69,9 +69,8 @@ async def release_camera(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
 @router.post(f"{CAMERA}/reclaim")
 async def reclaim_camera(fleet: TheFleet, camera: TheCamera) -> Reclaimed:
     """Open the link and probe again, and tell what differs from before the release."""
-    before = await camera.reclaim()
-    old, new = before.values if before else {}, camera.settings.values
+    old, new = await camera.reclaim(), camera.settings.values
     volatile = {feature.name for feature in camera.model.features if feature.volatile}
-    names = (name for name in old | new if name not in volatile and old.get(name) != new.get(name))
+    names = (name for name in {**old, **new} if name not in volatile and old.get(name) != new.get(name))
     differences = {name: Difference(old.get(name), new.get(name)) for name in names}
     return Reclaimed(camera=fleet.status(camera), differences=differences)
