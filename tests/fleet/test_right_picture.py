@@ -43,6 +43,16 @@ async def test_turning_on_an_empty_lut_warns_at_once(start):
         assert len((await rig.status())["warnings"]) == on
 
 
+async def test_an_apply_tells_of_a_lut_that_is_empty_or_will_not_be_saved(start):
+    rig = await start(cam=sim("BC040M", frames=False))
+    (said,) = (await apply(rig, {"LUTEnable": True}))["cameras"]["cam"]["warnings"]
+    assert "LUT is empty" in said
+    await rig.done(await rig.http.put(f"{C}/lut", json=RAMP))
+    assert not (await apply(rig, {"LUTEnable": True}))["cameras"]["cam"]["warnings"]
+    (said,) = (await apply(rig, {"LUTEnable": True}, save_to_set=1))["cameras"]["cam"]["warnings"]
+    assert "no user set holds the LUT" in said
+
+
 @pytest.mark.parametrize("way", ["profile", "start-up set"])
 async def test_restore_writes_the_lut_before_the_switch(start, way):
     rig = await start(cam=sim("BC040M", on_connect="restore"))

@@ -74,6 +74,7 @@ class CameraApplied(TypedDict):
     lacking: list[str]
     saved: bool
     error: dict[str, Any] | None
+    warnings: list[str]
 
 
 class Applied(TypedDict):

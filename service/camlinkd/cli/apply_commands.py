@@ -122,3 +122,6 @@ def _tell_troubles(applied: "Applied") -> None:
             output.note(f"{camera}: {in_options(part['error']['detail'])}")
         elif part["lacking"] and part["outcome"] != "changed":
             output.note(f"{camera} cannot set, and so leaves out: {', '.join(part['lacking'])}.")
+        # An older service gives none.
+        for warning in part.get("warnings", ()):
+            output.note(f"{camera}: {in_options(warning)}")

@@ -25,6 +25,7 @@ class Result:
     lacking: list[str] = field(default_factory=list)
     saved: bool = False
     error: Fault | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -94,4 +95,5 @@ async def count_written(plant: Plant, key: str) -> int:
 
 
 def _result(part: Part) -> Result:
-    return Result(part.outcome, dict(part.change.moves() if part.change else {}), part.lacking, part.saved, part.error)
+    changes = dict(part.change.moves() if part.change else {})
+    return Result(part.outcome, changes, part.lacking, part.saved, part.error, part.warnings)

@@ -17,6 +17,7 @@ from camlinkd.fleet.profiles import check_values, values_for
 from camlinkd.runtime import procedures
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.jobs import Job
+from camlinkd.runtime.status import lost_table_warnings
 from camlinkd.store.profiles import Assignment
 
 MAX_APPLIES = 256
@@ -55,6 +56,7 @@ class Part:
     change: Change | None = None
     error: CamlinkError | None = None
     saved: bool = False
+    warnings: list[str] = field(default_factory=list)
 
 
 def admit(fleet: Fleet, order: Order) -> dict[str, Any] | None:
@@ -190,9 +192,11 @@ class Share:
         finally:
             self.written += 1
         part.outcome = "changed" if part.change.moves() else "unchanged"
+        part.warnings = lost_table_warnings(part.camera)
 
     async def _save(self, part: Part) -> None:
-        await (await procedures.save_user_set(part.camera, self.order.save_to_set or 0, startup=True)).outcome()
+        job = await procedures.save_user_set(part.camera, self.order.save_to_set or 0, startup=True)
+        part.warnings += (await job.outcome()).warnings
         part.saved = True
 
 
@@ -200,7 +204,7 @@ async def _roll_back(part: Part) -> None:
     if part.change and part.outcome == "changed":
         part.outcome = "in_doubt"
         await part.camera.undo(part.change)
-        part.outcome = "rolled_back"
+        part.outcome, part.warnings = "rolled_back", lost_table_warnings(part.camera)
     else:
         part.outcome = "skipped"
 

@@ -72,15 +72,18 @@ def link_status(camera: Camera) -> LinkStatus:
     )
 
 
+def lost_table_warnings(camera: Camera) -> list[str]:
+    if not (backend := camera.backend):
+        return []
+    return [
+        f"{backend.tables[name].switch} is on, but the camera's {name.upper()} is empty, as after a power cut, so "
+        f"the picture is black. Write the {name.upper()} again, or turn {backend.tables[name].switch} off."
+        for name in backend.lost_tables
+    ]
+
+
 def camera_warnings(camera: Camera) -> list[str]:
-    backend = camera.backend
-    found = [warning.text for warning in camera.stored.warnings]
-    if backend:
-        found += [
-            f"{backend.tables[name].switch} is on, but the camera's {name.upper()} is empty, as after a power cut, so "
-            f"the picture is black. Write the {name.upper()} again, or turn {backend.tables[name].switch} off."
-            for name in backend.lost_tables
-        ]
+    found = [warning.text for warning in camera.stored.warnings] + lost_table_warnings(camera)
     if (bus := camera.connector.bus) and bus.link.warning:
         found.append(bus.link.warning)
     return found

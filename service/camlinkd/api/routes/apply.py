@@ -55,6 +55,7 @@ class CameraApplied(BaseModel):
     lacking: list[str] = Field(description="The features that this camera cannot set.")
     saved: bool
     error: Problem | None
+    warnings: list[str] = Field(description="What is wrong though the camera took it, such as a LUT that is empty.")
 
 
 class Applied(BaseModel):
@@ -127,6 +128,7 @@ def _report(results: dict[str, Result], version: int | None) -> Applied:
             },
             lacking=result.lacking,
             saved=result.saved,
+            warnings=result.warnings,
             error=as_problem(result.error) if result.error else None,
         )
         for camera, result in results.items()

@@ -6,8 +6,9 @@ import { client } from "../../state/service.js";
 import { h } from "../../ui/dom.js";
 import { advice, plain, words } from "../../ui/format.js";
 import { badge, hint, table } from "../../ui/parts.js";
+import { forPage } from "../../ui/wording.js";
 
-/** @typedef {{outcome: string, changes: Record<string, {from: Value, to: Value}>, lacking: string[], error: Problem | null}} Outcome */
+/** @typedef {{outcome: string, changes: Record<string, {from: Value, to: Value}>, lacking: string[], warnings?: string[], error: Problem | null}} Outcome */
 /** @typedef {{ok: boolean, cameras: Record<string, Outcome>}} Applied */
 /** @typedef {{profile: string, version: number, atomic?: boolean, partial: boolean, dry_run?: boolean}} ApplyRequest */
 
@@ -25,11 +26,12 @@ export function sendApply(request, ids) {
 
 /** @param {Applied["cameras"]} cameras */
 export function outcomes(cameras) {
-  const rows = Object.entries(cameras).flatMap(([id, { outcome, changes, lacking, error }]) => {
+  const rows = Object.entries(cameras).flatMap(([id, { outcome, changes, lacking, warnings = [], error }]) => {
     const who = [h("a", { href: href("cameras", id) }, id), badge(words(outcome), TONES[outcome])];
     const lines = [
       ...Object.entries(changes).map(([name, { from, to }]) => [name, plain(from), h("strong", {}, plain(to))]),
       ...(lacking.length ? [[hint(`Lacks ${lacking.join(", ")}`), "", ""]] : []),
+      ...warnings.map((warning) => [hint(forPage(warning)), "", ""]),
       ...(error ? [[h("span", "error", advice(error)), "", ""]] : []),
     ];
     return (lines.length ? lines : [["–", "", ""]]).map((line, at) => [...(at ? ["", ""] : who), ...line]);
