@@ -85,6 +85,16 @@ async def test_errors_on_the_panel_end_when_the_camera_is_back(start, browser, p
     await expect(page.locator(".notice.bad")).to_have_count(0)
 
 
+async def test_a_link_that_was_released_before_a_restart_is_reclaimed_from_its_page(start, page, tmp_path):
+    camera = sim("BC040M")
+    async with serve({"cam": camera}, tmp_path) as earlier:
+        ok(await earlier.http.post(f"{C}/release"))
+    await visit(page, await start(cam=camera), "cameras/cam/link")
+    await see(page.locator(".heading"), "Released")
+    await press(page, "Reclaim the link")
+    await see(page.locator(".heading"), "Online")
+
+
 async def test_a_line_camera_that_is_silent_from_the_start_is_woken_from_its_page(start, page):
     rig = await start(cam=sim("FS-B2KU7CLU", frames=False), wait=False)
     rig.simulator().poke(0x11, 1)

@@ -109,6 +109,25 @@ async def test_a_profile_loads_the_bank_that_it_selects(start):
     await until(lambda: gain_of_pixel_0(rig) == 1003)
 
 
+async def test_a_file_of_settings_loads_its_bank_too(start):
+    rig = await start(cam=sim(FS, frames=False))
+    await mark_banks(rig, 3, 5)
+    file = {"features": {"FFCStoreMode": "Bank", "FFCBank": 3}}
+    for dry_run, gain in ((True, 1005), (False, 1003)):
+        ok(await rig.http.put(f"{C}/settings", params={"dry_run": dry_run}, json=file))
+        assert gain_of_pixel_0(rig) == gain
+
+
+async def test_another_bank_than_the_profiles_is_drift(start):
+    rig = await start(cam=sim(FS, frames=False))
+    await mark_banks(rig, 3, 5)
+    await apply(rig, {"FFCStoreMode": "Bank", "FFCBank": 3})
+    for step, other in (("5/load", "5"), ("3/load", None), ("6/save", "6"), ("3/save", None)):
+        await rig.done(await rig.http.post(f"{C}/ffc/banks/{step}"))
+        expected = {"cam": {"loaded FFC bank": {"expected": "3", "actual": other}}} if other else {}
+        assert ok(await rig.http.get("/v1/fleet/drift"))["cameras"] == expected
+
+
 async def test_a_profile_does_not_replace_an_unsaved_table_unasked(start):
     rig = await start(cam=sim(FS, frames=False))
     await rig.done(await rig.http.patch(f"{C}/ffc/table", json={"gain": {"0": 77}}))

@@ -3,13 +3,14 @@
 import asyncio
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import cast
 
 from camlinkd.access.audit import SERVICE, acting_as
 from camlinkd.cameras.backend import CameraBackend
 from camlinkd.cameras.fitting import as_rounded, split_lacking
-from camlinkd.cameras.settings import Settings
+from camlinkd.cameras.settings import LOADED_BANK, Settings
 from camlinkd.errors import CamlinkError, StaleRevision
 from camlinkd.fleet.profiles import Profiles, values_for
 from camlinkd.formats.tables import Row
@@ -87,7 +88,19 @@ class Drift:
         settings = camera.settings
         expected = as_rounded(settings, usable) | lacking
         pairs = {name: Deviation(cast(Scalar, value), settings.values.get(name)) for name, value in expected.items()}
+        if bank := self._other_bank(camera, usable):
+            pairs[LOADED_BANK] = bank
         return {name: pair for name, pair in pairs.items() if pair.expected != pair.actual}
+
+    def _other_bank(self, camera: Camera, wanted: Mapping[str, object]) -> Deviation | None:
+        """If the FFC table is known to be another bank's than the profile's, which no feature shows."""
+        if not camera.backend:
+            return self.of.get(camera.id, {}).get(LOADED_BANK)
+        if (ffc := camera.backend.flat_field) and (loaded := ffc.state().loaded_bank):
+            with suppress(CamlinkError):
+                if (bank := ffc.bank_asked_for(camera.settings.plan(wanted))) not in (None, loaded):
+                    return Deviation(bank, loaded)
+        return None
 
     async def _restore(self, name: str) -> None:
         try:

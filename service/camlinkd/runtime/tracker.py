@@ -80,6 +80,7 @@ class SettingsTracker:
         if after is before:
             if report.rewritten:
                 self._versions.follow(backend, report.rewritten)
+                self._tell_watchers(False)
             return
         services.revisions.note(self._camera, after.revision)
         if services.events.has_listeners:

@@ -87,7 +87,9 @@ async def restore_settings(
         change = await backup.import_with_tables(camera, found, revision=expected_revision(if_match), discard=discard)
         tag(response, change.after)
     else:
-        change = await make_change(camera, found.values, response, dry_run=dry_run, discard=discard, if_match=if_match)
+        change = await make_change(
+            camera, found.values, response, dry_run=dry_run, discard=discard, if_match=if_match, load_bank=True
+        )
     return Restored(
         revision=change.after.revision, values=change.values, tables=list(found.tables), left_out=found.left_out
     )

@@ -124,13 +124,14 @@ async def make_change(
     dry_run: bool,
     discard: bool,
     if_match: str | None,
+    load_bank: bool = False,
 ) -> Change:
     revision = expected_revision(if_match)
     if dry_run:
         with camera.services.audit.checking("set", values, camera=camera.id, dry_run=True):
-            change = camera.preview(values, revision=revision, discard=discard)
+            change = camera.preview(values, revision=revision, discard=discard, load_bank=load_bank)
     else:
-        change = await camera.change(values, revision=revision, discard=discard)
+        change = await camera.change(values, revision=revision, discard=discard, load_bank=load_bank)
     tag(response, change.after)
     return change
 
