@@ -74,6 +74,7 @@ def test_the_column_that_numbers_the_rows_is_optional(text):
         (POINTS, "x,y\n1", 'Line 2: y is ""'),
         (POINTS, "x,y\n1,2,3", "Line 2 has 3 cells"),
         (POINTS, "1,2\n" * 100_000, "0 to 4 entries, not more"),
+        (CURVE, "index,value\n0,7\n1,9\n2,9\nTotal,25", "Line 5 is the first row too many"),
         (POINTS, "x,y\n#N/A,2\n3,4", "Line 2: x"),
         (POINTS, "#REF!,#REF!\n3,4", "Line 1: x"),
         (POINTS, "", "empty"),

@@ -32,7 +32,7 @@ def read_csv(shape: Shape, data: bytes) -> list[Row]:
     for position, (line, cells) in enumerate(lines):
         sheet.check_row(line, cells, len(names))
         if position == shape.most:
-            shape.check_length(position + 1)
+            shape.check_length(position + 1, f" Line {line} is the first row too many.")
         by_name = dict(zip(names, cells, strict=False))
         if shape.index in names and shape.index:
             position = _cell(Column(shape.index, 0, shape.most - 1), by_name, line)

@@ -38,7 +38,8 @@ class Shape:
             for column, value in zip(self.columns, row, strict=True):
                 column.check(value, f"Entry {number}")
 
-    def check_length(self, length: int) -> None:
+    def check_length(self, length: int, hint: str = "") -> None:
         if not self.fewest <= length <= self.most:
             allowed = f"{self.most}" if self.fewest == self.most else f"{self.fewest} to {self.most}"
-            raise InvalidValue(f"This table has {allowed} entries, not {length if length <= self.most else 'more'}.")
+            given = length if length <= self.most else "more"
+            raise InvalidValue(f"This table has {allowed} entries, not {given}.{hint}")
