@@ -5,8 +5,7 @@ import re
 
 import pytest
 
-from camlinkd.app.config import CameraConfig, Config, ServerConfig
-from camlinkd.cluster.config import ClusterConfig
+from camlinkd.app.config import CameraConfig, ClusterConfig, Config, ServerConfig
 from camlinkd.grabbers.gentl.options import GenTLOptions
 from camlinkd.grabbers.raw.grabber import RawOptions
 from camlinkd.hmi.modbus.config import ModbusConfig

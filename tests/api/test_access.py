@@ -14,6 +14,7 @@ from camlinkd.access import tokens as access
 from camlinkd.api.roles import is_public
 from camlinkd.errors import ConfigError
 from camlinkd.store import tokens
+from camlinkd.timeouts import Timeouts
 from tests.support.rig import C, bearer, make_tokens, next_frame, ok, problem, serve, sim, until, with_database
 
 # Written from the roles' definitions, not from the service's table. Any other change is an admin's.
@@ -76,10 +77,8 @@ async def test_the_first_token_closes_the_door_and_revoking_the_last_does_not_op
     assert not any(secret.encode() in file.read_bytes() for file in (tmp_path / "data").iterdir())
 
 
-async def test_a_token_works_from_the_moment_that_it_is_stored(start, tmp_path, monkeypatch):
-    monkeypatch.setattr(access, "WATCH_SECONDS", 1000)
-    monkeypatch.setattr(access, "_LOOK_SECONDS", 20)
-    rig = await start()
+async def test_a_token_works_from_the_moment_that_it_is_stored(start, tmp_path):
+    rig = await start(timeouts=Timeouts(token_watch=1000, token_refresh=20))
     ways = {
         "header": lambda secret: {"headers": bearer(secret)},
         "cookie": lambda secret: {"headers": {"Cookie": f"camlinkd_token={secret}"}},
@@ -90,48 +89,45 @@ async def test_a_token_works_from_the_moment_that_it_is_stored(start, tmp_path, 
         assert ok(await rig.http.get("/v1/session", **way(secret)))["name"] == name
 
 
-async def test_wrong_tokens_share_one_look_and_hold_up_nobody_else(start, tmp_path, monkeypatch):
-    monkeypatch.setattr(access, "_LOOK_SECONDS", 20)
+async def test_wrong_tokens_share_one_refresh_and_hold_up_nobody_else(start, tmp_path, monkeypatch):
     secrets = make_tokens(tmp_path)
-    rig, answered = await start(), asyncio.Event()
+    rig, answered = await start(timeouts=Timeouts(token_refresh=20)), asyncio.Event()
     fleet = rig.service.fleet
-    monkeypatch.setattr(fleet.profiles.sharing, "catch_up", AsyncMock(side_effect=answered.wait))
-    monkeypatch.setattr(fleet.access, "look_again", AsyncMock(wraps=fleet.access.look_again))
+    monkeypatch.setattr(fleet.replication, "sync", AsyncMock(side_effect=answered.wait))
+    monkeypatch.setattr(fleet.access, "refresh", AsyncMock(wraps=fleet.access.refresh))
     wrong = asyncio.gather(*(rig.http.get("/v1/session", headers=bearer(f"guess{n}")) for n in range(30)))
-    await until(lambda: fleet.access.look_again.call_count == 30)
+    await until(lambda: fleet.access.refresh.call_count == 30)
     ok(await rig.http.get("/v1/session", headers=bearer(secrets["viewer"])))
     answered.set()
     assert {answer.status_code for answer in await wrong} == {401}
     # The first one's, and one for all that came during it.
-    assert fleet.profiles.sharing.catch_up.call_count == 2
+    assert fleet.replication.sync.call_count == 2
 
 
-async def test_a_look_that_was_cut_short_counts_for_nobody_and_only_so_many_wait(start, monkeypatch):
-    monkeypatch.setattr(access, "_LOOK_SECONDS", 20)
+async def test_a_refresh_that_was_cut_short_counts_for_nobody_and_only_so_many_wait(start, monkeypatch):
     monkeypatch.setattr(access, "_MAX_WAITING", 3)
-    fleet, answers = (await start()).service.fleet, asyncio.Queue()
-    monkeypatch.setattr(fleet.profiles.sharing, "catch_up", catch_up := AsyncMock(side_effect=answers.get))
-    first, second, third = (asyncio.create_task(fleet.access.look_again()) for _ in range(3))
-    await until(lambda: catch_up.call_count == 1)
-    await asyncio.wait_for(fleet.access.look_again(), 10)
+    fleet, answers = (await start(timeouts=Timeouts(token_refresh=20))).service.fleet, asyncio.Queue()
+    monkeypatch.setattr(fleet.replication, "sync", sync := AsyncMock(side_effect=answers.get))
+    first, second, third = (asyncio.create_task(fleet.access.refresh()) for _ in range(3))
+    await until(lambda: sync.call_count == 1)
+    await asyncio.wait_for(fleet.access.refresh(), 10)
     answers.put_nowait(None)
-    await until(lambda: catch_up.call_count == 2)
+    await until(lambda: sync.call_count == 2)
     second.cancel()
     answers.put_nowait(None)
     await asyncio.wait([first, second, third])
-    assert catch_up.call_count == 3
+    assert sync.call_count == 3
 
 
-async def test_a_look_that_hangs_is_given_up_and_loses_no_token(start, tmp_path, monkeypatch):
-    monkeypatch.setattr(access, "WATCH_SECONDS", 1000)
-    monkeypatch.setattr(access, "_LOOK_SECONDS", 0.2)
+async def test_a_refresh_that_hangs_is_given_up_and_loses_no_token(start, tmp_path, monkeypatch):
     make_tokens(tmp_path)
-    rig, disk, every = await start(), threading.Event(), tokens.every
+    rig = await start(timeouts=Timeouts(token_watch=1000, token_refresh=0.2))
+    disk, every = threading.Event(), tokens.every
     secret = with_database(tmp_path, tokens.create, "late", "viewer")
     monkeypatch.setattr(tokens, "every", lambda db: disk.wait(20) and every(db))
     problem(await rig.http.get("/v1/session", headers=bearer(secret)), 401, "unauthenticated")
     disk.set()
-    monkeypatch.setattr(access, "_LOOK_SECONDS", 20)
+    rig.timeouts.token_refresh = 20
     ok(await rig.http.get("/v1/session", headers=bearer(secret)))
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from camlinkd.api import limits
 from camlinkd.simulator import create_camera, serve_pty
+from camlinkd.timeouts import Timeouts
 from tests.support.clients import open_stalled_socket
 from tests.support.rig import C, next_event, next_frame, ok, problem, sim, until
 
@@ -105,9 +105,8 @@ async def test_a_caller_that_hangs_up_leaves_a_whole_change(start):
     assert (rig.simulator().peek(0x202098), rig.simulator().peek(0x2020A0)) == (100, 200)
 
 
-async def test_clients_that_stall_vanish_or_flap_leave_nothing_behind_and_cost_others_nothing(start, monkeypatch):
-    monkeypatch.setattr(limits, "STALLED_SECONDS", 1)
-    rig = await start(cam=sim("BC040M"))
+async def test_clients_that_stall_vanish_or_flap_leave_nothing_behind_and_cost_others_nothing(start):
+    rig = await start(timeouts=Timeouts(frame_slack=8, stalled_client=1), cam=sim("BC040M"))
     source = rig.service.fleet["cam"].stream
 
     def holdings():

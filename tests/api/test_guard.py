@@ -92,8 +92,8 @@ async def test_an_upload_that_is_broken_off_is_no_failure_of_the_service(rig, ro
     assert not rig.simulator().writes
 
 
-async def test_a_body_that_never_ends_is_given_up_on(rig, monkeypatch):
-    monkeypatch.setattr(limits, "BODY_SECONDS", 0.05)
+async def test_a_body_that_never_ends_is_given_up_on(rig):
+    rig.timeouts.request_body = 0.05
     reader, writer = await asyncio.open_connection("127.0.0.1", rig.http.base_url.port)
     with closing(writer):
         writer.write(f"PATCH {C}/features HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\r\n{{".encode())

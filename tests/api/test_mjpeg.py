@@ -14,10 +14,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from camlinkd.api import limits
-from camlinkd.api.routes import mjpeg
 from camlinkd.imaging.notice import Notice, draw_notice, notice_size
 from camlinkd.store import tokens
+from camlinkd.timeouts import Timeouts
 from tests.support.command import started, system_tool
 from tests.support.rig import C, make_tokens, next_frame, ok, problem, sim, until, with_database
 
@@ -139,13 +138,13 @@ async def test_ffmpeg_plays_it(start):
 @pytest.mark.own_node("a relay goes on after the last notice")
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs Chromium, which the Windows tests go without.")
 @pytest.mark.extended
-async def test_chromium_shows_a_single_frame_and_each_notice_with_nothing_after_it(start, monkeypatch):
+async def test_chromium_shows_a_single_frame_and_each_notice_with_nothing_after_it(start):
     from playwright.async_api import async_playwright
 
     from tests.browser.chromium import launch
 
-    monkeypatch.setattr(mjpeg, "KEEP_ALIVE_SECONDS", 1000)
     rig = await small_camera(start, **TRIGGERED)
+    rig.timeouts.mjpeg_keep_alive = 1000
     async with async_playwright() as playwright:
         browser = await launch(playwright)
         page = await browser.new_page(viewport={"width": 320, "height": 256})
@@ -193,9 +192,9 @@ async def test_it_begins_with_the_newest_frame_and_shares_its_encoding(start):
         assert len((await finer.next()).jpeg) > len(jpeg)
 
 
-async def test_max_fps_holds_new_frames_back_and_a_standing_picture_is_sent_again(start, monkeypatch):
-    monkeypatch.setattr(mjpeg, "KEEP_ALIVE_SECONDS", 0.05)
+async def test_max_fps_holds_new_frames_back_and_a_standing_picture_is_sent_again(start):
     rig = await small_camera(start)
+    rig.timeouts.mjpeg_keep_alive = 0.05
     await rig.picture()
     async with playing(rig, max_fps=0.001) as player:
         (seq,) = {(await player.next()).seq for _ in range(5)}
@@ -261,13 +260,13 @@ async def test_a_revoked_token_ends_it_with_a_notice(start, tmp_path):
 
 
 @pytest.mark.parametrize("seen_by", ["service", "kernel"])
-async def test_a_stalled_client_is_cut(start, monkeypatch, seen_by):
-    if seen_by == "kernel":
-        if sys.platform != "linux":
-            pytest.skip("Only Linux has TCP_USER_TIMEOUT.")
-        monkeypatch.setattr(limits, "STALLED_SECONDS", 0.5)
-    rig = await start(cam=sim("BC160M"))
-    monkeypatch.setattr(limits, "STALLED_SECONDS", 0.5 if seen_by == "service" else 1000)
+async def test_a_stalled_client_is_cut(start, seen_by):
+    if seen_by == "kernel" and sys.platform != "linux":
+        pytest.skip("Only Linux has TCP_USER_TIMEOUT.")
+    # The kernel is told at the start, and the service reads it anew each time.
+    timeouts = Timeouts(frame_slack=8, stalled_client=0.5 if seen_by == "kernel" else 30)
+    rig = await start(timeouts=timeouts, cam=sim("BC160M"))
+    timeouts.stalled_client = 0.5 if seen_by == "service" else 1000
     with open_stalled(rig.service.url):
         await have_viewers(rig, 1)
         await have_viewers(rig, 0)

@@ -7,10 +7,10 @@ import httpx
 import pytest
 
 from camlinkd.acquisition.frame_memory import FrameMemory
-from camlinkd.api import limits
 from camlinkd.api.routes.sockets import PARTS
 from camlinkd.api.server import connections
 from camlinkd.api.server.server import Server
+from camlinkd.timeouts import Timeouts
 from tests.support.clients import open_stalled_socket
 from tests.support.rig import serve, until
 
@@ -39,7 +39,7 @@ async def server(monkeypatch):
     monkeypatch.setattr(connections, "memory_of", lambda scope: memory)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
-        server = Server(app, None)
+        server = Server(app, None, Timeouts())
         server.port = listener.getsockname()[1]
         serving = asyncio.create_task(server.serve([listener]))
         yield server
@@ -89,8 +89,8 @@ async def test_a_long_head_is_refused_also_if_its_end_comes_with_it(server):
         assert (await reader.read()).endswith(b"64 KiB at most.")
 
 
-async def test_a_connection_that_brings_no_whole_request_is_closed(server, monkeypatch):
-    monkeypatch.setattr(connections, "HEAD_SECONDS", 0.3)
+async def test_a_connection_that_brings_no_whole_request_is_closed(server):
+    server.config.timeouts.request_head = 0.3
     async with client(server) as (silent, _), client(server) as (early, writer), client(server) as (busy, uploader):
         uploader.write(b"PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 4\r\n\r\n")
         writer.write(b"PUT /early HTTP/1.1\r\nHost: a\r\nContent-Length: 4\r\n\r\n")
@@ -102,8 +102,8 @@ async def test_a_connection_that_brings_no_whole_request_is_closed(server, monke
 
 
 @pytest.mark.xfail(sys.platform == "win32", reason="Windows shows no progress within one write.")
-async def test_a_socket_is_cut_when_stalled_but_not_when_one_frame_takes_long(server, monkeypatch):
-    monkeypatch.setattr(limits, "STALLED_SECONDS", 0.2)
+async def test_a_socket_is_cut_when_stalled_but_not_when_one_frame_takes_long(server):
+    server.config.timeouts.stalled_client = 0.2
     loop, url = asyncio.get_running_loop(), f"http://127.0.0.1:{server.port}"
     with await open_stalled_socket(url, "/"), await open_stalled_socket(url, "/") as slow:
         received = 0
@@ -115,8 +115,8 @@ async def test_a_socket_is_cut_when_stalled_but_not_when_one_frame_takes_long(se
         await until(lambda: len(server.server_state.connections) == 1)
 
 
-async def test_a_socket_that_pings_and_never_reads_is_cut_before_its_pongs_pile_up(server, monkeypatch):
-    monkeypatch.setattr(limits, "STALLED_SECONDS", 600)
+async def test_a_socket_that_pings_and_never_reads_is_cut_before_its_pongs_pile_up(server):
+    server.config.timeouts.stalled_client = 600
     ping = b"\x89\x80\0\0\0\0"
     with await open_stalled_socket(f"http://127.0.0.1:{server.port}", "/") as stalled:
         (connection,) = server.server_state.connections
@@ -135,8 +135,6 @@ async def test_an_idle_connection_outlasts_the_clients_own_so_that_none_is_reuse
 
 
 async def test_a_request_that_outstays_a_shutdown_ends_before_the_database_closes(tmp_path, monkeypatch):
-    monkeypatch.setattr("camlinkd.api.server.server._GRACE_SECONDS", 0)
-    monkeypatch.setattr("camlinkd.api.server.server._CLEAN_UP_SECONDS", 20)
     seen = []
 
     async def hang():
@@ -148,8 +146,8 @@ async def test_a_request_that_outstays_a_shutdown_ends_before_the_database_close
                 seen.append(await rig.service.fleet.database.read(lambda db: db.execute("SELECT 1").fetchone()[0]))
 
     async with httpx.AsyncClient(trust_env=False) as http:
-        async with serve({}, tmp_path) as rig:
-            monkeypatch.setattr(rig.service.fleet.access, "look_again", hang)
+        async with serve({}, tmp_path, timeouts=Timeouts(shutdown_grace=0, shutdown_clean_up=20)) as rig:
+            monkeypatch.setattr(rig.service.fleet.access, "refresh", hang)
             asking = asyncio.create_task(http.get(f"{rig.service.url}/v1/session?token=x"))
             await until(lambda: seen)
         await asyncio.gather(asking, return_exceptions=True)

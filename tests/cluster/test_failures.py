@@ -10,7 +10,7 @@ import httpx
 import psutil
 import pytest
 
-from camlinkd.cluster.apply import _Leader
+from camlinkd.fleet.coordinator import ApplyCoordinator
 from tests.support.brokers import three_brokers
 from tests.support.nodes import together
 from tests.support.rig import C, ok, problem, sim, until
@@ -26,7 +26,7 @@ SOFTWARE = {"TriggerMode": "On", "TriggerSource": "Software"}
 async def under_way(camera, request):
     camera.writes.clear()
     task = asyncio.create_task(request)
-    # Looking at every turn of the loop, which the camera shares, so that it cannot get far ahead.
+    # Looking at every iteration of the loop, which the camera shares, so that it cannot get far ahead.
     async with asyncio.timeout(20):
         while not camera.writes:  # noqa: ASYNC110
             await asyncio.sleep(0.001)
@@ -62,8 +62,8 @@ async def test_the_asking_node_dies_and_leaves_changes_whole_or_absent(own_broke
     owner, *askers = await asyncio.gather(
         launch("a", urls, cam=link, second=second_link), launch("b", urls), launch("c", urls)
     )
-    order = {"select": {"ids": ["second"]}, "features": SLOW, "atomic": True}
-    requests = [(second, "POST", "/v1/fleet/apply", order), (camera, "PATCH", f"{C}/features", SLOW)]
+    atomic = {"select": {"ids": ["second"]}, "features": SLOW, "atomic": True}
+    requests = [(second, "POST", "/v1/fleet/apply", atomic), (camera, "PATCH", f"{C}/features", SLOW)]
     for asker, (target, method, path, body) in zip(askers, requests, strict=True):
         await asker.sees(cam="online", second="online")
         request = await under_way(target, asker.http.request(method, path, json=body))
@@ -81,7 +81,7 @@ async def test_the_asking_node_dies_and_leaves_changes_whole_or_absent(own_broke
         0,
         "Mono10",
     )
-    assert (await owner.done(await owner.http.post("/v1/fleet/apply", json=order)))["ok"]
+    assert (await owner.done(await owner.http.post("/v1/fleet/apply", json=atomic)))["ok"]
 
 
 async def test_the_line_goes_on_without_the_broker_and_all_heals(own_broker, launch, wired):
@@ -154,8 +154,8 @@ async def test_an_atomic_apply_that_loses_a_node_says_what_is_in_doubt(own_broke
         launch("a", urls, near=near_link), launch("b", urls, far=far_link), launch("c", urls, lost=lost_link)
     )
     await leader.sees(near="online", far="online", lost="online")
-    order = {"select": {}, "features": SLOW, "atomic": True}
-    apply = await under_way(lost, leader.http.post("/v1/fleet/apply", json=order))
+    body = {"select": {}, "features": SLOW, "atomic": True}
+    apply = await under_way(lost, leader.http.post("/v1/fleet/apply", json=body))
     doomed.kill()
     answer = await leader.done(await apply)
     assert (answer["ok"], outcomes(answer)) == (
@@ -165,7 +165,7 @@ async def test_an_atomic_apply_that_loses_a_node_says_what_is_in_doubt(own_broke
     assert "Node c was lost" in answer["cameras"]["lost"]["error"]["detail"]
     assert (near.peek(BC_GAIN), far.peek(BC_GAIN)) == (0, 0)
     near.writes.clear()
-    answer = await leader.done(await leader.http.post("/v1/fleet/apply", json=order))
+    answer = await leader.done(await leader.http.post("/v1/fleet/apply", json=body))
     assert (outcomes(answer), list(near.writes)) == ({"near": "skipped", "far": "skipped", "lost": "failed"}, [])
 
 
@@ -208,16 +208,16 @@ async def test_a_broker_lost_late_in_an_atomic_apply_leaves_no_camera_changed(ow
     other = await join("b", on=own_broker, far=sim("BC040M", frames=False))
     await together(leader, other)
     await other.change("far", Gain=far_gain)
-    before, step = other.simulator("far").peek(BC_GAIN), _Leader._all
+    before, step = other.simulator("far").peek(BC_GAIN), ApplyCoordinator._all
 
     async def kill_once_all_have_written(self, name):
         await step(self, name)
         if name == "write":
             own_broker.kill()
 
-    monkeypatch.setattr(_Leader, "_all", kill_once_all_have_written)
-    order = {"select": {}, "features": {"Gain": 6}, "atomic": True}
-    answer = await leader.done(await leader.http.post("/v1/fleet/apply", json=order))
+    monkeypatch.setattr(ApplyCoordinator, "_all", kill_once_all_have_written)
+    body = {"select": {}, "features": {"Gain": 6}, "atomic": True}
+    answer = await leader.done(await leader.http.post("/v1/fleet/apply", json=body))
     far = "failed" if far_gain else "in_doubt"
     assert (answer["ok"], outcomes(answer)) == (False, {"near": "rolled_back", "far": far})
     assert leader.simulator("near").peek(BC_GAIN) == 0

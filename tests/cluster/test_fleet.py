@@ -7,11 +7,11 @@ from dataclasses import replace
 from fastapi import Request, Response
 
 from camlinkd.api.routing import CAMERA, TheCamera, new_router
-from camlinkd.cluster.membership.node_table import Node, Roster
+from camlinkd.cluster.membership.node_table import Node, NodeInfo
 from camlinkd.store import audit
 from camlinkd_client import AsyncClient
 from tests.support.command import run
-from tests.support.nodes import node, plant_of, together
+from tests.support.nodes import node, together
 from tests.support.rig import C, next_event, ok, problem, sim, until, with_database
 
 GAIN = 0x20407C
@@ -80,17 +80,17 @@ async def test_apply_drift_trigger_and_backups_span_the_nodes(join):
     features = {"Gain": 6, "TriggerMode": "On", "TriggerSource": "Software"}
     ok(await a.http.put("/v1/profiles/day", json={"features": features}))
     await c.adjust("two", faults={"refuse_write": 2})
-    order = {"select": {}, "profile": "day", "atomic": True}
-    answer = await c.done(await c.http.post("/v1/fleet/apply", json=order))
+    body = {"select": {}, "profile": "day", "atomic": True}
+    answer = await c.done(await c.http.post("/v1/fleet/apply", json=body))
     assert [each["outcome"] for each in answer["cameras"].values()] == ["rolled_back", "failed"]
     assert (a.simulator("one").peek(GAIN), ok(await c.http.get("/v1/profiles/day"))["cameras"]) == (0, [])
-    assert (await c.done(await c.http.post("/v1/fleet/apply", json=order)))["ok"]
+    assert (await c.done(await c.http.post("/v1/fleet/apply", json=body)))["ok"]
     assert ok(await c.http.get("/v1/profiles/day"))["cameras"] == ["one", "two"]
     await a.change("two", Gain=1)
     assert ok(await c.http.get("/v1/fleet/drift"))["cameras"] == {"two": {"Gain": {"expected": 6, "actual": 1}}}
 
-    volleys = await asyncio.gather(*(rig.http.post("/v1/fleet/trigger?format=png") for rig in (a, b, c)))
-    assert all(each["image"] for volley in volleys for each in ok(volley)["cameras"].values())
+    answers = await asyncio.gather(*(rig.http.post("/v1/fleet/trigger?format=png") for rig in (a, b, c)))
+    assert all(each["image"] for answer in answers for each in ok(answer)["cameras"].values())
     assert (a.simulator("one").acted["trigger"], b.simulator("two").acted["trigger"]) == (3, 3)
 
     numbers = [(await c.done(await c.http.post(f"/v1/cameras/{n}/backups")))["backup"]["id"] for n in ("one", "two")]
@@ -104,8 +104,8 @@ async def test_applies_led_by_different_nodes_neither_deadlock_nor_mix(join):
     a, b = await join("a", one=bc()), await join("b", two=bc())
     await together(a, b)
     for gain in range(1, 6):
-        orders = [(rig, {"select": {}, "features": {"Gain": gain + 10 * n}}) for n, rig in enumerate((a, b))]
-        await asyncio.gather(*(rig.http.post("/v1/fleet/apply", json=order) for rig, order in orders))
+        bodies = [(rig, {"select": {}, "features": {"Gain": gain + 10 * n}}) for n, rig in enumerate((a, b))]
+        await asyncio.gather(*(rig.http.post("/v1/fleet/apply", json=body) for rig, body in bodies))
         assert a.simulator("one").peek(GAIN) == b.simulator("two").peek(GAIN) != 0
 
 
@@ -143,9 +143,9 @@ async def test_one_id_on_two_nodes_gets_no_write_from_a_third(join, broker, tmp_
         assert (a.simulator().peek(GAIN), b.simulator().peek(GAIN)) == (0, 20)
 
         # One that is only out of reach may still have the camera that is meant.
-        plant_of(c).directory.nodes[plant_of(b).here.run].absence = "Not heard."
-        assert plant_of(c).directory.dispute("cam")
-    await until(lambda: not plant_of(c).problems() and not plant_of(a).problems())
+        c.service.site.table.nodes[b.service.site.here.instance].absence = "Not heard."
+        assert c.service.site.table.dispute("cam")
+    await until(lambda: not c.service.site.problems() and not a.service.site.problems())
     await c.change(Gain=3)
     assert a.simulator().peek(GAIN) == 30
 
@@ -166,7 +166,7 @@ async def test_a_reload_on_one_node_shows_on_the_others(join, tmp_path):
     await together(a, b)
     (tmp_path / "a/camlinkd.toml").write_text('[cameras.new]\nlink = "sim://BC040M"\nlabels = { line = "7" }')
     ok(await a.http.post("/v1/config/reload"))
-    await until(lambda: plant_of(b).directory.claims)
+    await until(lambda: b.service.site.table.claims)
     await b.reach("online", "new")
     shown = await asyncio.to_thread(run, "list", "--json", "--url", b.service.url)
     assert [(each["node"], each["labels"]) for each in json.loads(shown.stdout)["cameras"]] == [("a", {"line": "7"})]
@@ -178,8 +178,8 @@ async def test_a_node_that_knows_its_id_is_disputed_takes_no_write_from_afar_and
     ok(await a.http.put("/v1/profiles/day", json={"features": {"Gain": 6}}))
     ok(await a.http.post("/v1/fleet/apply", json={"select": {}, "profile": "day"}))
     # A rival that the asking node has never heard of.
-    rival = Node("0" * 12, Roster("b"), absence="Not heard.")
-    plant_of(a).directory.enter(rival, [replace(plant_of(c).directory.status("cam"), serial="2")])
+    rival = NodeInfo("b", cameras=[replace(c.service.site.table.status("cam"), serial="2")])
+    a.service.site.table.enter(Node("0" * 12, rival), rival, absence="Not heard.")
     a.simulator().power_cycle()
     a.simulator().writes.clear()
     problem(await c.http.patch(f"{C}/features", json={"Gain": 1}), 409, "wrong_state")

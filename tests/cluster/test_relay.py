@@ -7,7 +7,7 @@ from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from camlinkd.acquisition.sinks import viewer
-from tests.support.nodes import node, plant_of, together
+from tests.support.nodes import node, together
 from tests.support.rig import C, make_tokens, next_frame, ok, problem, sim, until
 
 
@@ -18,7 +18,7 @@ def viewers(rig):
 async def test_clients_that_ask_the_same_share_one_connection_and_no_frame_goes_through_nats(join):
     owner, other = await join("a", cam=sim("BC040M")), await join("b")
     await together(owner, other)
-    client = plant_of(other).broker.client
+    client = other.service.site.broker.client
     async with AsyncExitStack() as stack:
         queries = ["format=jpeg&max_width=90", "max_width=90&format=jpeg&window=1", "format=jpeg&max_width=90", ""]
         sockets = [await stack.enter_async_context(other.socket(f"{C}/frames?{query}")) for query in queries]
@@ -112,8 +112,8 @@ async def test_under_tls_only_the_announced_certificate_is_trusted(join, tmp_pat
     async with other.socket(f"{C}/frames?token={secret}") as socket:
         await next_frame(socket)
     assert (await other.http.get(f"{C}/snapshot.jpg?token={secret}")).status_code == 200
-    roster = plant_of(other).nodes[1].roster
-    assert "PRIVATE" not in roster.certificate
-    roster.certificate = authority.issue_cert("127.0.0.1").cert_chain_pems[0].bytes().decode()
+    info = other.service.site.all_nodes[1].info
+    assert "PRIVATE" not in info.certificate
+    info.certificate = authority.issue_cert("127.0.0.1").cert_chain_pems[0].bytes().decode()
     assert "CERTIFICATE" in problem(await other.http.get(f"{C}/snapshot.jpg?token={secret}"), 503, "camera_offline")
     assert ok(await other.http.get(f"{C}?token={secret}"))["state"] == "online"

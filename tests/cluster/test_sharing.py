@@ -6,7 +6,7 @@ from camlinkd.store import tokens
 from camlinkd.store.profiles import StoredProfile
 from tests.support.brokers import Broker
 from tests.support.command import run
-from tests.support.nodes import node, plant_of, together
+from tests.support.nodes import node, together
 from tests.support.rig import bearer, ok, problem, serve, sim, until, with_database
 
 DAY = "/v1/profiles/day"
@@ -56,7 +56,7 @@ async def test_a_node_that_joins_loses_nothing_and_clashes_are_reported(join, br
     cameras = {"cam": sim("BC040M", frames=False)}
     elsewhere = node(broker, tmp_path, "b", cameras, secret="another" * 4)
     async with serve(cameras, home) if before == "alone" else elsewhere as b:
-        await until(lambda: not getattr(b.service.fleet.profiles.sharing, "trouble", None))
+        await until(lambda: not getattr(b.service.fleet.replication, "trouble", None))
         for name, value in (("day", 1), ("day", 2), ("own", 3), ("same", 4)):
             ok(await b.http.put(f"/v1/profiles/{name}", **gain(value)))
         assert ok(await b.http.post("/v1/fleet/apply", json={"select": {}, "profile": "day"}))["ok"]
@@ -101,8 +101,8 @@ async def test_a_bucket_that_is_emptied_by_hand_is_filled_again(join):
     a = await join("a")
     await together(a)
     ok(await a.http.put(DAY, **gain(2)))
-    broker = plant_of(a).broker
-    bucket = await broker.client.jetstream().key_value(f"camlinkd_{broker.seal.fingerprint}")
+    broker = a.service.site.broker
+    bucket = await broker.client.jetstream().key_value(f"camlinkd_{broker.signer.fingerprint}")
     for key in await bucket.keys():
         await bucket.delete(key)
     b = await join("b")
@@ -141,7 +141,7 @@ async def test_a_broker_without_jetstream_is_named_and_cameras_are_still_reached
     with Broker(tmp_path / "plain", jetstream=False) as plain:
         await join("a", on=plain, cam=sim("BC040M", frames=False))
         b = await join("b", on=plain)
-        await until(lambda: b.service.fleet.elsewhere and "JetStream" in b.service.fleet.profiles.sharing.trouble)
+        await until(lambda: b.service.site.table.claims and "JetStream" in b.service.fleet.replication.trouble)
         await b.change(Gain=1)
         b.service.fleet.profiles.newest["own"] = StoredProfile("own", 1, "", "", {})
         answer = ok(await b.http.post("/v1/fleet/apply", json={"select": {}, "profile": "own"}))

@@ -12,13 +12,13 @@ import trustme
 from nacl.signing import SigningKey
 
 from camlinkd.access.audit import Actor, acting_as
-from camlinkd.api.proxy.requests import _request
-from camlinkd.cluster.relay.endpoints import way_to
-from camlinkd.cluster.rpc.messages import Parcel, Seal
+from camlinkd.api.proxy.requests import forward_request
+from camlinkd.cluster.relay.endpoints import endpoint_for
+from camlinkd.cluster.rpc.messages import Message, Signer
 from camlinkd.errors import ConfigError, Unauthenticated
 from camlinkd.store import tokens
 from tests.support.brokers import Broker
-from tests.support.nodes import plant_of, together
+from tests.support.nodes import together
 from tests.support.rig import C, bearer, make_tokens, ok, problem, sim, until, with_database
 
 CAM = {"cam": sim("BC040M")}
@@ -50,42 +50,43 @@ async def test_the_callers_name_and_role_reach_the_owner(guarded):
 
 async def test_a_token_works_on_a_node_that_has_not_taken_it_up_yet(guarded, tmp_path, monkeypatch):
     owner, other, _ = guarded
-    here, there = (rig.service.fleet.profiles.sharing for rig in (other, owner))
-    monkeypatch.setattr(here, "catch_up", AsyncMock(wraps=here.catch_up))
-    for patience in ("fleet.access._LOOK_SECONDS", "cluster.sharing._CATCH_UP_SECONDS"):
-        monkeypatch.setattr(f"camlinkd.{patience}", 20)
+    here, there = (rig.service.fleet.replication for rig in (other, owner))
+    monkeypatch.setattr(here, "sync", AsyncMock(wraps=here.sync))
+    other.timeouts.token_refresh = other.timeouts.replication_sync = 20
     # While this is held, the node takes up nothing that is shared.
-    async with other.service.fleet.profiles.editing:
+    async with other.service.fleet.profiles.edit_lock:
         secret = with_database(tmp_path / "a", tokens.create, "new", "viewer")
         await until(lambda: f"token.{tokens.digest(secret)}" in there._bucket.values)
         request = asyncio.create_task(other.http.get("/v1/session", headers=bearer(secret)))
-        await until(lambda: here.catch_up.called or request.done())
+        await until(lambda: here.sync.called or request.done())
     assert ok(await request)["name"] == "new"
 
 
 async def test_the_owner_judges_a_token_by_its_own_list(guarded):
     owner, other, secrets = guarded
-    plant, head = plant_of(other), {"method": "PUT", "path": f"{C}/features/Gain", "query": "", "headers": []}
+    site, head = other.service.site, {"method": "PUT", "path": f"{C}/features/Gain", "query": "", "headers": []}
     with acting_as(Actor("anonymous", "admin", "http")), pytest.raises(Unauthenticated):
-        await plant.ask(plant.nodes[1], _request, Parcel(head, b'{"value": 1}'))
+        await site.client.call(site.all_nodes[1], forward_request, Message(head, b'{"value": 1}'))
     with acting_as(Actor("boss", "admin", "http", token=tokens.digest(secrets["viewer"]))):
-        assert (await plant.ask(plant.nodes[1], _request, Parcel(head, b'{"value": 1}'))).head["status"] == 403
+        assert (await site.client.call(site.all_nodes[1], forward_request, Message(head, b'{"value": 1}'))).head[
+            "status"
+        ] == 403
     assert not owner.simulator().writes
 
 
-async def test_a_ticket_is_good_once_for_one_path_and_only_to_look(guarded, monkeypatch):
+async def test_a_ticket_is_good_once_for_one_path_and_only_to_read(guarded):
     owner, other, _ = guarded
-    plant = plant_of(other)
+    site = other.service.site
 
     async def ticket(path):
-        return (await way_to(plant, plant.nodes[1], path, "")).headers
+        return (await endpoint_for(site.client, site.all_nodes[1], path, "")).headers
 
     problem(await owner.http.get(C, headers={"Camlinkd-Ticket": "guess"}), 401, "unauthenticated")
     problem(await owner.http.get(C, headers=await ticket(f"{C}/snapshot.jpg")), 401, "unauthenticated")
     problem(await owner.http.post(f"{C}/release", headers=await ticket(f"{C}/release")), 403, "forbidden")
     headers = await ticket(f"{C}/snapshot.jpg")
     assert [(await owner.http.get(f"{C}/snapshot.jpg", headers=headers)).status_code for _ in range(2)] == [200, 401]
-    monkeypatch.setattr("camlinkd.cluster.relay.endpoints.PATIENCE_SECONDS", 0)
+    owner.timeouts.ticket = 0
     problem(await owner.http.get(C, headers=await ticket(C)), 401, "unauthenticated")
 
 
@@ -102,9 +103,9 @@ async def test_another_client_of_the_broker_cannot_pose_as_a_node(guarded, broke
     await until(lambda: seen)
     assert secrets["operator"].encode() not in seen[0].data
     altered = re.sub(rb'"id":"\w+"', b'"id":"new"', seen[0].data[32:]).replace(b'"Gain":1', b'"Gain":9')
-    for forged in (seen[0].data[:32] + altered, Seal(b"").sign(seen[0].subject.encode(), altered), b""):
+    for forged in (seen[0].data[:32] + altered, Signer(b"").sign(seen[0].subject.encode(), altered), b""):
         await client.publish(seen[0].subject, forged)
-    bucket = await client.jetstream().key_value(f"camlinkd_{plant_of(owner).broker.seal.fingerprint}")
+    bucket = await client.jetstream().key_value(f"camlinkd_{owner.service.site.broker.signer.fingerprint}")
     viewer, admin = (f"token.{tokens.digest(secrets[role])}" for role in ("viewer", "admin"))
     copied = await bucket.put(viewer, (await bucket.get(admin)).value)
 
@@ -113,8 +114,8 @@ async def test_another_client_of_the_broker_cannot_pose_as_a_node(guarded, broke
 
     await until(mended)
     await client.close()
-    await until(lambda: plant_of(owner).broker.forged == 3)
-    assert "same secret_file" in plant_of(owner).problems()[0]
+    await until(lambda: owner.service.site.broker.forged == 3)
+    assert "same secret_file" in owner.service.site.problems()[0]
     assert ok(await owner.http.get("/v1/session", headers=bearer(secrets["viewer"])))["role"] == "viewer"
     assert owner.simulator().peek(0x20407C) == 10
 
@@ -138,8 +139,8 @@ async def test_the_deployed_broker_wants_tls_and_a_password(join, stack, tmp_pat
 
     await together(*[await member(name, "open%40sesame", tls_ca="../ca.pem") for name in "ab"])
     wrong, untrusting = await member("c", "sesame-no", tls_ca="../ca.pem"), await member("d", "open%40sesame")
-    await until(lambda: "refuses this node's credentials" in plant_of(wrong).problems()[0])
-    await until(lambda: "certificate is not trusted" in plant_of(untrusting).problems()[0])
+    await until(lambda: "refuses this node's credentials" in wrong.service.site.problems()[0])
+    await until(lambda: "certificate is not trusted" in untrusting.service.site.problems()[0])
     assert "sesame" not in str([vars(record) for record in caplog.records])
 
 
@@ -172,8 +173,8 @@ async def test_a_creds_file_opens_a_broker_that_takes_nothing_else(join, tmp_pat
     with Broker(tmp_path / "strict", conf, jetstream=False) as strict:
         member = await join("a", on=strict, options={"cluster": {"credentials_file": "../node.creds"}})
         stranger = await join("b", on=strict)
-        await until(lambda: not plant_of(member).broker.trouble)
-        await until(lambda: "refuses this node's credentials" in plant_of(stranger).broker.trouble)
+        await until(lambda: not member.service.site.broker.trouble)
+        await until(lambda: "refuses this node's credentials" in stranger.service.site.broker.trouble)
 
 
 @pytest.mark.parametrize(

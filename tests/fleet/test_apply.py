@@ -228,7 +228,7 @@ async def test_a_profile_that_no_camera_could_take_is_refused(start, body, advic
 
 
 async def test_applies_that_wait_are_bounded(rig, monkeypatch):
-    monkeypatch.setattr("camlinkd.fleet.apply.MAX_APPLIES", 1)
+    monkeypatch.setattr("camlinkd.fleet.coordinator.MAX_APPLIES", 1)
     async with rig.service.fleet["bc"].operations.reserved():
         waiting = await rig.http.post("/v1/fleet/apply", json=EVERYONE, headers={"Prefer": "respond-async"})
         problem(await rig.http.post("/v1/fleet/apply", json=EVERYONE), 429, "too_many")

@@ -5,7 +5,7 @@ import itertools
 
 import pytest
 
-from camlinkd.fleet.apply import Order, Share
+from camlinkd.fleet.apply import ApplyRequest, LocalApply
 from camlinkd.runtime.connection import Connection
 from tests.support.rig import ok, sim, until
 
@@ -36,22 +36,22 @@ async def test_checks_take_few_turns_of_a_busy_loop_but_never_all_of_it(fleet, m
     # Time passes only as the test says: 1 ms for a camera's check, and 1 ms a camera for a turn's background reads.
     clock, checked = [0.0], []
     monkeypatch.setattr("camlinkd.fleet.apply.time", type("Time", (), {"perf_counter": lambda: clock[0]}))
-    check = Share._check
+    check = LocalApply._check
 
-    async def timed_check(share, part):
+    async def timed_check(apply, camera, result):
         clock[0] += 0.001
-        checked.append(part)
-        await check(share, part)
+        checked.append(result)
+        await check(apply, camera, result)
 
     def background_reads():
         clock[0] += 0.001 * CAMERAS
 
     def dry_run():
-        return Share(fleet, list(fleet), Order(features={"Gain": 3}, dry_run=True), None).check()
+        return LocalApply(fleet, list(fleet), ApplyRequest(features={"Gain": 3}, dry_run=True), None).take("check")
 
-    monkeypatch.setattr(Share, "_check", timed_check)
+    monkeypatch.setattr(LocalApply, "_check", timed_check)
     assert await turns_of(dry_run(), background_reads) <= 4
-    assert [part.outcome for part in checked] == ["would_change"] * CAMERAS
+    assert [result.outcome for result in checked] == ["would_change"] * CAMERAS
 
     checked.clear()
     seen = []

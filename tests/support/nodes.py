@@ -21,24 +21,21 @@ async def node(broker, folder, name, cameras, *, home=None, secret=None, cluster
         yield rig
 
 
-def plant_of(rig):
-    return rig.service.app.state.plant
-
-
 async def together(*rigs):
     """Wait until each knows the others, and has the shared data."""
-    runs = {plant_of(rig).here.run for rig in rigs}
-    for plant in map(plant_of, rigs):
-        await until(lambda plant=plant: runs <= {each.run for each in plant.nodes if not each.absence})
-        await until(lambda plant=plant: not plant.fleet.profiles.sharing.trouble)
+    sites = [rig.service.site for rig in rigs]
+    instances = {site.here.instance for site in sites}
+    for site in sites:
+        await until(lambda site=site: instances <= {each.instance for each in site.all_nodes if not each.absence})
+        await until(lambda site=site: not site.replicator.trouble)
     # Only now has each put in what it brought, which the others may not have taken up yet.
-    for plant in map(plant_of, rigs):
-        await until(partial(_has_taken_up_all, plant.fleet.profiles.sharing))
+    for site in sites:
+        await until(partial(_has_taken_up_all, site.replicator))
 
 
-async def _has_taken_up_all(sharing):
+async def _has_taken_up_all(replicator):
     with suppress(ClusterUnavailable):
-        return sharing._bucket and await sharing._bucket.newest_revision() <= sharing._agreed_revision
+        return replicator._bucket and await replicator._bucket.newest_revision() <= replicator._agreed_revision
     return False
 
 

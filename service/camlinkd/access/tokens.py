@@ -11,22 +11,24 @@ from camlinkd.access.audit import Actor
 from camlinkd.errors import StorageFailed, Unauthenticated
 from camlinkd.store import tokens
 from camlinkd.store.database import Database
+from camlinkd.timeouts import Timeouts
 
-WATCH_SECONDS = 0.2
-_LOOK_SECONDS = 1
 _MAX_WAITING = 64
 RELAY = Actor("camlinkd", "viewer", "relay")
 """Another node that fetches frames. It watches its own clients' tokens."""
 
 
-class Access:
-    def __init__(self, database: Database, catch_up: Callable[[], Awaitable[None]]) -> None:
+class Authenticator:
+    """The tokens in use, by which every way in identifies its callers. `sync` fetches those made on other nodes."""
+
+    def __init__(
+        self, database: Database, timeouts: Timeouts, sync: Callable[[], Awaitable[None]], on_change: Callable[[], None]
+    ) -> None:
         self.is_open = False
         """True only until the first token is made. Revoking the last one does not bring it back."""
-        self.on_change: Callable[[], None] = lambda: None
-        self._database, self._catch_up = database, catch_up
-        self._looking = asyncio.Lock()
-        self._waiting = self._looks_begun = self._last_whole_look = 0
+        self._database, self._timeouts, self._sync, self._on_change = database, timeouts, sync, on_change
+        self._refresh_lock = asyncio.Lock()
+        self._waiting = self._refreshes_begun = self._last_whole_refresh = 0
         self._in_use: dict[str, tokens.Token] = {}
         self._revoked: set[str] = set()
         self._version = -1
@@ -41,35 +43,35 @@ class Access:
             self._revoked = {token.hash for token in found} - self._in_use.keys()
             self._changed.set()
             self._changed = asyncio.Event()
-            self.on_change()
+            self._on_change()
         return self
 
     async def watch(self) -> None:
         while True:
-            await asyncio.sleep(WATCH_SECONDS)
+            await asyncio.sleep(self._timeouts.token_watch)
             with suppress(StorageFailed):
                 await self.load()
 
     def knows(self, secret: str) -> bool:
         return tokens.digest(secret) in self._in_use
 
-    async def look_again(self) -> None:
+    async def refresh(self) -> None:
         """Before a token is refused, as it may have just been made, here or on another node.
 
-        All who wait share the next look, and only so many may wait, so that a flood of wrong tokens costs little.
+        All who wait share the next refresh, and only so many may wait, so that a flood of wrong tokens costs little.
         """
         if self._waiting >= _MAX_WAITING:
             return
-        needed = self._looks_begun + 1
+        needed = self._refreshes_begun + 1
         self._waiting += 1
         try:
             with suppress(StorageFailed, TimeoutError):
-                async with asyncio.timeout(_LOOK_SECONDS), self._looking:
-                    if self._last_whole_look < needed:
-                        self._looks_begun += 1
+                async with asyncio.timeout(self._timeouts.token_refresh), self._refresh_lock:
+                    if self._last_whole_refresh < needed:
+                        self._refreshes_begun += 1
                         await self.load()
-                        await self._catch_up()
-                        self._last_whole_look = self._looks_begun
+                        await self._sync()
+                        self._last_whole_refresh = self._refreshes_begun
         finally:
             self._waiting -= 1
 

@@ -3,7 +3,6 @@
 from camlinkd.errors import TooLarge
 
 BODY_BYTES = 4 << 20
-BODY_SECONDS = 30
 ALL_BODIES_BYTES = 256 << 20
 """Of the requests in progress, together."""
 SMALL_BODY_BYTES = 64 << 10
@@ -14,8 +13,6 @@ REQUESTS = 1024
 SOCKETS = 512
 OVERFLOW_REQUESTS = 8
 """In progress for clients that came when file descriptors were short. The rest of those serve health checks."""
-STALLED_SECONDS = 30
-"""A socket whose client reads nothing for this long is cut."""
 
 
 def body_too_large() -> TooLarge:

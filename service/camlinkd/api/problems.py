@@ -48,17 +48,17 @@ def problem_fields(error: CamlinkError, status: int | None = None) -> dict[str, 
     }
 
 
-def as_problem(error: CamlinkError) -> Problem:
+def as_problem(error: CamlinkError | None) -> Problem | None:
     """For an answer that holds several outcomes."""
-    return Problem.model_validate(problem_fields(error))
+    return Problem.model_validate(problem_fields(error)) if error else None
 
 
-def parse_body(model: type[Body], value: object) -> Body:
-    """For a route that reads its own body."""
+def parse(model: type[Body], value: object, *where: str) -> Body:
+    """For a route that reads its own input. `where` is "body" or "query", as the error is to name it."""
     try:
         return model.model_validate(value)
     except ValidationError as error:
-        raise invalid([{**found, "loc": ("body", *found["loc"])} for found in error.errors()]) from None
+        raise _invalid([{**found, "loc": (*where, *found["loc"])} for found in error.errors()]) from None
 
 
 def problem(error: CamlinkError, status: int | None = None, headers: Mapping[str, str] | None = None) -> Response:
@@ -78,7 +78,7 @@ async def _answer(connection: HTTPConnection, error: Exception) -> Response:
         case CamlinkError():
             return problem(error)
         case RequestValidationError() | WebSocketRequestValidationError():
-            return problem(invalid(error.errors()))
+            return problem(_invalid(error.errors()))
         case HTTPException(__cause__=CamlinkError() as cause):
             return problem(cause)
         case HTTPException(status_code=404):
@@ -91,7 +91,7 @@ async def _answer(connection: HTTPConnection, error: Exception) -> Response:
     return problem(CamlinkError("The service failed in a way that it should not. Its log has the details."))
 
 
-def invalid(problems: Sequence[Mapping[str, Any]]) -> InvalidRequest:
+def _invalid(problems: Sequence[Mapping[str, Any]]) -> InvalidRequest:
     """From pydantic's findings."""
     sentences, fields = [], []
     for found in problems[:_PROBLEMS_NAMED]:

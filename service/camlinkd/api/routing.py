@@ -1,10 +1,10 @@
-"""What all routes share: how a request is read, and how its camera is found."""
+"""What all routes share: how a request is read, how its camera is found, and the versions in `ETag` and `If-Match`."""
 
 from collections.abc import Callable, Collection, Coroutine
 from functools import cached_property
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Path
+from fastapi import APIRouter, Depends, Header, Path
 from fastapi.openapi.utils import get_openapi
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, ConfigDict, Field
@@ -13,12 +13,13 @@ from starlette.responses import Response
 
 from camlinkd.access.audit import current_actor
 from camlinkd.api.roles import role_for
-from camlinkd.cluster.plant import Plant
 from camlinkd.errors import InvalidRequest
 from camlinkd.fleet.fleet import Fleet
+from camlinkd.fleet.site import Site
 from camlinkd.formats.strict_json import parse_json
 from camlinkd.formats.text import decode_text
 from camlinkd.runtime.camera import Camera
+from camlinkd.runtime.versions import Expected
 
 CAMERA = "/v1/cameras/{id}"
 
@@ -27,6 +28,7 @@ _UNLABELLED = (b"", b"application/x-www-form-urlencoded", b"text/plain")
 # What clients send that must send something.
 _EMPTY_BODIES = ("", "{}", "null", '""')
 _LONGEST_EMPTY_BODY = 256
+_IF_MATCH = "The ETag of a GET or of the last write: refuse if that version is no longer current."
 
 
 class StrictBody(BaseModel):
@@ -113,16 +115,33 @@ async def _fleet(connection: HTTPConnection) -> Fleet:
     return fleet
 
 
-async def _plant(connection: HTTPConnection) -> Plant:
-    plant: Plant = connection.app.state.plant
-    return plant
+async def _site(connection: HTTPConnection) -> Site:
+    site: Site = connection.app.state.site
+    return site
 
 
 async def _camera(connection: HTTPConnection, camera_id: Annotated[str, Path(alias="id")]) -> Camera:
     return (await _fleet(connection))[camera_id]
 
 
+async def _expected(if_match: Annotated[str | None, Header(description=_IF_MATCH)] = None) -> Expected:
+    if if_match is None or if_match.strip() == "*":
+        return None
+    # A proxy that compresses makes an ETag weak.
+    return {part.strip().removeprefix("W/").strip('"') for part in if_match.split(",")}
+
+
 TheFleet = Annotated[Fleet, Depends(_fleet)]
+TheSite = Annotated[Site, Depends(_site)]
 TheCamera = Annotated[Camera, Depends(_camera)]
-ThePlant = Annotated[Plant, Depends(_plant)]
+IfVersion = Annotated[Expected, Depends(_expected)]
 Unreachable = Annotated[list[str], Field(description="The nodes that could not be asked, whose part is missing.")]
+
+
+def set_etag(response: Response, version: object) -> None:
+    if version:
+        response.headers["ETag"] = f'"{version}"'
+
+
+def download(content: str | bytes, name: str, media_type: str) -> Response:
+    return Response(content, 200, {"Content-Disposition": f'attachment; filename="{name}"'}, media_type)

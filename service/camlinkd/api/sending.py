@@ -53,12 +53,16 @@ class LargeAnswers:
         return await self._app(scope, receive, send_in_pieces)
 
 
+async def disconnection(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass
+
+
 async def while_connected(receive: Receive, work: Coroutine[None, None, T]) -> T:
     """The result of `work`, which is cancelled if the client hangs up. The request's body must have been read."""
 
     async def listen() -> None:
-        while (await receive())["type"] != "http.disconnect":
-            pass
+        await disconnection(receive)
         hung_up.reschedule(0)
 
     try:

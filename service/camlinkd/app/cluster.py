@@ -1,4 +1,4 @@
-"""The [cluster] table, turned into what a node needs."""
+"""The [cluster] table, turned into a node. Only here is `cluster` imported, and only once there is such a table."""
 
 import asyncio
 import logging
@@ -6,20 +6,27 @@ import re
 import socket
 import ssl
 from collections.abc import Callable
-from contextlib import AsyncExitStack, closing, suppress
-from pathlib import Path
+from contextlib import closing, suppress
 from sqlite3 import Connection
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 from urllib.parse import urlsplit
 
+from starlette.middleware import Middleware
+
+from camlinkd.app.config import ClusterConfig, Config
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.factory_protocols import check_extras
-from camlinkd.cluster.config import ClusterConfig, Membership
-from camlinkd.cluster.plant import Plant
 from camlinkd.errors import ClusterUnavailable
 from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, decode_text
 from camlinkd.links.listening import is_loopback
-from camlinkd.store.database import connect
+from camlinkd.store.database import Database, connect
+from camlinkd.timeouts import Timeouts
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+    from camlinkd.cluster.rpc.broker import ClusterSettings
+    from camlinkd.fleet.site import Site
 
 _log = logging.getLogger(__name__)
 
@@ -27,12 +34,15 @@ T = TypeVar("T")
 
 _SECRET_LENGTH = 24
 _FILE_BYTES = 1 << 16
+_CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----")
 _MAKE_SECRET = 'python -c "import secrets; print(secrets.token_urlsafe())" > cluster.secret'
 
 
-def read_membership(file: ConfigFile) -> Membership | None:
+def read_cluster_settings(file: ConfigFile) -> "ClusterSettings | None":
     if not (config := file.config.cluster):
         return None
+    from camlinkd.cluster.rpc.broker import ClusterSettings
+
     # Else the start of the login would be taken for the broker's address, and be logged as that.
     if any("@" in url and "@" not in urlsplit(url).netloc for url in config.nats):
         raise file.error(("cluster", "nats"), "in a password or a token, write / as %2F and # as %23.")
@@ -50,39 +60,51 @@ def read_membership(file: ConfigFile) -> Membership | None:
         )
     credentials = _credentials(file, config.credentials_file) if config.credentials_file else None
     replicas = config.replicas or (3 if len(config.nats) >= 3 else 1)
-    return Membership(config.node, config.nats, secret.encode(), credentials, _tls(file, config), replicas)
+    return ClusterSettings(config.node, config.nats, secret.encode(), credentials, _tls(file, config), replicas)
 
 
-async def join(plant: Plant, membership: Membership, stack: AsyncExitStack) -> None:
-    from camlinkd.cluster.joining import joined
+def build_cluster_site(
+    file: ConfigFile, settings: "ClusterSettings", app: "FastAPI", url: str, database: Database, timeouts: Timeouts
+) -> "Site":
+    """`url` is where this service listens. Other nodes fetch its frames there, unless the table names another."""
+    from camlinkd.api.application import SITE_RPCS
+    from camlinkd.api.proxy.requests import forward_request
+    from camlinkd.cluster.membership.node_table import NodeInfo
+    from camlinkd.cluster.site import ClusterSite
 
-    if not (membership.secret or membership.credentials or all("@" in url for url in membership.brokers)):
+    if not (settings.secret or settings.credentials or all("@" in broker for broker in settings.brokers)):
         _log.warning("whoever can reach the broker can pose as a node; set secret_file under [cluster]")
-    await stack.enter_async_context(joined(plant, membership))
+    server, given, certificate = file.config.server, file.config.cluster and file.config.cluster.url, None
+    announced = given or re.sub(r"//(0\.0\.0\.0|\[::\]):", f"//{socket.gethostname()}:", url)
+    if server.tls_cert and urlsplit(announced).port == urlsplit(url).port:
+        # The first one alone, since the file may hold the key as well.
+        first = _CERTIFICATE.search((file.folder / server.tls_cert).read_bytes())
+        certificate = first[0].decode() if first else None
+    info = NodeInfo(settings.node, announced, certificate)
+    return ClusterSite(settings, info, database, server.audit_entries, timeouts, SITE_RPCS, {forward_request: app})
+
+
+def proxy(config: Config) -> list[Middleware]:
+    """The middleware that serves the other nodes' cameras."""
+    if not config.cluster:
+        return []
+    from camlinkd.api.proxy.requests import Proxy
+
+    return [Middleware(Proxy)]
 
 
 async def edit_shared_tokens(file: ConfigFile, db: Connection, edit: Callable[[], T]) -> T:
     check_extras(file, ["cluster"])
-    from camlinkd.cluster.joining import edit_tokens
+    from camlinkd.cluster.replication.replicator import edit_tokens
 
-    membership = read_membership(file)
-    return await edit_tokens(db, membership, edit) if membership else edit()
+    settings = read_cluster_settings(file)
+    return await edit_tokens(db, settings, edit) if settings else edit()
 
 
 async def fetch_tokens(file: ConfigFile) -> None:
     """A new node needs no token of its own if its cluster has some."""
     with closing(await asyncio.to_thread(connect, file.data_folder)) as db, suppress(ClusterUnavailable):
         await edit_shared_tokens(file, db, lambda: None)
-
-
-def announce(plant: Plant, file: ConfigFile, url: str, certificate: Path | None) -> None:
-    """Where other nodes fetch this one's frames."""
-    given = file.config.cluster and file.config.cluster.url
-    plant.here.roster.url = given or re.sub(r"//(0\.0\.0\.0|\[::\]):", f"//{socket.gethostname()}:", url)
-    if certificate and urlsplit(plant.here.roster.url).port == urlsplit(url).port:
-        # The first one alone, since the file may hold the key as well.
-        first = re.search(rb"-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----", certificate.read_bytes())
-        plant.here.roster.certificate = first[0].decode() if first else None
 
 
 def _text(file: ConfigFile, key: str, name: str) -> str:

@@ -2,11 +2,11 @@
 
 import re
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from camlinkd.cameras.registry import FAMILIES, MODEL_NAMES, look_up
-from camlinkd.cluster.config import ClusterConfig
 from camlinkd.formats.hosts import HostName
 from camlinkd.hmi.modbus.config import ModbusConfig
 from camlinkd.hmi.opcua.config import OpcuaConfig
@@ -43,6 +43,30 @@ def _origin(text: str) -> str:
     return re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", origin)
 
 
+def _address(schemes: tuple[str, ...], example: str) -> AfterValidator:
+    def check(text: str) -> str:
+        try:
+            parts = urlsplit(text.strip())
+            if parts.scheme in schemes and parts.hostname and parts.port != 0 and not parts.query:
+                return parts.geturl().removesuffix("/")
+        except ValueError:
+            pass
+        raise ValueError(f"an address here begins with {' or '.join(f'{s}://' for s in schemes)}, as in {example}")
+
+    return AfterValidator(check)
+
+
+def _node_name(name: str) -> str:
+    if not (0 < len(name) <= 40 and name.isascii() and all(c.isalnum() or c in "._-" for c in name)):
+        raise ValueError("a node's name is up to 40 letters, digits and . _ -")
+    return name
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+BrokerUrl = Annotated[str, _address(("nats", "tls"), "nats://127.0.0.1:4222")]
 ShortText = Annotated[str, BeforeValidator(_digits_as_text), Field(max_length=256)]
 
 
@@ -83,6 +107,18 @@ class CameraConfig(Table):
         if self.baud is not None and self.baud not in bauds:
             raise ValueError(f"baud can be {' or '.join(map(str, sorted(bauds)))} here, or be left out")
         return self
+
+
+class ClusterConfig(Table):
+    node: Annotated[str, AfterValidator(_node_name)]
+    nats: Annotated[list[BrokerUrl], BeforeValidator(_listed)] = Field(min_length=1, max_length=16, repr=False)
+    url: Annotated[str, _address(("http", "https"), "http://line3-pc:8420")] | None = None
+    secret_file: str | None = None
+    credentials_file: str | None = None
+    tls_ca: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+    replicas: int | None = Field(default=None, ge=1, le=5)
 
 
 class Config(Table):

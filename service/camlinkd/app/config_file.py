@@ -11,8 +11,7 @@ from platformdirs import user_data_path
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from camlinkd.app.config import CameraConfig, Config, ServerConfig
-from camlinkd.cluster.config import ClusterConfig
+from camlinkd.app.config import CameraConfig, ClusterConfig, Config, ServerConfig
 from camlinkd.errors import ConfigError
 from camlinkd.formats.quoted_values import validate_unquoting
 from camlinkd.formats.text import SAVE_AS_UTF8, UNREADABLE, WORD_PROCESSOR, decode_text, plain_spaces_between_strings

@@ -3,25 +3,28 @@
 import ssl
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from camlinkd.app.assembly import Assembly, assemble_all
-from camlinkd.app.cluster import read_membership
+from camlinkd.app.cluster import read_cluster_settings
 from camlinkd.app.config_file import ConfigFile
 from camlinkd.app.factory_protocols import check_extras, check_factory_protocols
-from camlinkd.cluster.config import Membership
+
+if TYPE_CHECKING:
+    from camlinkd.cluster.rpc.broker import ClusterSettings
 
 
 @dataclass(frozen=True)
 class Checked:
     assemblies: dict[str, Assembly]
     tls: tuple[Path, Path | None] | None
-    membership: Membership | None
+    cluster: "ClusterSettings | None"
 
 
 def preflight(file: ConfigFile) -> Checked:
     check_extras(file)
     check_factory_protocols(file)
-    return Checked(assemble_all(file), _tls_files(file), read_membership(file))
+    return Checked(assemble_all(file), _tls_files(file), read_cluster_settings(file))
 
 
 def _tls_files(file: ConfigFile) -> tuple[Path, Path | None] | None:

@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 router = new_router("Fleet")
 
 # These can change under a camera that is running.
-_LIGHT_KEYS = {"labels", "on_connect", "modbus_unit"}
+_LIVE_KEYS = {"labels", "on_connect", "modbus_unit"}
 
 
 class Reloaded(BaseModel):
@@ -30,28 +30,28 @@ class Reloaded(BaseModel):
     needs_restart: list[str] = Field(description="The tables whose changes take effect only at the next start.")
 
 
-class Cameras:
-    """The configured cameras."""
+class ConfiguredCameras:
+    """Puts the file's cameras into the fleet, at the start and at each `reload`."""
 
     def __init__(self, file: ConfigFile, assemblies: dict[str, Assembly], fleet: Fleet) -> None:
         self.assemblies = assemblies
         self._started_with = self._file = file
         self._fleet = fleet
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         fleet.add(assembly.spec for assembly in assemblies.values())
 
     async def reload(self) -> Reloaded:
         """A file with any error changes nothing."""
         if (path := self._file.path) is None:
             raise WrongState("The demo has no configuration file. Use `camlinkd serve --config FILE`.")
-        async with self._turn:
+        async with self._lock:
             try:
                 file = await asyncio.to_thread(read_config, path)
                 assemblies = await asyncio.to_thread(assemble_all, file)
             except CamlinkError as error:
                 self._fleet.services.audit.record("reload", {"configuration": (None, None)}, error=error)
                 raise
-            return await self._become(file, assemblies)
+            return await self._adopt(file, assemblies)
 
     async def reload_on(self, request: asyncio.Event) -> None:
         while True:
@@ -63,9 +63,9 @@ class Cameras:
             except CamlinkError as error:
                 _log.error("configuration not reloaded", extra={"reason": error.detail})
 
-    async def _become(self, file: ConfigFile, assemblies: dict[str, Assembly]) -> Reloaded:
+    async def _adopt(self, file: ConfigFile, assemblies: dict[str, Assembly]) -> Reloaded:
         old, new = self._file.config.cameras, file.config.cameras
-        kept = {name for name in old.keys() & new if _essence(old[name]) == _essence(new[name])}
+        kept = {name for name in old.keys() & new if _connection_keys(old[name]) == _connection_keys(new[name])}
         # All are closed before any is opened, since two cameras may have traded links.
         await self._fleet.remove([name for name in old if name not in kept])
         for name in kept:
@@ -88,12 +88,12 @@ class Cameras:
         return report
 
 
-def _essence(entry: CameraConfig) -> dict[str, object]:
-    return entry.model_dump(exclude=_LIGHT_KEYS)
+def _connection_keys(entry: CameraConfig) -> dict[str, object]:
+    return entry.model_dump(exclude=_LIVE_KEYS)
 
 
 @router.post("/v1/config/reload")
 async def reload_config(request: Request) -> Reloaded:
     """Add, remove and change cameras as the file now says. Those whose entry is unchanged are not disturbed."""
-    cameras: Cameras = request.app.state.cameras
+    cameras: ConfiguredCameras = request.app.state.cameras
     return await cameras.reload()

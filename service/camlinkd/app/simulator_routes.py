@@ -2,8 +2,7 @@
 
 from fastapi import Request, Response
 
-from camlinkd.api.routing import CAMERA, TheCamera, new_router
-from camlinkd.api.versions import IfVersion, set_etag
+from camlinkd.api.routing import CAMERA, IfVersion, TheCamera, new_router, set_etag
 from camlinkd.errors import Unsupported
 from camlinkd.runtime.camera import Camera
 from camlinkd.runtime.versions import SIMULATOR

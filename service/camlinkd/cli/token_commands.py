@@ -72,10 +72,10 @@ def _database(folder: Path) -> Iterator[Connection]:
 
 
 def _edit(config: Path, action: str, name: str, role: str | None, work: Callable[[Connection], T]) -> T:
-    from camlinkd.access.tokens import WATCH_SECONDS
     from camlinkd.app.config_file import read_config
     from camlinkd.store import audit
     from camlinkd.store.database import transaction
+    from camlinkd.timeouts import Timeouts
 
     def edit() -> T:
         with transaction(db):
@@ -92,7 +92,7 @@ def _edit(config: Path, action: str, name: str, role: str | None, work: Callable
         else:
             result = edit()
     # So that a running service has taken it up by the time this command ends.
-    time.sleep(2 * WATCH_SECONDS)
+    time.sleep(2 * Timeouts().token_watch)
     return result
 
 

@@ -1,1 +1,1 @@
-"""Many hosts as one fleet, over NATS. A host on its own is a plant of one node, and needs none of that."""
+"""Many hosts as one site, over NATS. A service without `[cluster]` imports none of this."""

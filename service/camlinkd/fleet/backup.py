@@ -61,6 +61,13 @@ def left_out_warnings(left_out: Mapping[str, str]) -> list[str]:
     return [f"The backup lacks the {_TABLES[name]}. {why}" for name, why in left_out.items()]
 
 
+async def current_settings(camera: Camera) -> Settings:
+    """Read from the camera once its job has ended, since a job may override some for a while."""
+    camera.require_backend()
+    await camera.operations.wait_for_job()
+    return await camera.read(fresh=not camera.stale)
+
+
 def settings_file(settings: Settings) -> SettingsFile:
     model = settings.model
     return SettingsFile(model=model.name, serial=settings.serial, features=settings_of(settings))

@@ -28,10 +28,15 @@ class Deviation:
 
 
 class Drift:
-    def __init__(self, cameras: Mapping[str, Camera], profiles: Profiles) -> None:
+    """Compares each camera with its assigned profile whenever either changes, and publishes what differs.
+
+    A camera with `on_connect = "restore"` that may have lost its settings gets its profile written again.
+    """
+
+    def __init__(self, cameras: Mapping[str, Camera], profiles: Profiles, is_disputed: Callable[[str], object]) -> None:
         self.of: dict[str, dict[str, Deviation]] = {}
         """Drifted cameras only. For one that cannot be read at present, this is how it was last seen."""
-        self.is_disputed: Callable[[str], object] = lambda _: False
+        self._is_disputed = is_disputed
         """Whether another node has this id too. The assignment may then be meant for that camera."""
         self._cameras = cameras
         self._profiles = profiles
@@ -46,9 +51,11 @@ class Drift:
             task.cancel()
         await asyncio.gather(*self._restoring.values(), return_exceptions=True)
 
-    def review_all(self) -> None:
-        self.of = {name: found for name, found in self.of.items() if name in self._cameras}
-        for name in self._cameras:
+    def recheck(self, camera: str | None = None) -> None:
+        """After a change of this camera's assignment. With none, after a change of the profiles or of the fleet."""
+        if camera is None:
+            self.of = {name: found for name, found in self.of.items() if name in self._cameras}
+        for name in self._cameras if camera is None else [camera]:
             self.review(name, False)
 
     def review(self, name: str, may_have_lost_settings: bool) -> None:
@@ -66,7 +73,7 @@ class Drift:
             camera.services.events.publish("drift", camera=name, features={key: asdict(d) for key, d in found.items()})
         backend = camera.backend
         needs_it = found or (backend and (backend.lost_tables or camera.stored.warnings))
-        if needs_it and may_have_lost_settings and camera.spec.restore and not self.is_disputed(name):
+        if needs_it and may_have_lost_settings and camera.spec.restore and not self._is_disputed(name):
             self._found_with[name] = camera.settings
             if name not in self._restoring:
                 with acting_as(replace(SERVICE, via="on_connect")):

@@ -5,9 +5,9 @@ import difflib
 import re
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
-from typing import Any, Self
+from typing import Any
 
-from camlinkd.access.audit import AuditTrail, current_actor
+from camlinkd.access.audit import current_actor
 from camlinkd.cameras.fitting import from_file
 from camlinkd.cameras.model.definition import Model
 from camlinkd.cameras.model.feature import Feature, quoted
@@ -23,12 +23,13 @@ from camlinkd.errors import (
     TooMany,
     UnknownFeature,
 )
+from camlinkd.runtime.services import Services
 from camlinkd.store import profiles as stored
 from camlinkd.store.database import Database, timestamp
 from camlinkd.store.profiles import Assignment, StoredProfile
 
 MAX_PROFILES = 1000
-_RACES = 20
+_EDIT_ATTEMPTS = 20
 
 
 def values_for(content: Mapping[str, Any], model: Model) -> dict[str, object]:
@@ -37,16 +38,16 @@ def values_for(content: Mapping[str, Any], model: Model) -> dict[str, object]:
     return {name: value for name, value in merged.items() if value is not None and not _is_identity(name)}
 
 
-class Sharing:
-    """How the other nodes are kept in step. A host on its own has nothing to do."""
+class Replication:
+    """How profiles, assignments and tokens reach the other nodes. This one is a lone host's, and does nothing."""
 
-    def require(self) -> None:
+    def require_available(self) -> None:
         """Raises while shared data cannot be edited."""
 
-    def look_again(self) -> None:
+    def notify(self) -> None:
         """Something has changed here that the others should hear of."""
 
-    async def catch_up(self) -> None:
+    async def sync(self) -> None:
         """Wait, but not for long, until what any node has acknowledged is here too."""
 
     async def publish(self, name: str, old: list[StoredProfile], new: list[StoredProfile]) -> bool:
@@ -55,25 +56,24 @@ class Sharing:
 
 
 class Profiles:
-    """Held in memory too, so that drift and restoring go on whatever becomes of the disk."""
+    """The stored profiles and assignments. They are in memory too, so that drift goes on whatever the disk does.
 
-    def __init__(self, database: Database, audit: AuditTrail) -> None:
+    `on_change` is told the camera whose assignment has changed, or None if any may be affected.
+    """
+
+    def __init__(
+        self, database: Database, services: Services, replication: Replication, on_change: Callable[[str | None], None]
+    ) -> None:
         self.newest: dict[str, StoredProfile] = {}
         self.assignments: dict[str, Assignment] = {}
-        self.on_change: Callable[[], None] = lambda: None
-        self.on_edit: Callable[[str, int | None], None] = lambda *_: None
-        """Called with the name and the new version, on the node that made the edit. None is a deletion."""
-        self.on_assign: Callable[[str], None] = lambda _: None
-        self.sharing = Sharing()
-        self.editing = asyncio.Lock()
-        self._database = database
-        self._audit = audit
+        self.edit_lock = asyncio.Lock()
+        self._database, self._services, self._replication, self._on_change = database, services, replication, on_change
 
-    async def load(self) -> Self:
+    async def load(self) -> None:
         self.newest, self.assignments = await self._database.read(
             lambda db: (stored.newest(db), stored.assignments(db))
         )
-        return self
+        self._on_change(None)
 
     def __getitem__(self, name: str) -> StoredProfile:
         if profile := self.newest.get(name):
@@ -128,13 +128,13 @@ class Profiles:
     async def _edit(
         self, name: str, action: str, edit: Callable[[list[StoredProfile]], list[StoredProfile]]
     ) -> list[StoredProfile]:
-        for _ in range(_RACES):
-            await self.sharing.catch_up()
-            async with self.editing:
+        for _ in range(_EDIT_ATTEMPTS):
+            await self._replication.sync()
+            async with self.edit_lock:
                 old = await self._database.read(lambda db: stored.versions(db, name))
                 if (new := edit(old)) == old:
                     return old
-                if not await self.sharing.publish(name, old, new):
+                if not await self._replication.publish(name, old, new):
                     continue
                 await self._database.write(partial(stored.replace_versions, name=name, newest_first=new))
                 if new:
@@ -143,14 +143,14 @@ class Profiles:
                     del self.newest[name]
                     self.assignments = {key: each for key, each in self.assignments.items() if each.profile != name}
             version = new[0].version if new else None
-            self._audit.record(action, {name: (old[0].version if old else None, version)})
-            self.on_change()
-            self.on_edit(name, version)
+            self._services.audit.record(action, {name: (old[0].version if old else None, version)})
+            self._on_change(None)
+            self._services.events.publish("profile", name=name, version=version)
             return new
         raise Busy("Other nodes keep editing this profile. Nothing was changed; try again.")
 
     async def assign(self, wanted: Mapping[str, Assignment | None]) -> None:
-        async with self.editing:
+        async with self.edit_lock:
             # A profile may have been deleted while it was being applied.
             valid = {camera: new if new and new.profile in self.newest else None for camera, new in wanted.items()}
             changes = {camera: new for camera, new in valid.items() if new != self.assignments.get(camera)}
@@ -161,15 +161,16 @@ class Profiles:
                 old = self.assignments.pop(camera, None)
                 if new:
                     self.assignments[camera] = new
-                self._audit.record("assign", {"profile": (old and old.profile, new and new.profile)}, camera=camera)
+                self._services.audit.record(
+                    "assign", {"profile": (old and old.profile, new and new.profile)}, camera=camera
+                )
         for camera in changes:
-            self.on_assign(camera)
-        self.sharing.look_again()
+            self._on_change(camera)
+        self._replication.notify()
 
 
 def _as_stored(content: Mapping[str, Any]) -> dict[str, Any]:
     """A profile's content with its numbers out of quotes, and without the identity that an earlier release let in."""
-
     known = _all_features()
 
     def section(values: Mapping[str, object]) -> dict[str, object]:
@@ -179,8 +180,8 @@ def _as_stored(content: Mapping[str, Any]) -> dict[str, Any]:
             if not _is_identity(name)
         }
 
-    parts = {part: {key: section(values) for key, values in content[part].items()} for part in ("families", "models")}
-    return {**content, "features": section(content["features"]), **parts}
+    groups = {by: {key: section(values) for key, values in content[by].items()} for by in ("families", "models")}
+    return {**content, "features": section(content["features"]), **groups}
 
 
 def _is_identity(name: str) -> bool:

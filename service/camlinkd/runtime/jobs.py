@@ -51,7 +51,9 @@ class Job(Generic[T]):
         profile: str | None = None,
         dry_run: bool = False,
     ) -> None:
-        self.status = JobStatus(jobs.run + secrets.token_hex(4), kind, camera, "running", 0.0, "waiting for the camera")
+        self.status = JobStatus(
+            jobs.instance + secrets.token_hex(4), kind, camera, "running", 0.0, "waiting for the camera"
+        )
         self.started_at, self.started_by = timestamp(), current_actor().name
         self.profile, self.dry_run = profile, dry_run
         self.outcomes: Mapping[str, int] = {}
@@ -91,6 +93,9 @@ class Job(Generic[T]):
     @property
     def stopping(self) -> bool:
         return self._stop.is_set()
+
+    def count_outcomes(self, outcomes: Mapping[str, int]) -> None:
+        self.outcomes = outcomes
 
     def report(self, progress: float) -> None:
         self.status.progress = max(self.status.progress, round(progress, 4))
@@ -158,8 +163,8 @@ class Jobs:
 
     def __init__(self, events: Events, timeouts: Timeouts) -> None:
         self.events, self.timeouts = events, timeouts
-        self.run = secrets.token_hex(6)
-        """Every id begins with this, which tells other nodes where a job is."""
+        self.instance = secrets.token_hex(6)
+        """New at each start of the service. Every id begins with it, which tells other nodes where a job is."""
         self.under_way: set[Job[Any]] = set()
         self.ended_counts: Counter[tuple[str, str]] = Counter()
         self._listed: dict[str, Job[Any]] = {}

@@ -29,9 +29,9 @@ class BodyLimit:
             nonlocal size, more
             if not more:
                 return await receive()
-            body = bytearray()
+            body, seconds = bytearray(), scope["app"].state.fleet.services.timeouts.request_body
             try:
-                async with asyncio.timeout(limits.BODY_SECONDS):
+                async with asyncio.timeout(seconds):
                     while more:
                         if (message := await receive())["type"] == "http.disconnect":
                             raise InvalidRequest("The connection ended in the middle of the body. Send it again.")
@@ -43,9 +43,7 @@ class BodyLimit:
                             raise limits.body_too_large()
                         body += piece
             except TimeoutError:
-                raise InvalidRequest(
-                    f"The body did not arrive within {limits.BODY_SECONDS} s. Send it again."
-                ) from None
+                raise InvalidRequest(f"The body did not arrive within {seconds} s. Send it again.") from None
             return {"type": "http.request", "body": bytes(body)}
 
         try:

@@ -1,4 +1,4 @@
-"""The door: which hosts, which pages, which people and how many clients get in."""
+"""Which hosts, which pages, which people and how many clients get in."""
 
 import time
 from collections import Counter
@@ -9,12 +9,13 @@ from urllib.parse import urlsplit
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from camlinkd.access.audit import Actor, acting_as
+from camlinkd.access.tokens import RELAY
 from camlinkd.api import limits
 from camlinkd.api.problems import problem
 from camlinkd.api.roles import is_public
 from camlinkd.api.routes.session import identify
-from camlinkd.cluster.relay.endpoints import TICKET_HEADER, redeem
-from camlinkd.errors import CamlinkError, Forbidden, TooMany
+from camlinkd.errors import CamlinkError, Forbidden, TooMany, Unauthenticated
+from camlinkd.fleet.site import TICKET_HEADER
 from camlinkd.links.descriptors import shortage
 from camlinkd.links.listening import is_loopback
 
@@ -30,7 +31,7 @@ _NOBODY = Actor("anonymous", "viewer", "http")
 
 
 @dataclass(frozen=True)
-class Door:
+class HostPolicy:
     hosts: frozenset[str] = frozenset()
     """Names that the service answers to, beside localhost and its own addresses."""
     origins: frozenset[str] = frozenset()
@@ -38,9 +39,11 @@ class Door:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, door: Door) -> None:
+    """Middleware that admits each request, counts it while it lasts, and runs it as its caller."""
+
+    def __init__(self, app: ASGIApp, policy: HostPolicy) -> None:
         self._app = app
-        self._door = door
+        self._policy = policy
         self._open: Counter[str] = Counter()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -83,11 +86,11 @@ class Guard:
     def _admit(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
         host = headers.get(b"host", b"").decode("latin-1").lower()
         name = _host_name(host)
-        if not (is_loopback(name) or name in self._door.hosts or name == (scope.get("server") or [None])[0]):
+        if not (is_loopback(name) or name in self._policy.hosts or name == (scope.get("server") or [None])[0]):
             # A hostile page can point its own name at this machine, and so pass for the same origin.
             raise Forbidden("The service does not answer to this Host. Add the name to allowed_hosts under [server].")
         page = _asking_page(headers)
-        if page is not None and page not in self._door.origins and page.partition("://")[2] != host:
+        if page is not None and page not in self._policy.origins and page.partition("://")[2] != host:
             raise Forbidden("A page from another origin may not do this. Add it to allowed_origins under [server].")
         length = headers.get(b"content-length", b"")
         if length.isdigit() and int(length[:20]) > limits.BODY_BYTES:
@@ -107,7 +110,9 @@ class Guard:
 async def _caller(scope: Scope, headers: dict[bytes, bytes]) -> Actor:
     state = scope["app"].state
     if _TICKET in headers:
-        return redeem(state.plant, headers[_TICKET].decode("latin-1"), scope["path"])
+        if not state.site.redeem_ticket(headers[_TICKET].decode("latin-1"), scope["path"]):
+            raise Unauthenticated("This node did not give out that ticket.")
+        return RELAY
     if scope["type"] == "http" and is_public(scope["path"]):
         return _NOBODY
     return await identify(state.fleet.access, scope, headers)

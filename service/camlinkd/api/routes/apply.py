@@ -6,15 +6,15 @@ from pydantic import BaseModel, Field, model_validator
 
 from camlinkd.access.audit import current_actor
 from camlinkd.api.problems import Problem, as_problem
-from camlinkd.api.routes.jobs import Prefer, or_job, result_or_job
-from camlinkd.api.routing import StrictBody, ThePlant, new_router
-from camlinkd.api.selecting import Select
-from camlinkd.cluster.apply import start_apply
-from camlinkd.cluster.apply_steps import Result
-from camlinkd.cluster.plant import Plant, question
-from camlinkd.fleet.apply import Order, Outcome
+from camlinkd.api.routes.jobs import JobReply, or_job
+from camlinkd.api.routing import StrictBody, TheSite, new_router
+from camlinkd.fleet.apply import ApplyOutcome, ApplyRequest
 from camlinkd.fleet.backup import AnyValue
+from camlinkd.fleet.coordinator import Results, start_apply
 from camlinkd.fleet.drift import Deviation
+from camlinkd.fleet.fleet import Select
+from camlinkd.fleet.rpc import rpc
+from camlinkd.fleet.site import Site
 from camlinkd.store.audit import Scalar
 
 router = new_router("Fleet", "/v1/fleet")
@@ -50,7 +50,7 @@ class Move(BaseModel):
 
 
 class CameraApplied(BaseModel):
-    outcome: Outcome
+    outcome: ApplyOutcome
     changes: dict[str, Move]
     lacking: list[str] = Field(description="The features that this camera cannot set.")
     saved: bool
@@ -78,24 +78,23 @@ class DriftReport(BaseModel):
 
 
 @router.post("/apply", **or_job(Applied))
-async def apply(plant: ThePlant, body: Apply, prefer: Prefer = None) -> object:
+async def apply(site: TheSite, body: Apply, reply: JobReply) -> object:
     """To all selected cameras at once. Each has its own outcome, so look at `ok`."""
-    order = Order(features=body.features or {}, **body.model_dump(exclude={"select", "features"}))
-    if order.profile is not None:
-        await plant.fleet.profiles.sharing.catch_up()
-    with plant.fleet.services.audit.checking("apply", order.asked, dry_run=order.dry_run):
-        if order.save_to_set is not None:
+    request = ApplyRequest(features=body.features or {}, **body.model_dump(exclude={"select", "features"}))
+    if request.profile is not None:
+        await site.fleet.replication.sync()
+    with site.fleet.services.audit.checking("apply", request.asked, dry_run=request.dry_run):
+        if request.save_to_set is not None:
             current_actor().require("admin", "save_to_set")
-        job = start_apply(plant, body.select.selection(), order, _report)
-    return await result_or_job(job, prefer)
+        job = start_apply(site, body.select, request, _report)
+    return await reply(job)
 
 
 @router.get("/drift")
-async def get_drift(plant: ThePlant) -> DriftReport:
+async def get_drift(site: TheSite) -> DriftReport:
     """Each camera against the newest version of its profile, as that camera rounds it."""
-    answers, _ = await plant.ask_all(_drift, None)
-    silent = (camera for node in plant.nodes if node not in answers for camera in node.cameras)
-    unchecked = [camera for camera in silent if camera in plant.fleet.profiles.assignments]
+    answers, missing = await site.gather(node_drift, None)
+    unchecked = [camera for camera in missing.cameras if camera in site.fleet.profiles.assignments]
     return DriftReport(
         cameras={camera: found for each in reversed(answers.values()) for camera, found in each.cameras.items()},
         unchecked=[camera for each in answers.values() for camera in each.unchecked] + unchecked,
@@ -103,10 +102,10 @@ async def get_drift(plant: ThePlant) -> DriftReport:
     )
 
 
-@question("drift")
-async def _drift(plant: Plant, _: None) -> DriftReport:
-    fleet = plant.fleet
-    await fleet.profiles.sharing.catch_up()
+@rpc("drift")
+async def node_drift(site: Site, _: None) -> DriftReport:
+    fleet = site.fleet
+    await fleet.replication.sync()
     report = DriftReport(cameras=fleet.drift.of, unchecked=[])
     for camera in fleet:
         if not (assignment := fleet.profiles.assignments.get(camera.id)):
@@ -119,7 +118,7 @@ async def _drift(plant: Plant, _: None) -> DriftReport:
     return report
 
 
-def _report(results: dict[str, Result], version: int | None) -> Applied:
+def _report(results: Results, version: int | None) -> Applied:
     cameras = {
         camera: CameraApplied(
             outcome=result.outcome,
@@ -129,7 +128,7 @@ def _report(results: dict[str, Result], version: int | None) -> Applied:
             lacking=result.lacking,
             saved=result.saved,
             warnings=result.warnings,
-            error=as_problem(result.error) if result.error else None,
+            error=as_problem(result.error),
         )
         for camera, result in results.items()
     }

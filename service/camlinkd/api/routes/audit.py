@@ -12,10 +12,9 @@ from fastapi import Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
-from camlinkd.api.routing import ThePlant, Unreachable, new_router
-from camlinkd.cluster.audit import read_page
-from camlinkd.cluster.plant import Plant
+from camlinkd.api.routing import TheSite, Unreachable, new_router
 from camlinkd.errors import ClusterUnavailable, InvalidRequest
+from camlinkd.fleet.site import Site
 from camlinkd.store import audit
 from camlinkd.store.database import timestamp
 
@@ -35,7 +34,7 @@ class AuditPage(BaseModel):
 
 @router.get("/v1/audit", response_model=AuditPage, responses={200: {"content": {"text/csv": {}}}})
 async def get_audit(
-    plant: ThePlant,
+    site: TheSite,
     camera: str | None = None,
     who: str | None = None,
     action: str | None = None,
@@ -56,8 +55,9 @@ async def get_audit(
     chosen = audit.Filter(camera, who, action, subject, outcome, _as_text(since), _as_text(until), before, search)
     if wanted == "csv":
         headers = {"Content-Disposition": 'attachment; filename="audit.csv"'}
-        return StreamingResponse(_csv(plant, chosen), headers=headers, media_type="text/csv")
-    return AuditPage(**vars(await read_page(plant, chosen, limit)))
+        return StreamingResponse(_csv(site, chosen), headers=headers, media_type="text/csv")
+    entries, next_before, unreachable = await site.audit_page(chosen, limit)
+    return AuditPage(entries=entries, next_before=next_before, unreachable=unreachable)
 
 
 def _as_text(moment: datetime | None) -> str | None:
@@ -67,18 +67,18 @@ def _as_text(moment: datetime | None) -> str | None:
         raise InvalidRequest("That time is out of range. Give one such as 2026-01-31T06:00:00Z.") from None
 
 
-async def _csv(plant: Plant, chosen: audit.Filter) -> AsyncIterator[str]:
-    columns = (*audit.COLUMNS, "node") if plant.broker else audit.COLUMNS
+async def _csv(site: Site, chosen: audit.Filter) -> AsyncIterator[str]:
+    columns = (*audit.COLUMNS, "node") if site.fleet.node else audit.COLUMNS
     row, unreachable = attrgetter(*columns), set()
     # Without the mark, Excel takes UTF-8 for a code page.
     yield "\ufeff" + _lines([columns])
     while True:
-        page = await read_page(plant, chosen, _PAGE)
-        unreachable.update(page.unreachable)
-        yield _lines(map(row, page.entries))
-        if page.next_before is None:
+        entries, next_before, silent = await site.audit_page(chosen, _PAGE)
+        unreachable.update(silent)
+        yield _lines(map(row, entries))
+        if next_before is None:
             break
-        chosen = replace(chosen, before=page.next_before)
+        chosen = replace(chosen, before=next_before)
     # The file must not pass for whole.
     gap = audit.Entry(who="camlinkd", via="cluster", action="export", outcome=ClusterUnavailable.code)
     yield _lines(row(replace(gap, node=n, detail=f"Entries of node {n} are missing.")) for n in sorted(unreachable))

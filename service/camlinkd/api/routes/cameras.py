@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, ThePlant, new_router
+from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, TheSite, new_router
 from camlinkd.cameras.model.feature import Value
 from camlinkd.runtime import commands
 from camlinkd.runtime.status import CameraStatus
@@ -28,9 +28,9 @@ class Reclaimed(BaseModel):
 
 
 @router.get("/v1/cameras")
-async def list_cameras(plant: ThePlant) -> CameraList:
+async def list_cameras(site: TheSite) -> CameraList:
     """In a cluster, those of every node."""
-    return CameraList(cameras=await plant.cameras())
+    return CameraList(cameras=await site.cameras())
 
 
 @router.get(CAMERA)

@@ -3,14 +3,15 @@
 import re
 import secrets
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated
 
 import pydantic_core
-from fastapi import Body, Header, Query, Request, Response
-from pydantic import BaseModel, Field, ValidationError
+from fastapi import Body, Depends, Header, Query, Request, Response
+from pydantic import BaseModel, Field
 
-from camlinkd.api.problems import invalid
+from camlinkd.api.problems import parse
 from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, new_router
 from camlinkd.cameras.model.description import Description
 from camlinkd.cameras.settings import Change, Settings, Values
@@ -20,14 +21,43 @@ from camlinkd.runtime.camera import Camera
 router = new_router("Features", f"{CAMERA}/features")
 
 # Revisions start again with a new data folder, or on another node. An ETag from there must not match.
-_THIS_RUN = secrets.token_hex(4)
-_ETAG = re.compile(rf'(?:W/)?"?(?:{_THIS_RUN}-)?(\d{{1,18}})"?')
+_THIS_PROCESS = secrets.token_hex(4)
+_ETAG = re.compile(rf'(?:W/)?"?(?:{_THIS_PROCESS}-)?(\d{{1,18}})"?')
 
 _FRESH = "Read the camera, not the cache."
 Fresh = Annotated[bool, Query(description=_FRESH)]
-DryRun = Annotated[bool, Query(description="Check the change and tell its result, but write nothing.")]
+_DryRun = Annotated[bool, Query(description="Check the change and tell its result, but write nothing.")]
 Discard = Annotated[bool, Query(description="Go ahead even if an unsaved FFC calibration is lost.")]
-IfMatch = Annotated[str | None, Header(description="The ETag of a GET: refuse if the settings have changed since.")]
+_IfMatch = Annotated[str | None, Header(description="The ETag of a GET: refuse if the settings have changed since.")]
+_NewValues = Annotated[dict[str, AnyValue], Body(examples=[{"ExposureTime": 500, "Gain": 6}])]
+
+
+@dataclass
+class _Writer:
+    """The options that every route which writes features takes, and the response that gets the new ETag."""
+
+    response: Response
+    dry_run: bool
+    discard: bool
+    revision: int | None
+
+    async def write(self, camera: Camera, values: Mapping[str, object], *, load_bank: bool = False) -> Change:
+        if self.dry_run:
+            with camera.services.audit.checking("set", values, camera=camera.id, dry_run=True):
+                change = camera.preview(values, revision=self.revision, discard=self.discard, load_bank=load_bank)
+        else:
+            change = await camera.change(values, revision=self.revision, discard=self.discard, load_bank=load_bank)
+        tag(self.response, change.after)
+        return change
+
+
+async def _writer(
+    response: Response, dry_run: _DryRun = False, discard: Discard = False, if_match: _IfMatch = None
+) -> _Writer:
+    return _Writer(response, dry_run, discard, _expected_revision(if_match))
+
+
+Writer = Annotated[_Writer, Depends(_writer)]
 
 
 class FeatureList(BaseModel):
@@ -64,16 +94,9 @@ async def list_features(camera: TheCamera, response: Response, fresh: Fresh = Fa
 
 
 @router.patch("")
-async def change_features(
-    camera: TheCamera,
-    values: Annotated[dict[str, AnyValue], Body(examples=[{"ExposureTime": 500, "Gain": 6}])],
-    response: Response,
-    dry_run: DryRun = False,
-    discard: Discard = False,
-    if_match: IfMatch = None,
-) -> Changed:
+async def change_features(camera: TheCamera, values: _NewValues, writer: Writer) -> Changed:
     """One change, whole or not at all. The order of the names does not matter."""
-    change = await make_change(camera, values, response, dry_run=dry_run, discard=discard, if_match=if_match)
+    change = await writer.write(camera, values)
     return Changed(revision=change.after.revision, values=change.values)
 
 
@@ -82,16 +105,9 @@ async def get_feature(request: Request) -> Response:
     # HMIs poll this route. FastAPI's handling of three parameters would be a third of its cost.
     camera: Camera = request.app.state.fleet[request.path_params["id"]]
     name = request.path_params["name"]
-    fresh = bool(request.scope["query_string"]) and _read_options(request).fresh
+    fresh = bool(request.scope["query_string"]) and parse(_ReadOptions, dict(request.query_params)).fresh
     settings = await camera.read(name, fresh=fresh)
     return Response(_as_json(settings, name, camera.stale), headers=_etag(settings), media_type="application/json")
-
-
-def _read_options(request: Request) -> _ReadOptions:
-    try:
-        return _ReadOptions.model_validate(dict(request.query_params))
-    except ValidationError as error:
-        raise invalid(error.errors()) from None
 
 
 @lru_cache(maxsize=1024)
@@ -100,40 +116,9 @@ def _as_json(settings: Settings, name: str, stale: bool) -> bytes:
 
 
 @router.put("/{name}")
-async def set_feature(
-    camera: TheCamera,
-    name: str,
-    body: NewValue,
-    response: Response,
-    dry_run: DryRun = False,
-    discard: Discard = False,
-    if_match: IfMatch = None,
-) -> Description:
+async def set_feature(camera: TheCamera, name: str, body: NewValue, writer: Writer) -> Description:
     """A float is rounded to the camera's nearest step. The answer has the value that was read back."""
-    change = await make_change(
-        camera, {name: body.value}, response, dry_run=dry_run, discard=discard, if_match=if_match
-    )
-    return change.after.describe(name)
-
-
-async def make_change(
-    camera: Camera,
-    values: Mapping[str, object],
-    response: Response,
-    *,
-    dry_run: bool,
-    discard: bool,
-    if_match: str | None,
-    load_bank: bool = False,
-) -> Change:
-    revision = expected_revision(if_match)
-    if dry_run:
-        with camera.services.audit.checking("set", values, camera=camera.id, dry_run=True):
-            change = camera.preview(values, revision=revision, discard=discard, load_bank=load_bank)
-    else:
-        change = await camera.change(values, revision=revision, discard=discard, load_bank=load_bank)
-    tag(response, change.after)
-    return change
+    return (await writer.write(camera, {name: body.value})).after.describe(name)
 
 
 def tag(response: Response, settings: Settings) -> None:
@@ -141,10 +126,10 @@ def tag(response: Response, settings: Settings) -> None:
 
 
 def _etag(settings: Settings) -> dict[str, str]:
-    return {"ETag": f'"{_THIS_RUN}-{settings.revision}"'}
+    return {"ETag": f'"{_THIS_PROCESS}-{settings.revision}"'}
 
 
-def expected_revision(if_match: str | None) -> int | None:
+def _expected_revision(if_match: str | None) -> int | None:
     if if_match is None or if_match.strip() == "*":
         return None
     named = (_ETAG.fullmatch(part.strip()) for part in if_match.split(","))

@@ -1,24 +1,23 @@
 """Jobs, and how a route that starts one answers."""
 
+from collections.abc import Awaitable, Callable
 from dataclasses import asdict
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from fastapi import Header
+from fastapi import Depends, Header
 from fastapi.encoders import jsonable_encoder
 from pydantic import BaseModel, Field
 from starlette.responses import JSONResponse, Response
 
 from camlinkd.api.problems import Problem, as_problem
-from camlinkd.api.routing import TheFleet, ThePlant, Unreachable, new_router
-from camlinkd.api.versions import set_etag
-from camlinkd.cluster.plant import Plant, question
+from camlinkd.api.routing import TheFleet, TheSite, Unreachable, new_router, set_etag
+from camlinkd.fleet.rpc import rpc
+from camlinkd.fleet.site import Site
 from camlinkd.runtime.jobs import Job, JobState
 
 router = new_router("Jobs", "/v1/jobs")
 
-T = TypeVar("T")
-
-Prefer = Annotated[str | None, Header(description="`respond-async` answers 202 at once, however short the work.")]
+_Prefer = Annotated[str | None, Header(description="`respond-async` answers 202 at once, however short the work.")]
 
 
 class JobReport(BaseModel):
@@ -54,29 +53,34 @@ def or_job(answer: type) -> dict[str, Any]:
     return {"response_model": answer, "responses": {202: accepted}}
 
 
-async def result_or_job(job: Job[T], prefer: str | None, response: Response | None = None) -> T | Response:
-    """`response` is the route's own, which gets the job's version as its ETag."""
-    if "respond-async" in (prefer or "").lower():
-        job.announce()
-    await job.ended_or_listed()
-    if not job.listed:
+async def _job_reply(response: Response, prefer: _Prefer = None) -> Callable[[Job[Any]], Awaitable[object]]:
+    async def reply(job: Job[Any]) -> object:
+        if "respond-async" in (prefer or "").lower():
+            job.announce()
+        await job.ended_or_listed()
+        if job.listed:
+            return JSONResponse(jsonable_encoder(_report(job)), 202, {"Location": f"/v1/jobs/{job.status.id}"})
         result = await job.outcome()
-        if response:
-            set_etag(response, job.version)
+        set_etag(response, job.version)
         return result
-    return JSONResponse(jsonable_encoder(_report(job)), 202, {"Location": f"/v1/jobs/{job.status.id}"})
+
+    return reply
+
+
+JobReply = Annotated[Callable[[Job[Any]], Awaitable[object]], Depends(_job_reply)]
+"""How such a route answers: with the job's result and its version as the ETag, or with 202 if it takes long."""
 
 
 @router.get("")
-async def list_jobs(plant: ThePlant) -> JobList:
+async def list_jobs(site: TheSite) -> JobList:
     """Without their results, which can be large."""
-    answers, unreachable = await plant.ask_all(_jobs, None)
-    return JobList(jobs=[job for each in answers.values() for job in each], unreachable=unreachable)
+    answers, missing = await site.gather(node_jobs, None)
+    return JobList(jobs=[job for each in answers.values() for job in each], unreachable=missing.nodes)
 
 
-@question("jobs")
-async def _jobs(plant: Plant, _: None) -> list[JobReport]:
-    return [_report(job).model_copy(update={"result": None}) for job in plant.fleet.services.jobs.all()]
+@rpc("jobs")
+async def node_jobs(site: Site, _: None) -> list[JobReport]:
+    return [_report(job).model_copy(update={"result": None}) for job in site.fleet.services.jobs.all()]
 
 
 @router.get("/{id}")
@@ -94,7 +98,6 @@ async def cancel_job(fleet: TheFleet, id: str) -> JobReport:  # noqa: A002
 
 
 def _report(job: Job[Any]) -> JobReport:
-    error = as_problem(job.error) if job.error else None
     return JobReport(
         **asdict(job.status),
         started_at=job.started_at,
@@ -104,6 +107,6 @@ def _report(job: Job[Any]) -> JobReport:
         outcomes=dict(job.outcomes),
         warnings=getattr(job.result, "warnings", []),
         result=job.result,
-        error=error,
+        error=as_problem(job.error),
         version=job.version,
     )

@@ -13,13 +13,13 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from camlinkd.access.audit import current_actor
-from camlinkd.access.tokens import Access
+from camlinkd.access.tokens import Authenticator
 from camlinkd.acquisition.encoders import FrameDropped
 from camlinkd.acquisition.frame import Frame, Rendition
 from camlinkd.acquisition.frame_memory import FrameMemory
 from camlinkd.acquisition.sinks.viewer import Viewer
 from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, new_router
-from camlinkd.api.sending import memory_of
+from camlinkd.api.sending import disconnection, memory_of
 from camlinkd.errors import CameraOffline, CamlinkError
 from camlinkd.imaging.notice import Notice, draw_notice, notice_size
 from camlinkd.imaging.view import View
@@ -27,9 +27,7 @@ from camlinkd.runtime.camera import Camera
 
 router = new_router("Frames", CAMERA)
 
-KEEP_ALIVE_SECONDS = 5
-"""A picture that stands is sent again so often, since proxies and players give up on a silent stream."""
-_LOOK_SECONDS = 0.2
+_POLL_SECONDS = 0.2
 # A browser shows a part only once the next has begun, so a picture that nothing follows is sent a second time.
 _REPEAT_SECONDS, _FREE_RUNNING_REPEAT_SECONDS = 0.04, 0.6
 
@@ -74,8 +72,10 @@ async def stream_mjpeg(
 
 
 class _MotionJpeg(Response):
+    """One client's stream of one of this host's cameras."""
+
     def __init__(
-        self, camera: Camera, access: Access, max_fps: float | None, rendition: Rendition, *, cards: bool
+        self, camera: Camera, access: Authenticator, max_fps: float | None, rendition: Rendition, *, cards: bool
     ) -> None:
         super().__init__()
         self._camera = camera
@@ -99,9 +99,9 @@ class _MotionJpeg(Response):
         newest: memoryview | None = None
         shown: memoryview | Notice | None = None
         part: bytes | memoryview = b""
-        repeat_at = time.monotonic() + _LOOK_SECONDS
+        repeat_at = time.monotonic() + _POLL_SECONDS
         while True:
-            arrived = await self._next_part(viewer, memory, min(repeat_at - time.monotonic(), _LOOK_SECONDS))
+            arrived = await self._next_part(viewer, memory, min(repeat_at - time.monotonic(), _POLL_SECONDS))
             trouble = _trouble(self._camera)
             # A frame from before the trouble must not pass for the line after it.
             newest = arrived or (None if trouble else newest)
@@ -112,7 +112,7 @@ class _MotionJpeg(Response):
                 part = await notice_part(picture, self._notice_size()) if isinstance(picture, Notice) else picture
                 pause = _FREE_RUNNING_REPEAT_SECONDS if followed else _REPEAT_SECONDS
             elif time.monotonic() >= repeat_at:
-                pause = KEEP_ALIVE_SECONDS
+                pause = self._camera.services.timeouts.mjpeg_keep_alive
             else:
                 continue
             await show(part)
@@ -138,7 +138,7 @@ class _MotionJpeg(Response):
 async def send_parts(
     receive: Receive,
     send: Send,
-    access: Access,
+    access: Authenticator,
     camera: str,
     size: Callable[[], tuple[int, int]],
     play: Callable[[Show], Coroutine[None, None, None]],
@@ -162,26 +162,25 @@ async def send_parts(
         await send({"type": "http.response.body", "body": part, "more_body": True})
 
     async def listen() -> None:
-        while (await receive())["type"] != "http.disconnect":
-            pass
+        await disconnection(receive)
         raise ClientDisconnect
 
     async def end_when_closed() -> None:
         await closed.wait()
         raise CameraOffline("The camera was removed or set up afresh, or the service has stopped. Connect again.")
 
-    farewell = None
+    last_notice = None
     await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
     try:
         async with asyncio.TaskGroup() as tasks:
-            for duty in (play(show), listen(), end_when_closed(), access.lapse(current_actor())):
-                tasks.create_task(duty)
+            for work in (play(show), listen(), end_when_closed(), access.lapse(current_actor())):
+                tasks.create_task(work)
     except* ClientDisconnect:
         pass
     except* CamlinkError as errors:
-        farewell = Notice(camera, "Stream ended", str(errors.exceptions[0]))
-    if farewell:
-        last = await notice_part(farewell, size()) if cards else b""
+        last_notice = Notice(camera, "Stream ended", str(errors.exceptions[0]))
+    if last_notice:
+        last = await notice_part(last_notice, size()) if cards else b""
         await send({"type": "http.response.body", "body": b"%b%b--%b--\r\n" % (last, last, _BOUNDARY)})
 
 

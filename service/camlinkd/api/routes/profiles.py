@@ -5,25 +5,26 @@ from typing import Annotated, Any
 from fastapi import Depends, Header, Query, Response
 from pydantic import BaseModel, Field, WithJsonSchema
 
-from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, TheFleet, ThePlant, new_router
+from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, TheFleet, TheSite, new_router, set_etag
 from camlinkd.cameras.fitting import settings_of
 from camlinkd.cameras.model.feature import quoted
-from camlinkd.cluster.plant import Plant, question
 from camlinkd.errors import InvalidRequest, NotFound, ReadOnly
-from camlinkd.fleet.backup import AnyValue, Versioned
+from camlinkd.fleet.backup import AnyValue, Versioned, current_settings
 from camlinkd.fleet.fleet import Fleet
+from camlinkd.fleet.rpc import rpc
+from camlinkd.fleet.site import Site
 from camlinkd.store.profiles import StoredProfile
 
 router = new_router("Profiles")
 
 
-async def _caught_up(fleet: TheFleet) -> Fleet:
+async def _synced(fleet: TheFleet) -> Fleet:
     """So that an edit which any node has acknowledged shows on this one."""
-    await fleet.profiles.sharing.catch_up()
+    await fleet.replication.sync()
     return fleet
 
 
-CurrentFleet = Annotated[Fleet, Depends(_caught_up)]
+CurrentFleet = Annotated[Fleet, Depends(_synced)]
 
 _PATH = "/v1/profiles/{name}"
 
@@ -95,20 +96,18 @@ async def save_profile(
 
 @router.post(f"{_PATH}/capture")
 async def capture_profile(
-    plant: ThePlant, name: str, body: Capture, response: Response, if_match: IfMatch = None
+    site: TheSite, name: str, body: Capture, response: Response, if_match: IfMatch = None
 ) -> Profile:
     """Save a camera's present settings as this profile's next version."""
-    content = await plant.ask(plant.owner(body.camera), _captured, body)
-    saved = await plant.fleet.profiles.put(name, _content(content), version=_expected(if_match))
-    return _shown(plant.fleet, saved, response)
+    content = await site.call_for_camera(body.camera, capture_settings, body)
+    saved = await site.fleet.profiles.put(name, _content(content), version=_expected(if_match))
+    return _shown(site.fleet, saved, response)
 
 
-@question("capture")
-async def _captured(plant: Plant, body: Capture) -> Content:
-    camera = plant.fleet[body.camera]
-    camera.require_backend()
-    await camera.operations.wait_for_job()
-    settings = await camera.read(fresh=not camera.stale)
+@rpc("capture")
+async def capture_settings(site: Site, body: Capture) -> Content:
+    camera = site.fleet[body.camera]
+    settings = await current_settings(camera)
     values = settings_of(settings)
     chosen = list(values) if body.features is None else body.features
     for feature in chosen:
@@ -128,9 +127,9 @@ async def delete_profile(fleet: TheFleet, name: str) -> Deleted:
 @router.delete(f"{CAMERA}/profile", status_code=204)
 async def unassign_profile(fleet: TheFleet, camera: TheCamera) -> None:
     """The camera keeps its settings, and is no longer held against a profile."""
-    fleet.profiles.sharing.require()
+    fleet.replication.require_available()
     await fleet.profiles.assign({camera.id: None})
-    await fleet.profiles.sharing.catch_up()
+    await fleet.replication.sync()
 
 
 def _expected(if_match: str | None) -> int | None:
@@ -143,16 +142,16 @@ def _expected(if_match: str | None) -> int | None:
 
 def _content(body: Content) -> dict[str, Any]:
     content = {name: getattr(body, name) for name in ("description", "features")}
-    for part in ("families", "models"):
-        content[part] = {}
-        for key, section in getattr(body, part).items():
-            if content[part].setdefault(key.upper(), section) is not section:
-                raise InvalidRequest(f"{quoted(key.upper())} is under {part} twice, in another letter case. Keep one.")
+    for group in ("families", "models"):
+        content[group] = {}
+        for key, section in getattr(body, group).items():
+            if content[group].setdefault(key.upper(), section) is not section:
+                raise InvalidRequest(f"{quoted(key.upper())} is under {group} twice, in another letter case. Keep one.")
     return content
 
 
 def _shown(fleet: Fleet, stored: StoredProfile, response: Response | None = None) -> Profile:
     if response:
-        response.headers["ETag"] = f'"{stored.version}"'
+        set_etag(response, stored.version)
     about = {name: getattr(stored, name) for name in ("name", "version", "saved_at", "saved_by")}
     return Profile(**stored.content, **about, cameras=fleet.profiles.cameras_of(stored.name))

@@ -8,7 +8,7 @@ from starlette.requests import HTTPConnection
 from starlette.types import Scope
 
 from camlinkd.access.audit import Actor, acting_as, current_actor
-from camlinkd.access.tokens import Access
+from camlinkd.access.tokens import Authenticator
 from camlinkd.api.routing import TheFleet, new_router
 from camlinkd.errors import Forbidden
 from camlinkd.store.tokens import Role
@@ -25,13 +25,13 @@ class Session(BaseModel):
     open: bool = Field(description="True while the service has never had a token, and so asks for none.")
 
 
-async def identify(access: Access, scope: Scope, headers: dict[bytes, bytes]) -> Actor:
+async def identify(access: Authenticator, scope: Scope, headers: dict[bytes, bytes]) -> Actor:
     secret, in_query = _bearer(headers), None
     if not secret:
         in_query = dict(parse_qsl(scope["query_string"].decode("latin-1"))).get("token")
         secret = in_query or (HTTPConnection(scope).cookies.get(COOKIE) if b"cookie" in headers else None)
     if secret and not access.knows(secret):
-        await access.look_again()
+        await access.refresh()
     actor = access.identify(secret, "http", (scope.get("client") or [None])[0])
     if in_query and actor.token and actor.role != "viewer":
         with acting_as(actor), scope["app"].state.fleet.services.audit.checking("token_in_url", {scope["path"]: None}):

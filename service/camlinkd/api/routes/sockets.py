@@ -12,7 +12,7 @@ from fastapi import Query, WebSocket, WebSocketDisconnect
 from camlinkd.access.audit import current_actor
 from camlinkd.acquisition.encoders import FrameDropped
 from camlinkd.acquisition.frame import Message, Rendition
-from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, ThePlant, new_router
+from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, TheSite, new_router
 from camlinkd.api.sending import memory_of
 from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest
 from camlinkd.fleet.fleet import Fleet
@@ -64,16 +64,16 @@ async def stream_frames(
 
 
 @router.websocket("/v1/events")
-async def stream_events(socket: WebSocket, plant: ThePlant) -> None:
+async def stream_events(socket: WebSocket, site: TheSite) -> None:
     async def send() -> None:
-        with plant.events.listen() as queue:
+        with site.events.listen() as queue:
             event: Event | None = None
             while True:
-                event = event or {"type": "snapshot", "cameras": list(map(asdict, await plant.cameras()))}
+                event = event or {"type": "snapshot", "cameras": list(map(asdict, await site.cameras()))}
                 await socket.send_text(json.dumps(event))
                 event = await queue.get()
 
-    await _converse(socket, plant.fleet, lambda _: None, send)
+    await _serve_socket(socket, site.fleet, lambda _: None, send)
 
 
 async def send_frames(
@@ -99,34 +99,34 @@ async def send_frames(
         with memory_of(socket.scope).reserve(len(message)):
             await socket.send_bytes(message)
 
-    def hear(text: str | None) -> None:
+    def on_text(text: str | None) -> None:
         if text != "ack":
             raise InvalidRequest("The only message that this socket takes is the text ack.")
         if credit:
             with suppress(ValueError):
                 credit.release()
 
-    await _converse(socket, fleet, hear, send, failure)
+    await _serve_socket(socket, fleet, on_text, send, failure)
 
 
-async def _converse(
+async def _serve_socket(
     socket: WebSocket,
     fleet: Fleet,
-    hear: Callable[[str | None], None],
-    *duties: Callable[[], Coroutine[None, None, None]],
+    on_text: Callable[[str | None], None],
+    *loops: Callable[[], Coroutine[None, None, None]],
 ) -> None:
     """Only by listening does a handler learn that its client has gone."""
 
     async def listen() -> None:
         while (message := await socket.receive())["type"] != "websocket.disconnect":
-            hear(message.get("text"))
+            on_text(message.get("text"))
         raise WebSocketDisconnect
 
     await socket.accept()
     try:
         async with asyncio.TaskGroup() as tasks:
-            for duty in (*duties, listen):
-                tasks.create_task(duty())
+            for loop in (*loops, listen):
+                tasks.create_task(loop())
             tasks.create_task(fleet.access.lapse(current_actor()))
     except* WebSocketDisconnect:
         pass

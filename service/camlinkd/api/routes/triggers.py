@@ -8,10 +8,11 @@ from pydantic import BaseModel, Field
 from camlinkd.acquisition.triggers import Pulses
 from camlinkd.api.problems import Problem, as_problem
 from camlinkd.api.routes.snapshots import image_answer, image_response
-from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, ThePlant, new_router
-from camlinkd.api.selecting import Select
+from camlinkd.api.routing import CAMERA, StrictBody, TheCamera, TheSite, new_router
 from camlinkd.api.sending import while_connected
-from camlinkd.cluster.trigger import Firing, fire_together
+from camlinkd.fleet.coordinator import fire_together
+from camlinkd.fleet.fleet import Select
+from camlinkd.fleet.trigger import TriggerResult
 from camlinkd.imaging.encode import ImageFormat
 
 router = new_router("Triggers")
@@ -69,23 +70,23 @@ async def trigger(
 
 @router.post("/v1/fleet/trigger")
 async def trigger_fleet(
-    plant: ThePlant, pulses: ThePulses, body: FleetTrigger | None = None, image_format: Format = None
+    site: TheSite, pulses: ThePulses, body: FleetTrigger | None = None, image_format: Format = None
 ) -> FleetFired:
     """Fire the selected cameras together. One that cannot be fired does not hold the others back."""
-    firings = await fire_together(plant, (body or FleetTrigger()).select.selection(), pulses, image_format)
-    times = [firing.fired_ns for firing in firings.values() if firing.fired_ns is not None]
+    results = await fire_together(site, (body or FleetTrigger()).select, pulses, image_format)
+    times = [result.fired_ns for result in results.values() if result.fired_ns is not None]
     first = min(times, default=0)
     return FleetFired(
-        ok=not any(firing.error for firing in firings.values()),
+        ok=not any(result.error for result in results.values()),
         spread_us=round((max(times) - first) / 1000, 1) if times else None,
-        cameras={camera: _report(firing, first) for camera, firing in firings.items()},
+        cameras={camera: _report(result, first) for camera, result in results.items()},
     )
 
 
-def _report(firing: Firing, first_ns: int) -> CameraFired:
-    error = as_problem(firing.error) if firing.error else None
-    if firing.fired_ns is None:
-        in_doubt = firing.error and firing.error.extra.get("may_have_acted")
+def _report(result: TriggerResult, first_ns: int) -> CameraFired:
+    error = as_problem(result.error)
+    if result.fired_ns is None:
+        in_doubt = result.error and result.error.extra.get("may_have_acted")
         return CameraFired(outcome="in_doubt" if in_doubt else "failed", error=error)
-    offset_us = round((firing.fired_ns - first_ns) / 1000, 1)
-    return CameraFired(outcome="fired", offset_us=offset_us, image=firing.image, error=error)
+    offset_us = round((result.fired_ns - first_ns) / 1000, 1)
+    return CameraFired(outcome="fired", offset_us=offset_us, image=result.image, error=error)

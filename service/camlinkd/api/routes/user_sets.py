@@ -6,9 +6,8 @@ from fastapi import Path, Query, Response
 from pydantic import BaseModel, Field
 
 from camlinkd.api.routes.features import Discard
-from camlinkd.api.routes.jobs import Prefer, or_job, result_or_job
-from camlinkd.api.routing import CAMERA, TheCamera, new_router
-from camlinkd.api.versions import IfVersion, set_etag
+from camlinkd.api.routes.jobs import JobReply, or_job
+from camlinkd.api.routing import CAMERA, IfVersion, TheCamera, new_router, set_etag
 from camlinkd.cameras.capabilities import USER_SETS, UserSet
 from camlinkd.runtime import procedures
 from camlinkd.runtime.procedures import Done
@@ -36,35 +35,26 @@ async def list_user_sets(camera: TheCamera, response: Response) -> UserSetList:
 @router.post("/{n}/save", **or_job(Done))
 async def save_user_set(
     camera: TheCamera,
-    response: Response,
+    reply: JobReply,
     expected: IfVersion,
     n: Number,
     startup: Startup = False,
     start_with: StartWith = None,
-    prefer: Prefer = None,
-) -> Done | Response:
+) -> object:
     """Write the present settings to the camera's flash."""
-    job = await procedures.save_user_set(camera, n, startup=startup, start_with=start_with, expected=expected)
-    return await result_or_job(job, prefer, response)
+    return await reply(
+        await procedures.save_user_set(camera, n, startup=startup, start_with=start_with, expected=expected)
+    )
 
 
 @router.post("/{n}/load", **or_job(Done))
 async def load_user_set(
-    camera: TheCamera,
-    response: Response,
-    expected: IfVersion,
-    n: Number,
-    discard: Discard = False,
-    prefer: Prefer = None,
-) -> Done | Response:
+    camera: TheCamera, reply: JobReply, expected: IfVersion, n: Number, discard: Discard = False
+) -> object:
     """Afterwards the features and the stream are what the camera holds, and the acquisition is as it was."""
-    job = await procedures.load_user_set(camera, n, discard=discard, expected=expected)
-    return await result_or_job(job, prefer, response)
+    return await reply(await procedures.load_user_set(camera, n, discard=discard, expected=expected))
 
 
 @router.delete("/{n}", **or_job(Done))
-async def erase_user_set(
-    camera: TheCamera, response: Response, expected: IfVersion, n: Number, prefer: Prefer = None
-) -> Done | Response:
-    job = await procedures.erase_user_set(camera, n, expected=expected)
-    return await result_or_job(job, prefer, response)
+async def erase_user_set(camera: TheCamera, reply: JobReply, expected: IfVersion, n: Number) -> object:
+    return await reply(await procedures.erase_user_set(camera, n, expected=expected))

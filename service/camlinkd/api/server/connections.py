@@ -7,29 +7,42 @@ from contextlib import ExitStack
 from typing import Any, cast
 
 import httptools
+from uvicorn import Config
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
-from camlinkd.api import limits
 from camlinkd.api.routes.sockets import PARTS
 from camlinkd.api.sending import ABORT, PIECE_BYTES, memory_of
+from camlinkd.timeouts import Timeouts
 
 _SHUTDOWN_CHECK_SECONDS = 0.5
 HEAD_BYTES = 64 << 10
-HEAD_SECONDS = 30
 _LONG_HEAD = f"A request's address and headers can be {HEAD_BYTES >> 10} KiB at most."
 _STALL_CHECKS = 10
 UNREAD_PONGS = 1000
 _FINAL, _BINARY = 0x80, 0x02
 
 
+class TimedConfig(Config):
+    """uvicorn's configuration, which is all that it hands to a new connection, with the service's `timeouts`."""
+
+    def __init__(self, app: Any, timeouts: Timeouts, **options: Any) -> None:
+        super().__init__(app, **options)
+        self.timeouts = timeouts
+
+
 class _CutsStalled(asyncio.Protocol):
     """Cuts a client that has stopped reading, on which uvicorn would wait for ever. A slow one is left alone."""
 
+    config: Config
     loop: asyncio.AbstractEventLoop
     transport: asyncio.Transport
     _stall_timer: asyncio.TimerHandle | None = None
+
+    @property
+    def _timeouts(self) -> Timeouts:
+        return cast(TimedConfig, self.config).timeouts
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -49,7 +62,7 @@ class _CutsStalled(asyncio.Protocol):
         if idle_checks == _STALL_CHECKS - 1:
             self.transport.abort()
         else:
-            pause = limits.STALLED_SECONDS / _STALL_CHECKS
+            pause = self._timeouts.stalled_client / _STALL_CHECKS
             self._stall_timer = self.loop.call_later(pause, self._check_progress, unsent, idle_checks)
 
 
@@ -143,7 +156,7 @@ class HttpProtocol(_CutsStalled, _IgnoresOtherUpgrades):
             self.transport.abort()
 
     def _expect_head(self) -> None:
-        self._head_timer = self.loop.call_later(HEAD_SECONDS, self.timeout_keep_alive_handler)
+        self._head_timer = self.loop.call_later(self._timeouts.request_head, self.timeout_keep_alive_handler)
 
     def _cut_if_unread(self) -> None:
         if self.transport.is_closing() or self.transport.get_write_buffer_size():

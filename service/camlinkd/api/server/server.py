@@ -1,6 +1,7 @@
 """uvicorn, set up for this service."""
 
 import asyncio
+import math
 import socket
 import sys
 from collections.abc import Iterator
@@ -13,22 +14,21 @@ from starlette.types import ASGIApp
 from camlinkd.api import limits
 from camlinkd.api.middleware.guard import OVERFLOW
 from camlinkd.api.server.acceptor import Acceptor
-from camlinkd.api.server.connections import HttpProtocol, SocketProtocol
+from camlinkd.api.server.connections import HttpProtocol, SocketProtocol, TimedConfig
 from camlinkd.errors import ConfigError
 from camlinkd.links.listening import why_not_listening
-
-# Longer than a camera gets, so that the caller of its last change is told how that ended.
-_GRACE_SECONDS = 3
-_CLEAN_UP_SECONDS = 1
+from camlinkd.timeouts import Timeouts
 
 
 class Server(uvicorn.Server):
     """Serves `app` on the sockets given to `serve`, until `should_exit` is set. `tls` is a certificate and its key."""
 
-    def __init__(self, app: ASGIApp, tls: tuple[Path, Path | None] | None) -> None:
+    def __init__(self, app: ASGIApp, tls: tuple[Path, Path | None] | None, timeouts: Timeouts) -> None:
+        self._timeouts = timeouts
         super().__init__(
-            uvicorn.Config(
+            TimedConfig(
                 app,
+                timeouts,
                 http=HttpProtocol,
                 ws=SocketProtocol,
                 ws_max_size=limits.SOCKET_MESSAGE_BYTES,
@@ -44,7 +44,7 @@ class Server(uvicorn.Server):
                 log_config=None,
                 access_log=False,
                 server_header=False,
-                timeout_graceful_shutdown=_GRACE_SECONDS,
+                timeout_graceful_shutdown=math.ceil(timeouts.shutdown_grace),
             )
         )
 
@@ -67,7 +67,7 @@ class Server(uvicorn.Server):
         await asyncio.gather(*self._accepting, return_exceptions=True)
         await super().shutdown(sockets)
         if cancelled := self.server_state.tasks:
-            await asyncio.wait(cancelled, timeout=_CLEAN_UP_SECONDS)
+            await asyncio.wait(cancelled, timeout=self._timeouts.shutdown_clean_up)
         # uvloop cannot close while a connection has unsent bytes.
         for connection in list(self.server_state.connections):
             connection.transport.abort()
@@ -78,7 +78,7 @@ class Server(uvicorn.Server):
         yield
 
 
-def listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int, timeouts: Timeouts) -> socket.socket:
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listener = socket.create_server(address, family=family, backlog=2048)
@@ -88,5 +88,5 @@ def listen(host: str, port: int) -> socket.socket:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     if sys.platform == "linux":
         # A thin stream takes minutes to fill the kernel's buffer, and until then only the kernel sees the stall.
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(limits.STALLED_SECONDS * 1000))
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(timeouts.stalled_client * 1000))
     return listener

@@ -1,4 +1,4 @@
-"""Each node's news: that it is alive, and its events. Whoever misses some asks for its roster again."""
+"""Each node's heartbeats, which say that it is alive and carry its events."""
 
 import asyncio
 import logging
@@ -10,67 +10,95 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from camlinkd import running_time
-from camlinkd.cluster.membership.node_cache import Memory
-from camlinkd.cluster.membership.node_table import Node, Roster
-from camlinkd.cluster.plant import Plant, roster
-from camlinkd.cluster.rpc.broker import Broker, Reply
-from camlinkd.cluster.rpc.client import PATIENCE_SECONDS
-from camlinkd.cluster.rpc.messages import SUBJECTS, Parcel
-from camlinkd.cluster.tasks import Tasks
+from camlinkd.access.audit import SERVICE, acting_as
+from camlinkd.cluster.membership.node_table import Node, NodeInfo, NodeTable
+from camlinkd.cluster.rpc.broker import Reply
+from camlinkd.cluster.rpc.client import RpcClient
+from camlinkd.cluster.rpc.messages import SUBJECTS, Message
 from camlinkd.errors import CamlinkError
-from camlinkd.runtime.events import Event
+from camlinkd.fleet.fleet import Fleet
+from camlinkd.fleet.rpc import rpc
+from camlinkd.fleet.tasks import Tasks
+from camlinkd.runtime.events import Event, Events
 from camlinkd.runtime.status import CameraStatus
 
 _log = logging.getLogger(__name__)
 
-NEWS = f"{SUBJECTS}.news"
-BEAT_SECONDS = 1.0
+HEARTBEATS = f"{SUBJECTS}.news"
+_BEAT_SECONDS, _SILENCE_SECONDS = 1, 5
 _GATHER_SECONDS = 0.01
 _SWEEP_SECONDS = 0.25
+_REFRESH_SECONDS = 1
 _STATUSES = TypeAdapter(list[CameraStatus])
 
 
 @dataclass
-class _Feed:
+class _Sender:
+    """A node whose heartbeats arrive. It enters the table once its `NodeInfo` has been fetched."""
+
     node: Node
     seq: int = -1
-    version: int = 0
+    version: int | None = None
+    """Of the info that was fetched. None after a missed heartbeat."""
     listening: bool = False
+    """Whether a client there wants events."""
     fetching: bool = False
 
 
-class Presence:
-    def __init__(self, plant: Plant, broker: Broker, memory: Memory, tasks: Tasks) -> None:
-        self._plant, self._directory, self._broker, self._memory = plant, plant.directory, broker, memory
-        self._tasks = tasks
-        self._feeds: dict[str, _Feed] = {}
-        self._seq = 0
+class Heartbeats:
+    """Sends this node's heartbeats, and keeps the `table` by those of the others. All nodes' events go to `events`.
+
+    After a missed heartbeat, or one that names a new version, it fetches that node's `NodeInfo` again.
+    """
+
+    def __init__(self, fleet: Fleet, info: NodeInfo, table: NodeTable, client: RpcClient, events: Events) -> None:
+        self._fleet, self._info, self._table, self._site_events = fleet, info, table, events
+        self._client, self._broker = client, client.broker
+        self._tasks = Tasks()
+        self._senders: dict[str, _Sender] = {}
+        self._seq = self._version = 0
         self._events: list[Event] = []
         self._notes: dict[str, object] = {}
         self._due = asyncio.Event()
-        broker.listeners[NEWS] = self._hear
-        broker.on_connect = lambda: self.tell(hello=True)
 
     def start(self) -> None:
-        for duty in (self._collect_events, self._announce, self._sweep):
-            self._tasks.keep_running(duty)
+        for loop in (self._collect_events, self._announce, self._sweep):
+            self._tasks.keep_running(loop)
 
-    def tell(self, **notes: object) -> None:
-        self._notes |= notes
-        self._due.set()
-
-    async def say_goodbye(self) -> None:
+    async def close(self) -> None:
+        await self._tasks.close()
         await self._send({"goodbye": True})
 
+    def own_info(self) -> NodeInfo:
+        cameras = [self._fleet.status(camera) for camera in self._fleet]
+        return replace(self._info, cameras=cameras, version=self._version)
+
+    def say_hello(self) -> None:
+        """Ask every node for a heartbeat at once."""
+        self._notes["hello"] = True
+        self._due.set()
+
+    def forget_everywhere(self, name: str) -> None:
+        self._forget(name)
+        self._notes["forget"] = name
+        self._due.set()
+
+    async def refresh_cameras(self, node: Node) -> None:
+        """A node that is slow to answer stays as last heard."""
+        with suppress(CamlinkError, TimeoutError), acting_as(SERVICE):
+            async with asyncio.timeout(_REFRESH_SECONDS):
+                info = await self._client.call(node, get_node_info, None)
+            self._table.update_cameras(node, info.cameras, save=False)
+
     async def _collect_events(self) -> None:
-        with self._plant.fleet.services.events.listen() as queue:
+        with self._fleet.services.events.listen() as queue:
             while True:
                 if (event := await queue.get()) is None:
-                    self._plant.here.roster.version += 1
-                    self._plant.events.start_afresh()
+                    self._version += 1
+                    self._site_events.start_afresh()
                 else:
-                    self._plant.events.pass_on(event)
-                    if event["type"] == "stats" and not any(feed.listening for feed in self._feeds.values()):
+                    self._site_events.pass_on(event)
+                    if event["type"] == "stats" and not any(each.listening for each in self._senders.values()):
                         continue
                     self._events.append(event)
                 self._due.set()
@@ -78,7 +106,7 @@ class Presence:
     async def _announce(self) -> None:
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(BEAT_SECONDS):
+                async with asyncio.timeout(_BEAT_SECONDS):
                     await self._due.wait()
             await asyncio.sleep(_GATHER_SECONDS)
             self._due.clear()
@@ -86,11 +114,11 @@ class Presence:
             await self._send_events(events, notes)
 
     async def _send_events(self, events: list[Event], notes: dict[str, object]) -> None:
-        fleet = self._plant.fleet
+        fleet = self._fleet
         moved = {str(event["camera"]) for event in events if event["type"] in ("state", "assignment")}
-        news = {"events": events, "cameras": [asdict(fleet.status(fleet[each])) for each in moved if each in fleet]}
-        if len(Parcel(news).packed()) <= self._broker.piece_bytes:
-            await self._send(notes | news)
+        beat = {"events": events, "cameras": [asdict(fleet.status(fleet[each])) for each in moved if each in fleet]}
+        if len(Message(beat).packed()) <= self._broker.piece_bytes:
+            await self._send(notes | beat)
         elif len(events) > 1:
             await self._send_events(events[: len(events) // 2], notes)
             await self._send_events(events[len(events) // 2 :], {})
@@ -99,114 +127,113 @@ class Presence:
             self._seq += 1
             await self._send(notes)
 
-    async def _send(self, news: dict[str, Any]) -> None:
-        here = self._plant.here
+    async def _send(self, beat: dict[str, Any]) -> None:
         self._seq += 1
-        about = {"run": here.run, "seq": self._seq, "version": here.roster.version, "clock": time.monotonic()}
-        await self._broker.publish(NEWS, Parcel({**about, "listening": self._plant.events.has_listeners, **news}))
+        about = {"run": self._fleet.instance, "seq": self._seq, "version": self._version, "clock": time.monotonic()}
+        await self._broker.publish(HEARTBEATS, Message({**about, "listening": self._site_events.has_listeners, **beat}))
 
-    def _hear(self, message: Parcel, _: Reply) -> None:
-        news, now = message.head, time.monotonic()
-        run = news["run"]
-        if not (feed := self._feeds.get(run)):
-            node = self._directory.nodes.get(run) or Node(run, Roster(""), absence="It has not been asked yet.")
-            feed = self._feeds[run] = _Feed(node)
-        if news["seq"] <= feed.seq:
+    def receive(self, message: Message, _: Reply) -> None:
+        beat, instance = message.head, message.head["run"]
+        if not (sender := self._senders.get(instance)):
+            node = self._table.nodes.get(instance) or Node(instance, NodeInfo(""), absence="It has not been asked yet.")
+            sender = self._senders[instance] = _Sender(node)
+        if beat["seq"] <= sender.seq:
             return
-        node, missed = feed.node, news["seq"] != feed.seq + 1
-        node.clock_offset, node.heard_at = news["clock"] - now, running_time.now()
-        feed.seq, feed.version, feed.listening = news["seq"], news["version"], news["listening"]
-        if news.get("hello"):
+        if beat["seq"] != sender.seq + 1:
+            sender.version = None
+        node, sender.seq, sender.listening = sender.node, beat["seq"], beat["listening"]
+        node.note_heartbeat(beat["clock"] - time.monotonic())
+        if beat.get("hello"):
             self._due.set()
-        if name := news.get("forget"):
-            self.forget(name)
-        if news.get("goodbye"):
-            node.has_stopped = True
-            self._lose(node, f"Node {node.name} has been stopped. Start camlinkd there.")
+        if name := beat.get("forget"):
+            self._forget(name)
+        if beat.get("goodbye"):
+            self._lose(node, f"Node {node.name} has been stopped. Start camlinkd there.", has_stopped=True)
             return
-        if missed:
-            node.roster.version = -1
-        if (node.absence or node.roster.version != feed.version) and not feed.fetching:
-            feed.fetching = True
-            self._tasks.start(self._fetch(feed))
+        if (node.absence or sender.version != beat["version"]) and not sender.fetching:
+            sender.fetching = True
+            self._tasks.start(self._fetch_info(sender))
         if not node.absence:
-            self._pass_on(node, news)
+            self._pass_on(node, beat)
 
-    def _pass_on(self, node: Node, news: dict[str, Any]) -> None:
-        if cameras := news.get("cameras"):
-            node.cameras |= {each.id: each for each in _STATUSES.validate_python(cameras) if each.id in node.cameras}
-            self._memory.note(node)
-        for event in news.get("events", ()):
+    def _pass_on(self, node: Node, beat: dict[str, Any]) -> None:
+        if cameras := beat.get("cameras"):
+            self._table.update_cameras(node, _STATUSES.validate_python(cameras), save=True)
+        for event in beat.get("events", ()):
             camera = event.get("camera")
-            if camera is None or not (camera in self._plant.fleet or self._directory.dispute(camera)):
-                self._plant.events.pass_on(event)
+            if camera is None or not (camera in self._fleet or self._table.dispute(camera)):
+                self._site_events.pass_on(event)
 
-    async def _fetch(self, feed: _Feed) -> None:
-        node = feed.node
+    async def _fetch_info(self, sender: _Sender) -> None:
+        node = sender.node
         try:
-            fresh = await self._plant.ask(replace(node, absence=None), roster, None)
+            info = await self._client.call(replace(node, absence=None), get_node_info, None)
         except CamlinkError:
             return
         finally:
-            feed.fetching = False
+            sender.fetching = False
         if node.has_stopped:
             return
-        is_new, node.roster, node.absence = node.run not in self._directory.nodes, replace(fresh, cameras=[]), None
-        self._directory.enter(node, fresh.cameras)
-        self._memory.note(node)
-        for other in self._plant.nodes[1:] if is_new else ():
-            if other.name == node.name and other is not node:
+        for other in () if node.instance in self._table.nodes else self._table.nodes.values():
+            if other.name == info.name:
                 self._tasks.start(self._drop_if_dead(other))
+        sender.version = info.version
+        self._table.enter(node, info)
         self._changed()
 
     async def _drop_if_dead(self, namesake: Node) -> None:
         """Usually it is the same node before a restart. If it answers, there are two of that name."""
         try:
-            await self._plant.ask(namesake, roster, None)
+            await self._client.call(namesake, get_node_info, None)
         except CamlinkError:
             if not self._broker.trouble or namesake.absence:
                 self._drop(namesake)
 
-    def forget(self, name: str) -> None:
-        for node in self._plant.nodes[1:]:
+    def _forget(self, name: str) -> None:
+        for node in list(self._table.nodes.values()):
             if node.name == name and node.absence:
                 self._drop(node)
 
     def _drop(self, node: Node) -> None:
-        self._directory.remove(node)
-        self._feeds.pop(node.run, None)
-        self._memory.note(node)
+        self._table.remove(node)
+        self._senders.pop(node.instance, None)
         self._changed()
 
     def _changed(self) -> None:
-        self._plant.events.start_afresh()
-        self._plant.fleet.profiles.sharing.look_again()
+        self._site_events.start_afresh()
+        self._fleet.replication.notify()
 
     async def _sweep(self) -> None:
         told: list[str] = []
         while True:
-            overdue = running_time.now() - PATIENCE_SECONDS
-            for node in self._directory.nodes.values():
+            overdue = running_time.now() - _SILENCE_SECONDS
+            for node in self._table.nodes.values():
                 if node.heard_at < overdue and not node.has_stopped:
                     silent = f"Node {node.name} is not heard. Check its PC, camlinkd there, and its way to NATS."
                     self._lose(node, self._broker.trouble or silent)
-            self._feeds = {run: feed for run, feed in self._feeds.items() if feed.node.heard_at >= overdue}
-            for problem in (problems := self._directory.problems()):
+            self._senders = {key: each for key, each in self._senders.items() if each.node.heard_at >= overdue}
+            for problem in (problems := self._table.problems()):
                 if problem not in told:
                     _log.error("clash in the cluster", extra={"reason": problem})
             told = problems
-            await self._memory.save()
+            await self._table.save()
             await asyncio.sleep(_SWEEP_SECONDS)
 
-    def _lose(self, node: Node, reason: str) -> None:
-        if node.absence == reason or node.run not in self._directory.nodes:
+    def _lose(self, node: Node, reason: str, *, has_stopped: bool = False) -> None:
+        if (earlier := node.absence) == reason:
             return
-        if not node.absence:
+        self._table.mark_absent(node, reason, has_stopped=has_stopped)
+        if node.instance not in self._table.nodes:
+            return
+        if not earlier:
             _log.warning("node lost", extra={"node": node.name, "reason": reason})
-        node.absence = reason
-        self._memory.note(node)
-        if any(len(self._directory.claims[camera]) > 1 or camera in self._plant.fleet for camera in node.cameras):
+        if any(len(self._table.claims[camera]) > 1 or camera in self._fleet for camera in node.cameras):
             self._changed()
         else:
             for camera in node.cameras:
-                self._plant.events.publish("state", camera=camera, state="offline", reason=reason)
+                self._site_events.publish("state", camera=camera, state="offline", reason=reason)
+
+
+@rpc("roster")
+async def get_node_info(heartbeats: Heartbeats, _: None) -> NodeInfo:
+    return heartbeats.own_info()

@@ -2,18 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from camlinkd.errors import CameraOffline, WrongState
-from camlinkd.fleet.fleet import Fleet
-from camlinkd.runtime.status import CameraStatus
+from pydantic import TypeAdapter, ValidationError
 
-NOTHING_DONE = "Nothing was done."
+from camlinkd import running_time
+from camlinkd.errors import CameraOffline, StorageFailed, WrongState
+from camlinkd.fleet.fleet import Fleet
+from camlinkd.fleet.rpc import NOTHING_DONE
+from camlinkd.runtime.status import CameraStatus
+from camlinkd.store import cluster as stored
 
 
 @dataclass
-class Roster:
+class NodeInfo:
     """What a node says of itself."""
 
     name: str
@@ -27,12 +31,14 @@ class Roster:
 
 @dataclass(eq=False)
 class Node:
-    run: str
+    """One process of the cluster, as this one last heard of it."""
+
+    instance: str
     """Random, and new at each start."""
-    roster: Roster
+    info: NodeInfo
     cameras: dict[str, CameraStatus] = field(default_factory=dict)
     absence: str | None = None
-    """Why it cannot be asked."""
+    """Why it cannot be called."""
     has_stopped: bool = False
     heard_at: float = -math.inf
     clock_offset: float = -math.inf
@@ -40,33 +46,82 @@ class Node:
 
     @property
     def name(self) -> str:
-        return self.roster.name
+        return self.info.name
 
-    def require(self) -> None:
+    def require_present(self) -> None:
         if self.absence:
             raise CameraOffline(f"{self.absence} {NOTHING_DONE}", node=self.name, state="offline")
 
+    def note_heartbeat(self, clock_offset: float) -> None:
+        self.clock_offset, self.heard_at = clock_offset, running_time.now()
 
-class Directory:
+
+@dataclass
+class _StoredNode:
+    roster: NodeInfo
+    has_stopped: bool
+
+
+_STORED = TypeAdapter(_StoredNode)
+
+
+class NodeTable:
+    """The other nodes, and their claims to cameras. `Heartbeats` keeps it up to date.
+
+    It is saved in the database, so that their cameras are known after a start without the network.
+    """
+
     def __init__(self, fleet: Fleet) -> None:
         self.nodes: dict[str, Node] = {}
-        """By run."""
+        """By instance."""
         self.claims: dict[str, list[Node]] = {}
         """By camera."""
         self._fleet = fleet
+        self._unsaved: set[str] = set()
+
+    async def load(self) -> None:
+        for instance, text in (await self._fleet.database.read(stored.nodes)).items():
+            # It is only a copy of what the node will say again.
+            with suppress(ValidationError):
+                found = _STORED.validate_json(text)
+                absence = f"Node {found.roster.name} has not been heard since this node started."
+                self.enter(Node(instance, found.roster, has_stopped=found.has_stopped), found.roster, absence)
+        self._unsaved.clear()
+
+    async def save(self) -> None:
+        def text(node: Node) -> str:
+            info = replace(node.info, cameras=list(node.cameras.values()))
+            return _STORED.dump_json(_StoredNode(info, node.has_stopped)).decode()
+
+        unsaved, self._unsaved = self._unsaved, set()
+        if texts := {each: text(self.nodes[each]) if each in self.nodes else None for each in unsaved}:
+            with suppress(StorageFailed):
+                await self._fleet.database.write(lambda db: stored.remember_nodes(db, texts), through_power_cut=False)
 
     @property
     def present(self) -> list[Node]:
         return [node for node in self.nodes.values() if not node.absence]
 
-    def enter(self, node: Node, cameras: Iterable[CameraStatus]) -> None:
+    def enter(self, node: Node, info: NodeInfo, absence: str | None = None) -> None:
+        """Add a node, or replace all that is known of it."""
         self.remove(node)
-        self.nodes[node.run], node.cameras = node, {camera.id: camera for camera in cameras}
+        self.nodes[node.instance], node.info, node.absence = node, replace(info, cameras=[]), absence
+        node.cameras = {camera.id: camera for camera in info.cameras}
         for camera in node.cameras:
             self.claims.setdefault(camera, []).append(node)
 
+    def update_cameras(self, node: Node, cameras: Iterable[CameraStatus], *, save: bool) -> None:
+        node.cameras |= {camera.id: camera for camera in cameras if camera.id in node.cameras}
+        if save:
+            self._unsaved.add(node.instance)
+
+    def mark_absent(self, node: Node, reason: str, *, has_stopped: bool) -> None:
+        node.absence, node.has_stopped = reason, has_stopped
+        self._unsaved.add(node.instance)
+
     def remove(self, node: Node) -> None:
-        for camera in node.cameras if self.nodes.pop(node.run, None) else ():
+        self._unsaved.add(node.instance)
+        for camera in node.cameras if self.nodes.pop(node.instance, None) else ():
             self.claims[camera].remove(node)
             if not self.claims[camera]:
                 del self.claims[camera]
@@ -87,40 +142,31 @@ class Directory:
             "if a node is gone for good, forget it with DELETE /v1/cluster/nodes/NAME."
         )
 
-    def require_undisputed(self, camera: str) -> None:
-        if dispute := self.dispute(camera):
-            raise WrongState(f"{dispute} Nothing was done.")
+    def require_undisputed(self, *cameras: str) -> None:
+        for dispute in filter(None, map(self.dispute, cameras)):
+            raise WrongState(f"{dispute} {NOTHING_DONE}")
+
+    def camera_ids(self) -> list[str]:
+        """Of all nodes: this one's, and then the others' by their node's name."""
+        remote = (camera for camera in self.claims if camera not in self._fleet)
+        return [camera.id for camera in self._fleet] + sorted(remote, key=lambda each: self._contenders(each)[0].name)
 
     def status(self, camera: str) -> CameraStatus:
-        """As last heard."""
+        """Of any node's camera. Another node's is as last heard."""
+        if camera in self._fleet:
+            status = self._fleet.status(self._fleet[camera])
+            return replace(status, reason=status.reason or self.dispute(camera)) if camera in self.claims else status
         node = self._contenders(camera)[0]
-        status = node.cameras[camera]
-        if not (reason := self.dispute(camera) or node.absence):
-            return status
-        return as_unreachable(status, reason)
-
-    def statuses(self, ids: Sequence[str] | None = None) -> Iterator[CameraStatus]:
-        """Those of `ids` alone if all of them are known, and otherwise of every camera."""
-        if ids is None or not all(camera in self._fleet or camera in self.claims for camera in ids):
-            own, claimed = list(self._fleet), list(self.claims)
-        else:
-            claimed = list(dict.fromkeys(ids))
-            own = [self._fleet[camera] for camera in claimed if camera in self._fleet]
-        for camera in own:
-            status = self._fleet.status(camera)
-            yield (
-                replace(status, reason=status.reason or self.dispute(camera.id)) if camera.id in self.claims else status
-            )
-        remote = (self.status(camera) for camera in claimed if camera not in self._fleet)
-        yield from sorted(remote, key=lambda status: status.node or "")
+        reason = self.dispute(camera) or node.absence
+        return as_unreachable(node.cameras[camera], reason) if reason else node.cameras[camera]
 
     def problems(self) -> list[str]:
         names = Counter([self._fleet.node, *(node.name for node in self.present)])
-        twins = [
+        namesakes = [
             f"{n} nodes are named {name}. Give each its own under [cluster]." for name, n in names.items() if n > 1
         ]
         shared = (camera for camera, nodes in self.claims.items() if len(nodes) > 1 or camera in self._fleet)
-        return twins + [dispute for camera in shared if (dispute := self.dispute(camera))]
+        return namesakes + [dispute for camera in shared if (dispute := self.dispute(camera))]
 
     def _contenders(self, camera: str) -> list[Node]:
         """A node that is only out of reach keeps its claim, unless that very camera has turned up on another."""

@@ -11,54 +11,56 @@ from dataclasses import dataclass
 from functools import lru_cache
 from urllib.parse import quote
 
-from camlinkd.access.audit import Actor
-from camlinkd.access.tokens import RELAY
 from camlinkd.cluster.membership.node_table import Node
-from camlinkd.cluster.plant import Plant, question
-from camlinkd.cluster.rpc.client import PATIENCE_SECONDS
-from camlinkd.errors import CameraOffline, TooMany, Unauthenticated
+from camlinkd.cluster.rpc.client import RpcClient
+from camlinkd.errors import TooMany
+from camlinkd.fleet.rpc import rpc
+from camlinkd.fleet.site import TICKET_HEADER
+from camlinkd.timeouts import Timeouts
 
-TICKET_HEADER = "camlinkd-ticket"
 MAX_TICKETS = 4096
 
 
+class Tickets:
+    """The tickets that this node has given out and that are not used yet, oldest first."""
+
+    def __init__(self, timeouts: Timeouts) -> None:
+        self._timeouts = timeouts
+        self._paths_and_ends: dict[str, tuple[str, float]] = {}
+
+    def issue(self, path: str) -> str:
+        tickets, now = self._paths_and_ends, time.monotonic()
+        while tickets and tickets[oldest := next(iter(tickets))][1] < now:
+            del tickets[oldest]
+        if len(tickets) >= MAX_TICKETS:
+            raise TooMany("The camera's node has given out too many tickets that were not used. Check its url.")
+        tickets[ticket := secrets.token_urlsafe(32)] = path, now + self._timeouts.ticket
+        return ticket
+
+    def redeem(self, ticket: str, path: str) -> bool:
+        good_for, until = self._paths_and_ends.pop(ticket, ("", 0.0))
+        return good_for == path and time.monotonic() <= until
+
+
+@rpc("ticket")
+async def issue_ticket(tickets: Tickets, path: str) -> str:
+    return tickets.issue(path)
+
+
 @dataclass(frozen=True)
-class Way:
+class Endpoint:
+    """Where and how to make one request to a node. Its headers hold the ticket."""
+
+    node: Node
     url: str
     headers: dict[str, str]
     tls: ssl.SSLContext
 
 
-async def way_to(plant: Plant, node: Node, path: str, query: str) -> Way:
-    ticket = await plant.ask(node, _ticket, path)
-    url = f"{node.roster.url}{quote(path)}{'?' * bool(query)}{query}"
-    return Way(url, {TICKET_HEADER: ticket}, _trusting(node.roster.certificate))
-
-
-def redeem(plant: Plant, ticket: str, path: str) -> Actor:
-    good_for, until = plant.tickets.pop(ticket, ("", 0.0))
-    if good_for != path or until < time.monotonic():
-        raise Unauthenticated("This node did not give out that ticket.")
-    return RELAY
-
-
-def unreachable(node: Node, why: object) -> CameraOffline:
-    return CameraOffline(
-        f"Frames come straight from node {node.name}, which does not answer at {node.roster.url} ({why}). Check its "
-        "host under [server], its firewall, and its url under [cluster].",
-        node=node.name,
-    )
-
-
-@question("ticket")
-async def _ticket(plant: Plant, path: str) -> str:
-    tickets, now = plant.tickets, time.monotonic()
-    while tickets and tickets[oldest := next(iter(tickets))][1] < now:
-        del tickets[oldest]
-    if len(tickets) >= MAX_TICKETS:
-        raise TooMany("The camera's node has given out too many tickets that were not used. Check its url.")
-    tickets[ticket := secrets.token_urlsafe(32)] = path, now + PATIENCE_SECONDS
-    return ticket
+async def endpoint_for(client: RpcClient, node: Node, path: str, query: str) -> Endpoint:
+    ticket = await client.call(node, issue_ticket, path)
+    url = f"{node.info.url}{quote(path)}{'?' * bool(query)}{query}"
+    return Endpoint(node, url, {TICKET_HEADER: ticket}, _trusting(node.info.certificate))
 
 
 @lru_cache(maxsize=1024)

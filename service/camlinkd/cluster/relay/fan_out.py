@@ -9,13 +9,15 @@ from camlinkd.acquisition.frame_memory import FrameMemory
 from camlinkd.acquisition.sinks.fan_out import FanOut
 from camlinkd.acquisition.sinks.viewer import Viewer
 from camlinkd.cluster.membership.node_table import Node
-from camlinkd.cluster.plant import Plant
-from camlinkd.cluster.relay.endpoints import Way, way_to
+from camlinkd.cluster.relay.endpoints import endpoint_for
 from camlinkd.cluster.relay.fetch import pump_parts, pump_socket
+from camlinkd.cluster.rpc.client import RpcClient
 from camlinkd.errors import CameraOffline, CamlinkError, TooMany
 
 
 class Feed:
+    """One connection to a camera's node. `pump` offers it each message, and it hands that to all its viewers."""
+
     def __init__(self, relays: "Relays", pump: Callable[["Feed"], Awaitable[None]]) -> None:
         self.sinks = FanOut[memoryview](relays.memory, relays.count_drop)
         self.latest: memoryview | None = None
@@ -64,27 +66,27 @@ class Feed:
 
 
 class Relays:
-    def __init__(self, memory: FrameMemory) -> None:
-        self.memory = memory
+    """This node's open feeds, by request. A feed opens with its first viewer, and closes with its last."""
+
+    def __init__(self, client: RpcClient, memory: FrameMemory) -> None:
+        self._client, self.memory = client, memory
         self.dropped = 0
         """Frames pushed out of the queue of a client that wanted them all."""
         self.feeds: dict[tuple[Node, str, str], Feed] = {}
 
     @asynccontextmanager
     async def watch(
-        self, plant: Plant, node: Node, path: str, query: str, *, socket: bool, queued: bool = False
+        self, node: Node, path: str, query: str, *, socket: bool, queued: bool = False
     ) -> AsyncIterator[tuple[Feed, Viewer[memoryview]]]:
         async def pump(feed: Feed) -> None:
-            if not socket:
-                return await pump_parts(node, await way(query), feed)
-            if queued:
-                return await pump_socket(node, await way(query), feed, None)
-            return await pump_socket(node, await way("&".join(filter(None, (query, "window=1")))), feed, feed.wanted)
+            paced = socket and not queued
+            asked = "&".join(filter(None, (query, "window=1"))) if paced else query
+            endpoint = await endpoint_for(self._client, node, path, asked)
+            await (
+                pump_socket(endpoint, feed, feed.wanted if paced else None) if socket else pump_parts(endpoint, feed)
+            )
 
-        async def way(asked: str) -> Way:
-            return await way_to(plant, node, path, asked)
-
-        node.require()
+        node.require_present()
         key = node, path, query
         if not (feed := self.feeds.get(key)) or feed.pumping.done():
             self._require_room()

@@ -14,13 +14,13 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketExce
 
 from camlinkd.acquisition.frame_memory import FrameMemory
 from camlinkd.cluster.membership.node_table import Node
-from camlinkd.cluster.relay.endpoints import Way, unreachable
-from camlinkd.cluster.rpc.client import PATIENCE_SECONDS
+from camlinkd.cluster.relay.endpoints import Endpoint
 from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest, Unauthenticated, error_of_code
 
 # Motion JPEG sends something every five seconds.
 _SILENCE_SECONDS = 8
-_LOOK_SECONDS = 0.25
+_CONNECT_SECONDS = 5
+_POLL_SECONDS = 0.25
 _PART_HEAD = re.compile(rb"\A--[^\r]*\r\n(?:[^\r]+\r\n)*?Content-Length: (\d+)\r\n(?:[^\r]+\r\n)*\r\n")
 
 
@@ -35,18 +35,18 @@ class _Connect(connect):
         return exc
 
 
-async def pump_socket(node: Node, way: Way, sink: Sink, wanted: Callable[[], Awaitable[None]] | None) -> None:
+async def pump_socket(endpoint: Endpoint, sink: Sink, wanted: Callable[[], Awaitable[None]] | None) -> None:
     """Ends only with an error. With `wanted`, each message is acknowledged once someone wants the next."""
-    url = "ws" + way.url.removeprefix("http")
+    node, url = endpoint.node, "ws" + endpoint.url.removeprefix("http")
     try:
         async with _Connect(
             url,
-            additional_headers=way.headers,
-            ssl=way.tls if url.startswith("wss") else None,
+            additional_headers=endpoint.headers,
+            ssl=endpoint.tls if url.startswith("wss") else None,
             proxy=None,
             compression=None,
             max_size=None,
-            open_timeout=PATIENCE_SECONDS,
+            open_timeout=_CONNECT_SECONDS,
             ping_interval=1,
             ping_timeout=_SILENCE_SECONDS,
             close_timeout=0.1,
@@ -72,12 +72,12 @@ async def pump_socket(node: Node, way: Way, sink: Sink, wanted: Callable[[], Awa
             raise (InvalidRequest if end.rcvd.code == 1008 else CameraOffline)(end.rcvd.reason) from None
         raise CameraOffline(f"The connection to node {node.name} was lost. Connect again.") from None
     except (OSError, WebSocketException) as error:
-        raise unreachable(node, _in_words(error)) from None
+        raise _unreachable(node, str(error) or "no answer") from None
 
 
-async def pump_parts(node: Node, way: Way, sink: Sink) -> None:
+async def pump_parts(endpoint: Endpoint, sink: Sink) -> None:
     """Ends only with an error."""
-    async with _response(node, way, _SILENCE_SECONDS) as response:
+    async with _response(endpoint, _SILENCE_SECONDS) as response:
         sink.opened()
         held = bytearray()
         async for data in response.aiter_raw():
@@ -85,16 +85,16 @@ async def pump_parts(node: Node, way: Way, sink: Sink) -> None:
             while (head := _PART_HEAD.match(held)) and len(held) >= (end := head.end() + int(head[1]) + 2):
                 sink.offer(bytes(held[:end]))
                 del held[:end]
-    raise CameraOffline(f"Node {node.name} has ended the stream.")
+    raise CameraOffline(f"Node {endpoint.node.name} has ended the stream.")
 
 
-async def fetch_picture(node: Node, way: Way, memory: FrameMemory) -> tuple[httpx.Headers, memoryview]:
+async def fetch_picture(endpoint: Endpoint, memory: FrameMemory) -> tuple[httpx.Headers, memoryview]:
     """An exposure can be long, so the wait ends only when the node is lost."""
 
     async def fetch() -> tuple[httpx.Headers, memoryview]:
-        async with _response(node, way, None) as response:
+        async with _response(endpoint, None) as response:
             if not (length := response.headers.get("content-length", "")).isdecimal():
-                raise unreachable(node, "something else answers there")
+                raise _unreachable(endpoint.node, "something else answers there")
             await memory.admission(size := int(length))
             picture, filled = memory.adopt(np.empty(size, np.uint8).data), 0
             with memory.transfer(size):
@@ -105,8 +105,8 @@ async def fetch_picture(node: Node, way: Way, memory: FrameMemory) -> tuple[http
 
     fetching = asyncio.create_task(fetch())
     try:
-        while not (await asyncio.wait([fetching], timeout=_LOOK_SECONDS))[0]:
-            node.require()
+        while not (await asyncio.wait([fetching], timeout=_POLL_SECONDS))[0]:
+            endpoint.node.require_present()
         return fetching.result()
     finally:
         fetching.cancel()
@@ -114,18 +114,18 @@ async def fetch_picture(node: Node, way: Way, memory: FrameMemory) -> tuple[http
 
 
 @asynccontextmanager
-async def _response(node: Node, way: Way, silence: float | None) -> AsyncIterator[httpx.Response]:
-    timeout = httpx.Timeout(PATIENCE_SECONDS, read=silence)
+async def _response(endpoint: Endpoint, silence: float | None) -> AsyncIterator[httpx.Response]:
+    timeout = httpx.Timeout(_CONNECT_SECONDS, read=silence)
     try:
         async with (
-            httpx.AsyncClient(verify=way.tls, trust_env=False, timeout=timeout) as client,
-            client.stream("GET", way.url, headers={**way.headers, "accept-encoding": "identity"}) as response,
+            httpx.AsyncClient(verify=endpoint.tls, trust_env=False, timeout=timeout) as client,
+            client.stream("GET", endpoint.url, headers={**endpoint.headers, "accept-encoding": "identity"}) as response,
         ):
             if response.status_code != httpx.codes.OK:
-                raise _refusal(node, response.status_code, await response.aread())
+                raise _refusal(endpoint.node, response.status_code, await response.aread())
             yield response
     except httpx.HTTPError as error:
-        raise unreachable(node, _in_words(error)) from None
+        raise _unreachable(endpoint.node, str(error) or "no answer") from None
 
 
 def _refusal(node: Node, status: int, body: bytes) -> CamlinkError:
@@ -133,11 +133,15 @@ def _refusal(node: Node, status: int, body: bytes) -> CamlinkError:
         fields = json.loads(body)
         kind, detail = error_of_code(fields["code"]), fields["detail"]
     except (ValueError, KeyError, TypeError):
-        return unreachable(node, f"something else answers there, with status {status}")
+        return _unreachable(node, f"something else answers there, with status {status}")
     if kind is Unauthenticated:
-        return unreachable(node, "another camlinkd answers there")
+        return _unreachable(node, "another camlinkd answers there")
     return kind(detail, **{k: v for k, v in fields.items() if k not in ("type", "title", "status", "code", "detail")})
 
 
-def _in_words(error: Exception) -> str:
-    return str(error) or "no answer"
+def _unreachable(node: Node, why: object) -> CameraOffline:
+    return CameraOffline(
+        f"Frames come straight from node {node.name}, which does not answer at {node.info.url} ({why}). Check its "
+        "host under [server], its firewall, and its url under [cluster].",
+        node=node.name,
+    )

@@ -9,7 +9,6 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
 from nats.errors import Error as NatsError
-from nats.js import JetStreamContext
 from nats.js.errors import BucketNotFoundError, KeyWrongLastSequenceError, ServiceUnavailableError
 from nats.js.kv import KeyValue
 
@@ -18,10 +17,12 @@ from camlinkd.errors import ClusterUnavailable, TooLarge
 
 FORMAT_VERSION = 1
 _IDENTITY = "identity"
-_SECONDS = 2
+_ANSWER_SECONDS = 2
 
 
 class Bucket:
+    """The bucket's `values`, as far as this node has heard them. `open_bucket` makes one, for one connection."""
+
     def __init__(self, broker: Broker, store: KeyValue, on_change: Callable[[], None]) -> None:
         self.values: dict[str, Any] = {}
         self.unreadable: set[str] = set()
@@ -46,9 +47,10 @@ class Bucket:
 
     async def put(self, key: str, value: object) -> bool:
         """False if another node has written the key since we last heard of it."""
-        if len(data := _encoded(value)) > self._broker.piece_bytes:
+        data = zlib.compress(json.dumps({"format_version": FORMAT_VERSION, "value": value}).encode())
+        if len(data) > self._broker.piece_bytes:
             raise TooLarge("That is more than one message of the broker can hold. Send less, or raise max_payload.")
-        message = self._broker.seal.sign(key.encode(), data)
+        message = self._broker.signer.sign(key.encode(), data)
         with _failures():
             try:
                 revision = await self._store.update(key, message, self._revisions.get(key, 0))
@@ -71,7 +73,7 @@ class Bucket:
         self.values.pop(key, None)
         self.unreadable.discard(key)
         # What is not signed, or was deleted by hand, counts as missing: a node that has it will write it again.
-        if (data := self._broker.seal.verified(key.encode(), message)) is not None:
+        if (data := self._broker.signer.verified(key.encode(), message)) is not None:
             content = json.loads(zlib.decompress(data))
             if content["format_version"] == FORMAT_VERSION:
                 self.values[key] = content["value"]
@@ -80,12 +82,9 @@ class Bucket:
 
 
 @asynccontextmanager
-async def open_bucket(
-    broker: Broker, replicas: int, on_change: Callable[[], None] = lambda: None
-) -> AsyncIterator[Bucket]:
+async def open_bucket(broker: Broker, on_change: Callable[[], None] = lambda: None) -> AsyncIterator[Bucket]:
     with _failures():
-        # Named after the secret, so that a new secret starts a new bucket, which the nodes fill from their copies.
-        store = await _found_or_made(broker.client.jetstream(timeout=_SECONDS), broker.seal.fingerprint, replicas)
+        store = await _found_or_made(broker)
         bucket = Bucket(broker, store, on_change)
         at_start = await bucket.newest_revision()
         watcher = await store.watch(">", inactive_threshold=10)
@@ -93,7 +92,7 @@ async def open_bucket(
     try:
         heard = -1
         while not following.done() and heard != (heard := bucket.revision):
-            await asyncio.wait([following], timeout=_SECONDS)
+            await asyncio.wait([following], timeout=_ANSWER_SECONDS)
         if not following.done():
             raise ClusterUnavailable("JetStream stopped in the middle of sending the shared data.")
         following.result()
@@ -109,8 +108,10 @@ async def open_bucket(
         await asyncio.wait([following])
 
 
-async def _found_or_made(jetstream: JetStreamContext, fingerprint: str, replicas: int) -> KeyValue:
-    name = f"camlinkd_{fingerprint}"
+async def _found_or_made(broker: Broker) -> KeyValue:
+    jetstream, replicas = broker.client.jetstream(timeout=_ANSWER_SECONDS), broker.settings.replicas
+    # Named after the secret, so that a new secret starts a new bucket, which the nodes fill from their copies.
+    name = f"camlinkd_{broker.signer.fingerprint}"
     try:
         store = await jetstream.key_value(name)
     except BucketNotFoundError:
@@ -121,10 +122,6 @@ async def _found_or_made(jetstream: JetStreamContext, fingerprint: str, replicas
         with suppress(NatsError):
             await jetstream.update_stream(config.evolve(num_replicas=replicas))
     return store
-
-
-def _encoded(value: object) -> bytes:
-    return zlib.compress(json.dumps({"format_version": FORMAT_VERSION, "value": value}).encode())
 
 
 @contextmanager

@@ -8,11 +8,11 @@ from itertools import count
 from sqlite3 import Connection
 from typing import Any
 
+from camlinkd.fleet.site import NAME_CLASH
 from camlinkd.store import audit, cluster, profiles, tokens
 from camlinkd.store.profiles import Assignment, StoredProfile
 from camlinkd.store.tokens import Token
 
-CLASH = "name_clash"
 _PROFILE, _ASSIGNMENT, _TOKEN = "profile.", "assignment.", "token."
 _NAME_LENGTH = 64
 
@@ -22,14 +22,17 @@ def profile_key(name: str) -> str:
     return _PROFILE + name.encode().hex()
 
 
-def mark_of(versions: list[StoredProfile]) -> str | None:
-    """Stands for the newest version."""
+def digest_of(versions: list[StoredProfile]) -> str | None:
+    """Of the newest version. The `agreed` table keeps it, to tell later which side has edited the profile."""
     return hashlib.sha256(json.dumps(asdict(versions[0]), sort_keys=True).encode()).hexdigest() if versions else None
 
 
 @dataclass
 class Merge:
-    """One pass, inside a transaction. It edits the copy, and lists what the bucket lacks."""
+    """One merge of `theirs`, the bucket's values, into the copy in `db`, within a transaction.
+
+    It edits the copy, and lists in `to_write` what the bucket lacks. It needs no broker.
+    """
 
     db: Connection
     theirs: Mapping[str, Any]
@@ -56,7 +59,7 @@ class Merge:
         for token in sorted((theirs | mine).values(), key=lambda token: (token.created_at, token.hash)):
             other = theirs.get(token.hash, token)
             revoked_at = min(filter(None, (token.revoked_at, other.revoked_at)), default=None)
-            # Every node renames the same token in the same way, so they agree without a word.
+            # Every node renames the same token in the same way, so they agree without a message.
             suffix = f"@{token.hash[:6]}"
             name = other.name if other.name.endswith(suffix) else token.name
             if not revoked_at and name in names:
@@ -77,19 +80,19 @@ class Merge:
             key, theirs = profile_key(name), [StoredProfile(**each) for each in shared.get(name, ())]
             if theirs[:1] != ([newest[name]] if name in newest else []):
                 mine = profiles.versions(self.db, name)
-                unedited = not mine or mark_of(mine) == agreed.get(key)
+                unedited = not mine or digest_of(mine) == agreed.get(key)
                 if name not in shared or (theirs[0] in mine if theirs else not unedited):
                     self.to_write[key] = [asdict(version) for version in mine]
                     continue
                 if not (unedited or mine[0] in theirs or _says_no_more(mine, theirs)):
-                    self._set_aside(mine, node, shared.keys() | newest.keys())
+                    self._keep_under_new_name(mine, node, shared.keys() | newest.keys())
                     mine = []
                 older = [each for each in mine if theirs and theirs[-1] in mine and each.version < theirs[-1].version]
                 profiles.replace_versions(self.db, name, theirs + older)
                 self.profiles_changed = True
-            agreed[key] = mark_of(theirs)
+            agreed[key] = digest_of(theirs)
 
-    def _set_aside(self, mine: list[StoredProfile], node: str, taken: Collection[str]) -> None:
+    def _keep_under_new_name(self, mine: list[StoredProfile], node: str, taken: Collection[str]) -> None:
         """The cameras that had it keep it under its new name, so that none drifts towards a stranger's values."""
         old = mine[0].name
         suffixes = (f"-{node}" if n == 1 else f"-{node}-{n}" for n in count(1))
@@ -121,7 +124,9 @@ class Merge:
 
     def _renamed(self, kind: str, old: str, new: str) -> str:
         detail = f"Two {kind}s were named {old}. Both are kept, and one is now named {new}."
-        entry = audit.Entry(who="camlinkd", via="cluster", action=CLASH, subject=kind, old=old, new=new, detail=detail)
+        entry = audit.Entry(
+            who="camlinkd", via="cluster", action=NAME_CLASH, subject=kind, old=old, new=new, detail=detail
+        )
         audit.add(self.db, [entry])
         self.clashes.append(detail)
         return new

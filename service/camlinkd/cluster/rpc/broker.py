@@ -10,8 +10,10 @@ import math
 import random
 import ssl
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -20,32 +22,42 @@ from nats.aio.msg import Msg
 from nats.errors import Error as NatsError
 from nats.errors import NoRespondersError
 
-from camlinkd.cluster.config import Membership
-from camlinkd.cluster.rpc.messages import SIGNATURE_BYTES, Parcel, Seal
+from camlinkd.cluster.rpc.messages import SIGNATURE_BYTES, Message, Signer
 from camlinkd.errors import ClusterUnavailable
 
 _log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 2
 _RETRY_SECONDS = 0.5
-_LOOK_SECONDS = 0.1
-_STRANGER_SECONDS = 5
+_POLL_SECONDS = 0.1
+_FORGERY_SHOWN_SECONDS = 5
 _PIECE_BYTES = 256 << 10
 _HEAD_BYTES = 1024
 
-Reply = Callable[[Parcel], Awaitable[None]]
-Listener = Callable[[Parcel, Reply], None]
+Reply = Callable[[Message], Awaitable[None]]
+Listeners = Mapping[str, Callable[[Message, Reply], None]]
+"""By subject."""
+
+
+@dataclass(frozen=True)
+class ClusterSettings:
+    """The [cluster] table, with its files read."""
+
+    node: str
+    brokers: list[str] = field(repr=False)
+    secret: bytes = field(repr=False)
+    credentials: str | None = field(repr=False)
+    tls: ssl.SSLContext | None
+    replicas: int
 
 
 class Broker:
-    def __init__(self, membership: Membership) -> None:
-        self.seal = Seal(membership.secret)
-        self.listeners: dict[str, Listener] = {}
-        """By subject. Fill it before the first connection."""
-        self.on_connect: Callable[[], None] = lambda: None
+    """A node's one connection to NATS. It signs what it sends, and drops and counts what comes unsigned."""
+
+    def __init__(self, settings: ClusterSettings) -> None:
+        self.settings, self.signer = settings, Signer(settings.secret)
         self.sent = self.received = self.forged = 0
         self._forged_at = -math.inf
-        self._membership = membership
         self._client: Client | None = None
         self._why_not = "it has not been reached yet"
 
@@ -60,11 +72,11 @@ class Broker:
         if self._client and self._client.is_connected:
             return None
         why = "the connection was lost" if self._client else self._why_not
-        return f"Node {self._membership.node} has no connection to NATS ({why}). Check the broker and the network."
+        return f"Node {self.settings.node} has no connection to NATS ({why}). Check the broker and the network."
 
     @property
-    def strangers(self) -> str | None:
-        if time.monotonic() - self._forged_at > _STRANGER_SECONDS:
+    def signature_trouble(self) -> str | None:
+        if time.monotonic() - self._forged_at > _FORGERY_SHOWN_SECONDS:
             return None
         return "Messages come that are not signed with this node's secret. Give every node the same secret_file."
 
@@ -72,25 +84,25 @@ class Broker:
     def piece_bytes(self) -> int:
         return min(_PIECE_BYTES, self._client.max_payload - _HEAD_BYTES) if self._client else _PIECE_BYTES
 
-    async def keep_connected(self) -> None:
+    async def keep_connected(self, listeners: Listeners, on_connect: Callable[[], None]) -> None:
         told = None
         while True:
-            if await self.connect():
+            if await self.connect(listeners):
                 _log.info("connected to NATS")
-                self.on_connect()
+                on_connect()
                 while not self.trouble:  # noqa: ASYNC110 - its callback can hang behind a frozen broker
-                    await asyncio.sleep(_LOOK_SECONDS)
+                    await asyncio.sleep(_POLL_SECONDS)
                 await self.close()
                 continue
             if told != (told := self.trouble):
                 _log.warning("no connection to NATS", extra={"reason": told})
             await asyncio.sleep(_RETRY_SECONDS * random.uniform(0.5, 1.5))
 
-    async def connect(self) -> bool:
+    async def connect(self, listeners: Listeners) -> bool:
         """To any one of the brokers, each of which is tried once."""
-        urls, refusals = self._membership.brokers, []
+        urls, refusals = self.settings.brokers, []
         for url in random.sample(urls, len(urls)):
-            if (refusal := await self._connect_to(url)) is None:
+            if (refusal := await self._connect_to(url, listeners)) is None:
                 return True
             refusals.append(f"{_without_login(url)}: {refusal}")
         self._why_not = "; ".join(sorted(refusals))
@@ -101,25 +113,25 @@ class Broker:
         if client:
             await _close(client)
 
-    async def publish(self, subject: str, parcel: Parcel) -> None:
+    async def publish(self, subject: str, message: Message) -> None:
         """With no connection it is dropped."""
-        await self._send(subject, self.seal.sign(subject.encode(), parcel.packed()))
+        await self._send(subject, self.signer.sign(subject.encode(), message.packed()))
 
-    async def request(self, subject: str, parcel: Parcel, seconds: float) -> Parcel:
+    async def request(self, subject: str, message: Message, seconds: float) -> Message:
         """`ClusterUnavailable` means that it was certainly not delivered. After `TimeoutError`, it may have been."""
-        message = self.seal.sign(subject.encode(), parcel.packed())
+        data = self.signer.sign(subject.encode(), message.packed())
         self.sent += 1
         try:
-            answer = await self.client.request(subject, message, seconds)
+            answer = await self.client.request(subject, data, seconds)
         except NoRespondersError:
             raise ClusterUnavailable("It is not connected to NATS.") from None
         except (NatsError, OSError):
             raise TimeoutError from None
-        if (reply := self._opened(message[:SIGNATURE_BYTES], answer)) is None:
+        if (reply := self._opened(data[:SIGNATURE_BYTES], answer)) is None:
             raise TimeoutError
         return reply
 
-    async def _connect_to(self, url: str) -> str | None:
+    async def _connect_to(self, url: str, listeners: Listeners) -> str | None:
         """Returns why not."""
         client, errors = Client(), list[Exception]()
 
@@ -129,8 +141,8 @@ class Broker:
         try:
             async with asyncio.timeout(_CONNECT_SECONDS):
                 await client.connect(_without_login(url), error_cb=note, **self._options(url))
-                for subject in self.listeners:
-                    await client.subscribe(subject, cb=self._hear)
+                for subject in listeners:
+                    await client.subscribe(subject, cb=partial(self._receive, listeners))
                 await client.flush()
             if not errors:
                 self._client = client
@@ -143,13 +155,13 @@ class Broker:
         return _in_words(errors[0])
 
     def _options(self, url: str) -> dict[str, Any]:
-        membership, parts = self._membership, urlsplit(url)
+        settings, parts = self.settings, urlsplit(url)
         name, password = (unquote(part) if part else None for part in (parts.username, parts.password))
         return {
             **({"user": name, "password": password} if password else {"token": name}),
-            "user_credentials": RawCredentials(membership.credentials) if membership.credentials else None,
-            "tls": membership.tls,
-            "name": f"camlinkd {membership.node}",
+            "user_credentials": RawCredentials(settings.credentials) if settings.credentials else None,
+            "tls": settings.tls,
+            "name": f"camlinkd {settings.node}",
             "no_echo": True,
             "allow_reconnect": False,
             # 0 would mean for ever, even with allow_reconnect off.
@@ -160,22 +172,22 @@ class Broker:
             "max_outstanding_pings": 2,
         }
 
-    async def _hear(self, message: Msg) -> None:
-        async def reply(answer: Parcel) -> None:
-            await self._send(message.reply, self.seal.sign(message.data[:SIGNATURE_BYTES], answer.packed()))
+    async def _receive(self, listeners: Listeners, message: Msg) -> None:
+        async def reply(answer: Message) -> None:
+            await self._send(message.reply, self.signer.sign(message.data[:SIGNATURE_BYTES], answer.packed()))
 
         try:
-            if parcel := self._opened(message.subject.encode(), message):
-                self.listeners[message.subject](parcel, reply)
+            if opened := self._opened(message.subject.encode(), message):
+                listeners[message.subject](opened, reply)
         except Exception:
             _log.exception("a node's message was not understood")
 
-    def _opened(self, context: bytes, message: Msg) -> Parcel | None:
+    def _opened(self, context: bytes, message: Msg) -> Message | None:
         self.received += 1
-        if (data := self.seal.verified(context, message.data)) is None:
+        if (data := self.signer.verified(context, message.data)) is None:
             self.forged, self._forged_at = self.forged + 1, time.monotonic()
             return None
-        return Parcel.unpacked(data)
+        return Message.unpacked(data)
 
     async def _send(self, subject: str, message: bytes) -> None:
         with suppress(ClusterUnavailable, NatsError, OSError):
@@ -185,9 +197,16 @@ class Broker:
 
 async def _close(client: Client) -> None:
     # Its close() fails in several ways on a connection that never opened, and waits for ever on a frozen one.
-    with suppress(Exception):
-        async with asyncio.timeout(_RETRY_SECONDS):
-            await client.close()
+    try:
+        with suppress(Exception):
+            async with asyncio.timeout(_RETRY_SECONDS):
+                await client.close()
+    finally:
+        # If its last write fails or is cut short, it counts as closed while its subscriptions' tasks run on.
+        # No public method ends those any more.
+        with suppress(AttributeError):
+            for subscription in client._subs.values():
+                subscription._stop_processing()
 
 
 def _without_login(url: str) -> str:

@@ -3,11 +3,11 @@
 import hmac
 import json
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any, TypeVar, cast
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import TypeAdapter
 
-from camlinkd.errors import CamlinkError, error_of_code
+T = TypeVar("T")
 
 SUBJECTS = "camlinkd.v1"
 """The number changes only if a node could no longer understand an older one."""
@@ -15,7 +15,7 @@ SIGNATURE_BYTES = 32
 
 
 @dataclass(frozen=True, slots=True)
-class Parcel:
+class Message:
     head: dict[str, Any]
     body: bytes = b""
 
@@ -23,13 +23,13 @@ class Parcel:
         return b"%b\n%b" % (json.dumps(self.head, separators=(",", ":")).encode(), self.body)
 
     @classmethod
-    def unpacked(cls, data: bytes) -> "Parcel":
+    def unpacked(cls, data: bytes) -> "Message":
         head, _, body = data.partition(b"\n")
         return cls(json.loads(head), body)
 
 
-class Seal:
-    """The context says where a message belongs, so that it cannot be moved to another subject, key or request."""
+class Signer:
+    """Signs bytes together with their context, so that they cannot be moved to another subject, key or request."""
 
     def __init__(self, secret: bytes) -> None:
         self._secret = secret
@@ -50,13 +50,13 @@ def pieces_of(data: bytes, size: int) -> list[bytes]:
     return [data[start : start + size] for start in range(0, len(data), size)]
 
 
-def error_fields(error: CamlinkError) -> dict[str, Any]:
-    return {"code": error.code, "detail": error.detail, "extra": error.extra}
+def wrapped(kind: TypeAdapter[T], value: T, **head: object) -> Message:
+    """An RPC's argument or result, beside `head`. One that is a `Message` itself keeps its body out of the JSON."""
+    if isinstance(value, Message):
+        return Message({**head, "with": {"head": value.head}}, value.body)
+    return Message({**head, "with": {"value": kind.dump_python(value, mode="json")}})
 
 
-def error_from(fields: dict[str, Any]) -> CamlinkError:
-    return error_of_code(fields["code"])(fields["detail"], **fields["extra"])
-
-
-Fault = Annotated[CamlinkError, PlainValidator(error_from), PlainSerializer(error_fields)]
-"""An error as a field of an answer."""
+def unwrapped(kind: TypeAdapter[T], message: Message) -> T:
+    inner = message.head["with"]
+    return cast(T, Message(inner["head"], message.body)) if "head" in inner else kind.validate_python(inner["value"])

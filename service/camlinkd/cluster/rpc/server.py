@@ -1,19 +1,20 @@
-"""The other end of `calling`: each call is carried out once, and dropped when its caller's time is up."""
+"""The other end of `client`: each call is carried out once, and dropped when its caller's time is up."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from camlinkd.cluster.rpc.client import WORD_SECONDS
-from camlinkd.cluster.rpc.messages import Parcel, error_fields, pieces_of
-from camlinkd.cluster.tasks import Tasks
-from camlinkd.errors import CamlinkError, TooMany
-
-if TYPE_CHECKING:
-    from camlinkd.cluster.rpc.broker import Broker, Reply
+from camlinkd.access.audit import SERVICE, Actor, acting_as
+from camlinkd.access.tokens import Authenticator
+from camlinkd.cluster.rpc.broker import Broker, Reply
+from camlinkd.cluster.rpc.messages import Message, pieces_of, unwrapped, wrapped
+from camlinkd.errors import CamlinkError, TooMany, Unsupported
+from camlinkd.fleet.rpc import Rpc, error_fields
+from camlinkd.fleet.tasks import Tasks
+from camlinkd.timeouts import Timeouts
 
 _log = logging.getLogger(__name__)
 
@@ -21,11 +22,13 @@ MAX_CALLS = 16_384
 """Under way, or ended in the last few seconds."""
 MAX_HELD_BYTES = 512 << 20
 
-_NOT_YET, _TOO_LATE = Parcel({"pieces": 0}), Parcel({})
+_NOT_YET, _TOO_LATE = Message({"pieces": 0}), Message({})
 
 
 @dataclass(eq=False)
 class _Call:
+    """One call from another node, kept until `until` so that a repeated message does not repeat the work."""
+
     until: float
     request: dict[int, bytes] = field(default_factory=dict)
     work: asyncio.Task[None] | None = None
@@ -38,10 +41,14 @@ class _Call:
         return not self.answer_arrived and time.monotonic() >= self.until
 
 
-class Answerer:
-    def __init__(self, broker: "Broker", answer: Callable[[Parcel, Callable[[], bool]], Awaitable[Parcel]]) -> None:
-        self._broker = broker
-        self._answer = answer
+class RpcServer:
+    """Serves the other nodes' calls. `rpcs` is all that they may call, each with the object that it runs on."""
+
+    def __init__(
+        self, broker: Broker, access: Authenticator, timeouts: Timeouts, rpcs: Mapping[Rpc[Any, Any, Any], object]
+    ) -> None:
+        self.rpcs = {rpc.name: (rpc, target) for rpc, target in rpcs.items()}
+        self._broker, self._access, self._timeouts = broker, access, timeouts
         self._calls: dict[str, _Call] = {}
         self._held_bytes = 0
         self._tasks = Tasks()
@@ -49,7 +56,7 @@ class Answerer:
     async def close(self) -> None:
         await self._tasks.close()
 
-    def hear(self, message: Parcel, reply: "Reply") -> None:
+    def receive(self, message: Message, reply: Reply) -> None:
         async def respond() -> None:
             await reply(await self._reply_to(message))
 
@@ -58,7 +65,7 @@ class Answerer:
         elif call := self._calls.get(message.head["id"]):
             call.answer_arrived = True
 
-    async def _reply_to(self, message: Parcel) -> Parcel:
+    async def _reply_to(self, message: Message) -> Message:
         key, op, index, until = (message.head[name] for name in ("id", "op", "index", "until"))
         call = self._calls.get(key)
         if time.monotonic() >= until or (call is None and (index or op == "fetch")):
@@ -66,7 +73,7 @@ class Answerer:
         if call is None:
             if len(self._calls) >= MAX_CALLS or self._held_bytes >= MAX_HELD_BYTES:
                 busy = TooMany("The camera's node has too many requests from other nodes. Try again in a moment.")
-                return Parcel({"error": error_fields(busy)})
+                return Message({"error": error_fields(busy)})
             call = self._calls[key] = _Call(until)
             self._watch(key, call)
         call.until = max(call.until, until)
@@ -79,11 +86,11 @@ class Answerer:
         if call.work is None:
             call.work = self._tasks.start(self._carry_out(call))
         if not call.work.done():
-            await asyncio.wait([call.work], timeout=WORD_SECONDS)
+            await asyncio.wait([call.work], timeout=self._timeouts.rpc_poll)
         if not call.answer:
             return _NOT_YET
         wanted = index if op == "fetch" else 0
-        reply = Parcel({"pieces": len(call.answer)}, call.answer[wanted])
+        reply = Message({"pieces": len(call.answer)}, call.answer[wanted])
         if wanted:
             call.answer[wanted - 1] = b""
         elif first_ask and not (index or message.head["acts"] or len(call.answer) > 1):
@@ -95,14 +102,31 @@ class Answerer:
     async def _carry_out(self, call: _Call) -> None:
         request, call.request = b"".join(piece for _, piece in sorted(call.request.items())), {}
         try:
-            answer = (await self._answer(Parcel.unpacked(request), call.is_given_up)).packed()
+            answer = (await self._dispatch(Message.unpacked(request), call)).packed()
         except CamlinkError as error:
-            answer = Parcel({"error": error_fields(error)}).packed()
+            answer = Message({"error": error_fields(error)}).packed()
         except Exception:
             _log.exception("a node's request failed")
             unexpected = CamlinkError("Another node failed in a way that it should not. Its log has the details.")
-            answer = Parcel({"error": error_fields(unexpected)}).packed()
+            answer = Message({"error": error_fields(unexpected)}).packed()
         call.answer = pieces_of(answer, self._broker.piece_bytes)
+
+    async def _dispatch(self, request: Message, call: _Call) -> Message:
+        if request.head["question"] not in self.rpcs:
+            name = self._broker.settings.node
+            raise Unsupported(f"Node {name} has an older camlinkd, which cannot do this. Upgrade it.")
+        rpc, target = self.rpcs[request.head["question"]]
+        actor = await self._admitted(Actor(*request.head["actor"]), request.head["from"])
+        with acting_as(replace(actor, has_given_up=call.is_given_up)):
+            return wrapped(rpc.types[1], await rpc.handler(target, unwrapped(rpc.types[0], request)))
+
+    async def _admitted(self, actor: Actor, node: str) -> Actor:
+        """By this node's own tokens, since the calling node may not have heard of a revocation, or of any token."""
+        if actor == SERVICE:
+            return actor
+        if not self._access.still_admits(actor):
+            await self._access.refresh()
+        return replace(self._access.confirmed(actor), via=f"{actor.via}@{node}")
 
     def _watch(self, key: str, call: _Call) -> None:
         if (left := call.until - time.monotonic()) > 0:

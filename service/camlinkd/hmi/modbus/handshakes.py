@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from camlinkd.acquisition.triggers import Pulses
 from camlinkd.errors import Busy, CamlinkError, NotFound, WrongState
-from camlinkd.fleet.apply import Order, apply_to_one
+from camlinkd.fleet.apply import ApplyRequest
+from camlinkd.fleet.coordinator import apply_to_one
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.hmi.modbus.config import Recipe
 from camlinkd.hmi.modbus.tags import ERRORS
@@ -109,7 +110,7 @@ class Handshakes:
         elif recipe.ffc_bank is not None:
             await (await procedures.load_bank(camera, str(recipe.ffc_bank))).outcome()
         else:
-            await apply_to_one(self._fleet, camera, Order(profile=recipe.profile))
+            await apply_to_one(self._fleet, camera, ApplyRequest(profile=recipe.profile))
 
 
 def _running(task: "asyncio.Task[None] | None") -> bool:

@@ -4,7 +4,8 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from camlinkd.acquisition.triggers import Pulses
-from camlinkd.fleet.apply import Order, apply_to_one
+from camlinkd.fleet.apply import ApplyRequest
+from camlinkd.fleet.coordinator import apply_to_one
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.runtime import procedures
 from camlinkd.runtime.camera import Camera
@@ -54,7 +55,7 @@ async def _save_bank(_: Fleet, camera: Camera, bank: str) -> None:
 
 
 async def _apply_profile(fleet: Fleet, camera: Camera, name: str, discard: bool = False) -> None:
-    await apply_to_one(fleet, camera, Order(profile=name, discard=discard))
+    await apply_to_one(fleet, camera, ApplyRequest(profile=name, discard=discard))
 
 
 _NUMBER = Argument("Number", int, "0 is the factory's.")

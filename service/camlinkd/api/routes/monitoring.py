@@ -1,27 +1,31 @@
-"""Prometheus metrics. Labels come only from the configuration and from fixed lists, so their number is bounded."""
+"""Liveness, readiness, and Prometheus metrics.
+
+Labels come only from the configuration and from fixed lists, so their number is bounded.
+"""
 
 import asyncio
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import get_args
+from typing import Literal, get_args
 
 from fastapi import Request, Response
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
+from pydantic import BaseModel, Field
 
 from camlinkd.acquisition.stream_state import StreamState
-from camlinkd.api.routing import ThePlant, new_router
-from camlinkd.cluster.plant import Plant
-from camlinkd.cluster.relay.fan_out import Relays
+from camlinkd.api.routing import TheSite, new_router
+from camlinkd.errors import CameraOffline
+from camlinkd.fleet.site import Sample, Site
 from camlinkd.runtime.connection import CameraState
-from camlinkd.runtime.services import Services
 from camlinkd.runtime.status import CameraStatus
 
 router = new_router("Health")
 
 _METHODS = {"GET", "PUT", "PATCH", "POST", "DELETE"}
-_SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10)
+_REQUEST_SECONDS = "camlinkd_http_request_seconds"
+_BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10)
 
 Reading = Callable[[CameraStatus], float | None]
 
@@ -49,18 +53,40 @@ _GAUGES: dict[str, tuple[str, Reading]] = {
 # fmt: on
 
 
+class Health(BaseModel):
+    status: Literal["ok", "degraded"]
+    reason: str | None = Field(
+        description="Why it is degraded: the database or the cluster fails, though cameras still work."
+    )
+    cameras: dict[str, int] = Field(description="How many of this host's cameras are in each state.")
+
+
+@router.get("/healthz")
+async def get_health(site: TheSite) -> Health:
+    """The service is alive, whatever its cameras do."""
+    # Anyone may ask this, so it names no node, camera or broker.
+    in_cluster = "The cluster has a problem. GET /v1/cluster names it." if site.problems() else None
+    trouble = site.fleet.database.trouble or in_cluster
+    states = Counter[str](camera.state for camera in site.fleet)
+    return Health(status="degraded" if trouble else "ok", reason=trouble, cameras=states)
+
+
+@router.get("/readyz")
+async def get_readiness(site: TheSite) -> Health:
+    """503 until every camera has been tried once. A camera that is offline does not make the others unready."""
+    if waiting := sum(not camera.tried for camera in site.fleet):
+        raise CameraOffline(f"The service is still connecting to {waiting} of its cameras. Try again in a moment.")
+    return await get_health(site)
+
+
 class HttpMetrics:
+    """The process's own metrics, and the time of each request, which `Guard` reports."""
+
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
-        labels = ("route", "method", "status")
-        self._seconds = Histogram(
-            "camlinkd_http_request_seconds",
-            "Until the answer begins.",
-            labels,
-            registry=self.registry,
-            buckets=_SECONDS,
-        )
+        about, labels = "Until the answer begins.", ("route", "method", "status")
+        self._seconds = Histogram(_REQUEST_SECONDS, about, labels, registry=self.registry, buckets=_BUCKETS)
         self._series: dict[tuple[str, str, int], Histogram] = {}
 
     def observe(self, route: str, method: str, status: int, seconds: float) -> None:
@@ -73,13 +99,10 @@ class HttpMetrics:
 class _Snapshot(Collector):
     """Taken on the event loop, and written out on a thread."""
 
-    def __init__(self, plant: Plant, relays: Relays) -> None:
-        fleet = plant.fleet
-        self._of_service = [*_memory_metrics(fleet.services), *_cluster_metrics(plant, relays)]
-        self._cameras = [fleet.status(camera) for camera in fleet]
-        self._jobs = Counter(fleet.services.jobs.ended_counts)
-        self._running = sum(job.running for job in fleet.services.jobs.all())
-        self._store_ok, self._audit_lost = fleet.database.trouble is None, fleet.services.audit.lost
+    def __init__(self, site: Site) -> None:
+        self._samples = list(_service_samples(site))
+        self._cameras = [site.fleet.status(camera) for camera in site.fleet]
+        self._jobs = Counter(site.fleet.services.jobs.ended_counts)
 
     def collect(self) -> Iterator[Metric]:
         for table, kind in ((_COUNTERS, CounterMetricFamily), (_GAUGES, GaugeMetricFamily)):
@@ -95,45 +118,24 @@ class _Snapshot(Collector):
         for labels, count in self._jobs.items():
             jobs.add_metric(labels, count)
         yield jobs
-        yield GaugeMetricFamily("camlinkd_jobs_running", "Jobs under way.", self._running)
-        yield GaugeMetricFamily("camlinkd_store_ok", "0 while the database fails.", self._store_ok)
-        yield CounterMetricFamily("camlinkd_audit_lost", "Audit entries that could not be stored.", self._audit_lost)
-        yield from self._of_service
+        for kind_name, name, about, value in self._samples:
+            yield (GaugeMetricFamily if kind_name == "gauge" else CounterMetricFamily)(f"camlinkd_{name}", about, value)
 
 
-def _memory_metrics(host: Services) -> Iterator[Metric]:
-    memory, encoders = host.frame_memory, host.encoders
-    for name, about, value in (
-        ("frame_memory_bytes", "Held by frames, renditions and encodings.", memory.used),
-        ("frame_memory_limit_bytes", "The budget, frame_memory_mb.", memory.limit),
-        ("encodings_waiting", "For a thread or for memory.", encoders.waiting),
-    ):
-        yield GaugeMetricFamily(f"camlinkd_{name}", about, value)
-    for name, about, value in (
-        ("frame_memory_drops", "Frames taken from the slowest readers to keep the budget.", memory.drops),
-        ("frame_memory_disconnects", "Slow clients that were cut to keep the budget.", memory.disconnects),
-        ("encodings_abandoned", "Stopped under way, since nobody waited any more.", encoders.abandoned),
-    ):
-        yield CounterMetricFamily(f"camlinkd_{name}", about, value)
-
-
-def _cluster_metrics(plant: Plant, relays: Relays) -> Iterator[Metric]:
-    if not (broker := plant.broker):
-        return
-    for name, about, value in (
-        ("connected", "0 while NATS is out of reach.", broker.trouble is None),
-        ("problems", "As GET /v1/cluster lists them.", len(plant.problems())),
-        ("nodes_offline", "Other nodes that are not heard.", len(plant.directory.nodes) - len(plant.directory.present)),
-        ("relays", "Connections that fetch other nodes' frames.", len(relays.feeds)),
-    ):
-        yield GaugeMetricFamily(f"camlinkd_cluster_{name}", about, value)
-    for name, about, value in (
-        ("messages_sent", "To other nodes, through NATS.", broker.sent),
-        ("messages_received", "From other nodes.", broker.received),
-        ("messages_refused", "Not signed with this node's secret.", broker.forged),
-        ("frames_dropped", "Other nodes' frames, pushed out of a client's queue.", relays.dropped),
-    ):
-        yield CounterMetricFamily(f"camlinkd_cluster_{name}", about, value)
+def _service_samples(site: Site) -> Iterator[Sample]:
+    services = site.fleet.services
+    memory, encoders = services.frame_memory, services.encoders
+    yield "gauge", "jobs_running", "Jobs under way.", sum(job.running for job in services.jobs.all())
+    yield "gauge", "store_ok", "0 while the database fails.", site.fleet.database.trouble is None
+    yield "counter", "audit_lost", "Audit entries that could not be stored.", services.audit.lost
+    yield "gauge", "frame_memory_bytes", "Held by frames, renditions and encodings.", memory.used
+    yield "gauge", "frame_memory_limit_bytes", "The budget, frame_memory_mb.", memory.limit
+    yield "gauge", "encodings_waiting", "For a thread or for memory.", encoders.waiting
+    yield "counter", "frame_memory_drops", "Frames taken from the slowest readers to keep the budget.", memory.drops
+    yield "counter", "frame_memory_disconnects", "Slow clients that were cut to keep the budget.", memory.disconnects
+    yield "counter", "encodings_abandoned", "Stopped under way, since nobody waited any more.", encoders.abandoned
+    for kind, name, about, value in site.metrics():
+        yield kind, f"cluster_{name}", about, value
 
 
 def _one_hot(what: str, states: tuple[str, ...], present: dict[str, str]) -> Metric:
@@ -145,7 +147,7 @@ def _one_hot(what: str, states: tuple[str, ...], present: dict[str, str]) -> Met
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def get_metrics(plant: ThePlant, request: Request) -> Response:
-    snapshot, http = _Snapshot(plant, request.app.state.relays), request.app.state.http_metrics.registry
+async def get_metrics(site: TheSite, request: Request) -> Response:
+    snapshot, http = _Snapshot(site), request.app.state.http_metrics.registry
     text = await asyncio.to_thread(lambda: generate_latest(snapshot) + generate_latest(http))
     return Response(text, media_type="text/plain; version=0.0.4")

@@ -11,6 +11,8 @@ T = TypeVar("T")
 
 
 class Tasks:
+    """A set of tasks. One that fails is logged, and `close` cancels the rest and waits for them."""
+
     def __init__(self) -> None:
         self._running: set[asyncio.Task[Any]] = set()
 
@@ -28,7 +30,7 @@ class Tasks:
                 try:
                     await duty()
                 except Exception:
-                    _log.exception("a cluster task failed, and starts again")
+                    _log.exception("a background task failed, and starts again")
                 await asyncio.sleep(1)
 
         self.start(again_and_again())
@@ -43,4 +45,4 @@ class Tasks:
     def _ended(self, task: asyncio.Task[Any]) -> None:
         self._running.discard(task)
         if not task.cancelled() and (error := task.exception()):
-            _log.error("a cluster task failed", exc_info=error)
+            _log.error("a background task failed", exc_info=error)
