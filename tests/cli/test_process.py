@@ -40,6 +40,7 @@ def test_help_imports_neither_the_server_nor_the_client():
     ("words", "offered"),
     [("get {} c", "cam"), ("get {} cam Gai", "Gain"), ("set {} cam TriggerMode=Of", "TriggerMode=Off")],
 )
+@pytest.mark.extended
 def test_completion(url, words, offered):
     words = f"camlinkd {words.format(f'--url {url}')}"
     asking = {"_CAMLINKD_COMPLETE": "complete_bash", "COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}

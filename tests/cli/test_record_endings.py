@@ -238,6 +238,7 @@ def record_within(size, url, path):
 
 
 @each_format
+@pytest.mark.extended
 def test_a_full_disk_keeps_the_whole_frames(url, fleet, tmp_path, name):
     result = record_within(int(5.5 * FRAME_BYTES), url, tmp_path / name)
     told = account(tmp_path / name)

@@ -5,7 +5,6 @@ import ctypes
 import os
 import socket
 import subprocess
-import termios
 from contextlib import asynccontextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -43,6 +42,8 @@ async def prove_control(rig, served, name="cam"):
 
 
 def is_at(served, baud):
+    import termios  # Here, so that Windows can import this file.
+
     with open(served.link, "rb", buffering=0, opener=lambda path, flags: os.open(path, flags | os.O_NOCTTY)) as pty:
         return termios.tcgetattr(pty)[5] == getattr(termios, f"B{baud}")
 

@@ -24,6 +24,7 @@ _POSIX_ONLY = (
     "system/test_service_life.py",
     "system/test_shutdown.py",
     "system/test_soak.py",
+    "system/test_strain.py",
 )
 
 

@@ -32,6 +32,7 @@ def test_the_demos_stream_follows_the_exposure():
     assert process.returncode == 0
 
 
+@pytest.mark.extended
 def test_what_probe_prints_can_be_served(tmp_path):
     with (
         started("simulate", "BC040M", "--serial", "42") as (_, pty),

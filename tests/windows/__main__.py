@@ -14,9 +14,9 @@ from tests.windows import build, wine
 # The longest of the tests that apply, and what does not depend on the system. `TESTS=tests/api` and the like run them.
 _SLOW = [f"api/test_{name}.py" for name in ("faults", "features", "ffc", "frame_check", "registers", "tables")]
 _SLOW += ["api/test_triggers.py", "api/test_user_sets.py", "runtime/test_kills.py", "runtime/test_line_faults.py"]
-_SLOW += ["cameras", "cli", "cluster", "fleet"]
-# These need a browser, or programs for Linux.
-_UNFIT = ["browser", "deploy", "api/test_dashboard.py", "system/test_schemathesis.py"]
+_SLOW += ["cameras/", "cli/", "cluster/", "fleet/"]
+# These need packages that the Windows Python goes without.
+_UNFIT = ["browser", "system/test_schemathesis.py"]
 _PYTEST = ("-m", "pytest", "--quiet", "-p", "no:cacheprovider")
 
 
@@ -27,7 +27,9 @@ def drive_windows(tests):
 
 def run_in_windows(tests):
     # Without the second node of a cluster, which would need a broker for each test.
-    chosen = ["-k", "not other_node", *(f"--ignore=tests/{name}" for name in _UNFIT + ([] if tests else _SLOW))]
+    chosen = ["-k", "not other_node", *(f"--ignore=tests/{name}" for name in _UNFIT)]
+    # The slow files are still collected, which shows that a Windows user's pytest can import them.
+    chosen += [] if tests else [f"--deselect=tests/{name}" for name in _SLOW]
     options = {"cwd": wine.ROOT, "stderr": subprocess.STDOUT, "timeout": 3600}
     return wine.run(wine.PYTHON, *_PYTEST, "--timeout", "600", *chosen, *tests, **options)
 

@@ -21,6 +21,7 @@ async def test_an_answer_that_a_client_has_no_room_for_is_refused_and_the_connec
             assert await namespaces.read_value()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("greeting", "seconds"), [(b"GET / HTTP/1.1\r\n\r\n", 600), (b"", 0)], ids=["foreign", "idle"])
 async def test_a_connection_that_does_not_log_in_is_dropped(start, greeting, seconds):
     rig = await start(tables={"opcua": {"port": 0}})
