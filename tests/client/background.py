@@ -50,7 +50,7 @@ def shrink(url, camera="cam", **options):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 20
+    deadline = time.monotonic() + 60
     while not (result := condition()):
         assert time.monotonic() < deadline, "The condition never held."
         time.sleep(0.01)

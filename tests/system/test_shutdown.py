@@ -9,6 +9,7 @@ import psutil
 
 from camlinkd.acquisition import frame
 from camlinkd.simulator import create_camera, serve_pty
+from camlinkd.timeouts import Timeouts
 from tests.support.clients import open_stalled_socket
 from tests.support.command import CAMLINKD, started
 from tests.support.pressure import raw_client
@@ -78,7 +79,7 @@ async def test_a_client_that_stops_reading_only_after_the_stop_began_is_cut(tmp_
     stopping, real = threading.Event(), frame.encode
     monkeypatch.setattr(frame, "encode", lambda *given, **named: stopping.wait(20) and real(*given, **named))
     async with AsyncExitStack() as clients:
-        async with serve({"cam": sim("FS-B16KU35CLU")}, tmp_path) as rig:
+        async with serve({"cam": sim("FS-B16KU35CLU")}, tmp_path, timeouts=Timeouts(frame_slack=20)) as rig:
             client = await clients.enter_async_context(raw_client(rig.service.url, f"{C}/snapshot.npy"))
             await until(lambda: rig.service.fleet["cam"].stream.status().encodings)
             asyncio.get_running_loop().call_later(1, stopping.set)
