@@ -1,17 +1,21 @@
 """A call through a real broker, with chosen messages lost on the way."""
 
 import asyncio
+import importlib
+import pkgutil
 import time
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
 import pytest
 
+import camlinkd.api
+import camlinkd.cluster
 from camlinkd.cluster.rpc import server
 from camlinkd.cluster.rpc.messages import Message
 from camlinkd.errors import CameraTimeout, TooMany, Unsupported
 from camlinkd.fleet.coordinator import ApplyCoordinator
-from camlinkd.fleet.rpc import rpc
+from camlinkd.fleet.rpc import Rpc, rpc
 from camlinkd.fleet.trigger import GroupTrigger
 from camlinkd.timeouts import Timeouts
 from tests.support.nodes import together
@@ -132,6 +136,16 @@ async def test_a_node_takes_only_so_many_calls(pair, monkeypatch, timeouts):
     with pytest.raises(TooMany):
         await asker.client.call(node, echo, Message({}))
     assert len(begun) == 1
+
+
+async def test_a_node_serves_every_rpc_that_is_declared_under_the_names_that_released_nodes_know(join):
+    found = (pkgutil.walk_packages(each.__path__, f"{each.__name__}.") for each in (camlinkd.api, camlinkd.cluster))
+    modules = [importlib.import_module(module.name) for package in found for module in package]
+    declared = {value for module in modules for value in vars(module).values() if isinstance(value, Rpc)}
+    served = (await join("a")).service.site.server.rpcs
+    assert declared == {each for each, _ in served.values()}
+    released = "apply.open apply.step apply.progress trigger.arm trigger.keep trigger.fire audit backup backup.remove"
+    assert served.keys() >= {*released.split(), "backups", "capture", "drift", "jobs", "request", "roster", "ticket"}
 
 
 async def test_an_older_node_says_so(pair):
