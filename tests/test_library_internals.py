@@ -18,13 +18,14 @@ from camlinkd.api.server.connections import HttpProtocol
 from camlinkd.hmi.opcua.listener import RequestProcessor
 from tests.generated import ROOT
 
-LIBRARIES = ("uvicorn", "websockets", "asyncua", "starlette", "fastapi")
+LIBRARIES = ("uvicorn", "websockets", "asyncua", "starlette", "fastapi", "nats")
 # The public names that a subclass adds. Any other that it defines is taken to be an override.
 ADDED = {
     "HttpProtocol": {"cut_if_idle"},
     "RequestProcessor": {"process_chunk", "has_expired", "end"},
     "ServerCore": {"config", "objects", "policies", "running"},
     "Session": {"actor", "encrypted", "has_timed_out", "is_revoked"},
+    "TimedConfig": {"timeouts"},
 }
 
 

@@ -15,12 +15,12 @@ from websockets.sync.client import connect
 from tests.bench.control import FAMILIES, timed
 from tests.bench.harness import Row, camera, interleaved, service
 from tests.support.brokers import Broker, free_port
-from tests.support.nodes import node, plant_of
+from tests.support.nodes import node
 from tests.support.rig import sim, until
 
 
 @contextmanager
-def plant(*cameras_of_nodes):
+def cluster(*cameras_of_nodes):
     """Yields the nodes, and a function that reads the broker's own counts."""
     with ExitStack() as stack:
         folder, port = stack.enter_context(tempfile.TemporaryDirectory()), free_port()
@@ -44,7 +44,7 @@ def forwarded_reads():
         seconds = [timed(asked.call, "GET", "/v1/cameras/cam/features/Gain")[0] for _ in range(500)]
         return {"p50": 1000 * statistics.median(seconds), "p99": 1000 * sorted(seconds)[494]}
 
-    with plant(camera("cam", "BC160M"), "") as ((owner, other), *_):
+    with cluster(camera("cam", "BC160M"), "") as ((owner, other), *_):
         local, forwarded = interleaved(local=partial(reads, owner), forwarded=partial(reads, other)).values()
     for key in ("p50", "p99"):
         more = forwarded[key].median - local[key].median
@@ -74,7 +74,7 @@ def eight_nodes():
         "".join(camera(f"c{n}-{c}", FAMILIES[c % 3], more=f"labels = {{at = {n}}}") for c in range(25))
         for n in range(8)
     ]
-    with plant(*stations) as (nodes, counts, _):
+    with cluster(*stations) as (nodes, counts, _):
         one, eight = interleaved(one=partial(apply, {"labels": {"at": "0"}}), eight=partial(apply, {})).values()
         assert (one["cameras"].median, eight["cameras"].median) == (25, 200)
         ratio = eight["ms"].median / one["ms"].median
@@ -92,21 +92,21 @@ def hearing_news(rate=1000, seconds=5):
     async def talk():
         cameras = {f"c{n}": sim("BC160M", frames=False) for n in range(25)}
         async with node(broker, broker.folder, "talker", cameras, secret="s" * 32) as rig:
-            talker = plant_of(rig)
-            await until(lambda: talker.directory.present)
+            talker = rig.service.site
+            await until(lambda: talker.table.present)
             with talker.fleet.services.events.listen() as queue:
                 stats = [await queue.get() for _ in cameras]
             for title, events in (("a heartbeat", []), ("the statistics of 25 cameras", stats)):
                 before = sum(listener.process.cpu_times()[:2]), counts()["cpu"]
                 for _ in range(rate * seconds // 10):
                     for _ in range(10):
-                        await talker.presence._send({"events": events, "cameras": []})
+                        await talker._heartbeats._send({"events": events, "cameras": []})
                     await asyncio.sleep(10 / rate)
                 after = sum(listener.process.cpu_times()[:2]), counts()["cpu"]
                 its, brokers = (1e6 * (a - b) / (rate * seconds) for a, b in zip(after, before, strict=True))
                 rows.append(Row(f"hearing {title}, µs of a core", f"a node {its:.0f}, the broker {brokers:.0f}"))
 
     rows = []
-    with plant("") as ((listener,), counts, broker):
+    with cluster("") as ((listener,), counts, broker):
         asyncio.run(talk())
     yield from rows

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import os
 import signal
 
@@ -26,3 +27,6 @@ async def test_a_connection_that_ends_with_unsent_messages_leaves_no_task(own_br
     await broker.close()
     own_broker.kill()
     await until(lambda: asyncio.all_tasks() == before, 5)
+    # An error that nobody took from a task shows only now.
+    broker = None
+    gc.collect()

@@ -13,7 +13,7 @@ from nacl.signing import SigningKey
 
 from camlinkd.access.audit import Actor, acting_as
 from camlinkd.api.proxy.requests import forward_request
-from camlinkd.cluster.relay.endpoints import endpoint_for
+from camlinkd.cluster.relay.fetch import endpoint_for
 from camlinkd.cluster.rpc.messages import Message, Signer
 from camlinkd.errors import ConfigError, Unauthenticated
 from camlinkd.store import tokens

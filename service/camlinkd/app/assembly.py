@@ -22,6 +22,8 @@ _SIMULATED = "sim://"
 
 @dataclass(frozen=True)
 class Assembly:
+    """One camera of the configuration, and its simulator if its link is sim://."""
+
     spec: CameraSpec
     simulator: SimulatedCamera | None
 

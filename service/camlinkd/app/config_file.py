@@ -40,6 +40,8 @@ Keys = Sequence[str | int]
 
 @dataclass(frozen=True)
 class ConfigFile:
+    """A valid configuration with its source, so that a later error can still name its line."""
+
     config: Config
     path: Path | None = None
     text: str = ""

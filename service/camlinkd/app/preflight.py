@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Checked:
+    """What the checks have built or read on the way, which the service then starts with."""
+
     assemblies: dict[str, Assembly]
     tls: tuple[Path, Path | None] | None
     cluster: "ClusterSettings | None"

@@ -32,6 +32,8 @@ _RENEW_SECONDS = 1
 # The names of these fields, of the RPCs and of the step "take_turns" are those that released nodes know.
 @dataclass
 class ApplyOpening:
+    """What a node is told to begin its side of an apply. `key` names the lease."""
+
     leader: str
     cameras: list[str]
     order: ApplyRequest
@@ -41,6 +43,8 @@ class ApplyOpening:
 
 @dataclass
 class Arming:
+    """The same for a group trigger."""
+
     leader: str
     cameras: list[str]
     pulses: Pulses

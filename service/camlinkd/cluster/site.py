@@ -10,8 +10,8 @@ from camlinkd.acquisition.triggers import Pulses
 from camlinkd.cluster import audit, participants
 from camlinkd.cluster.membership.heartbeats import HEARTBEATS, Heartbeats, get_node_info
 from camlinkd.cluster.membership.node_table import Node, NodeInfo, NodeTable
-from camlinkd.cluster.relay.endpoints import Tickets, issue_ticket
 from camlinkd.cluster.relay.fan_out import Relays
+from camlinkd.cluster.relay.fetch import Tickets, issue_ticket
 from camlinkd.cluster.replication.replicator import Replicator
 from camlinkd.cluster.rpc.broker import Broker, ClusterSettings
 from camlinkd.cluster.rpc.client import RpcClient, call_subject

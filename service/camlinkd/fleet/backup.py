@@ -1,7 +1,7 @@
 """A camera's settings and tables as a file, and back."""
 
-from collections.abc import Awaitable, Callable, Mapping
-from contextlib import nullcontext, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
+from contextlib import asynccontextmanager, nullcontext, suppress
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -130,10 +130,8 @@ async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> J
             backend.require_flat_field().check_saved("Restoring a backup", discard=discard)
 
     async def work(backend: CameraBackend, supervisor: Supervisor) -> bool:
-        before, verified = backend.settings, True
-        old = {name: await backend.tables[name].read(supervisor) for name in names[:-1]}
-        camera.tracker.picture_changes()
-        try:
+        verified = True
+        async with _whole_or_undone(camera, backend, supervisor, names[:-1]):
             if names and (special := backend.model.for_tables):
                 # The output mode goes first, since a change of it may load a table of its own.
                 meanwhile = {name: value for name, value in features.items() if name != "ExposureTime"}
@@ -143,9 +141,6 @@ async def start_restore(camera: Camera, file: BackupFile, *, discard: bool) -> J
             await camera.tracker.apply(backend, backend.settings.plan(features))
             for name in () if backend.model.for_tables else names:
                 await backend.tables[name].write(tables[name], supervisor)
-        except CamlinkError as error:
-            await _put_back(camera, backend, before, old, error)
-            raise
         return verified
 
     action = AuditAction(
@@ -166,16 +161,10 @@ async def import_with_tables(camera: Camera, found: Import, *, revision: int | N
     async def work(backend: CameraBackend, supervisor: Supervisor) -> None:
         # The job has read the camera afresh.
         check(backend)
-        before = backend.settings
-        old = {name: await backend.tables[name].read(supervisor) for name in found.tables}
-        camera.tracker.picture_changes()
-        try:
+        async with _whole_or_undone(camera, backend, supervisor, found.tables):
             for name, rows in found.tables.items():
                 await backend.tables[name].write(rows, supervisor)
             await camera.tracker.apply(backend, backend.settings.plan(found.values))
-        except CamlinkError as error:
-            await _put_back(camera, backend, before, old, error)
-            raise
 
     action = AuditAction(
         "restore_settings",
@@ -187,18 +176,27 @@ async def import_with_tables(camera: Camera, found: Import, *, revision: int | N
     return await (await start_job(camera, action, work, lambda _, change: change, check)).outcome()
 
 
-async def _put_back(
-    camera: Camera, backend: CameraBackend, before: Settings, tables: Mapping[str, list[Row]], error: CamlinkError
-) -> None:
+@asynccontextmanager
+async def _whole_or_undone(
+    camera: Camera, backend: CameraBackend, supervisor: Supervisor, tables: Iterable[str]
+) -> AsyncIterator[None]:
+    """If the block fails, put the settings and these tables back as they were."""
+    before = backend.settings
+    old = {name: await backend.tables[name].read(supervisor) for name in tables}
+    camera.tracker.picture_changes()
     try:
-        await backend.restore_overrides()
-        for name, rows in tables.items():
-            await backend.tables[name].write(rows, Unsupervised())
-        await camera.tracker.apply(backend, before)
-    except CamlinkError:
-        error.add("The camera is part restored, and could not be put back. Restore it again.", undone=False)
-    else:
-        error.add("Its settings are as they were.")
+        yield
+    except CamlinkError as error:
+        try:
+            await backend.restore_overrides()
+            for name, rows in old.items():
+                await backend.tables[name].write(rows, Unsupervised())
+            await camera.tracker.apply(backend, before)
+        except CamlinkError:
+            error.add("The camera is part restored, and could not be put back. Restore it again.", undone=False)
+        else:
+            error.add("Its settings are as they were.")
+        raise
 
 
 def _rows(backend: CameraBackend, name: str, columns: Mapping[str, list[int]]) -> list[Row]:

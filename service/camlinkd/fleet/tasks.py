@@ -22,13 +22,13 @@ class Tasks:
         task.add_done_callback(self._ended)
         return task
 
-    def keep_running(self, duty: Callable[[], Awaitable[None]]) -> None:
+    def keep_running(self, work: Callable[[], Awaitable[None]]) -> None:
         """A cluster must heal by itself, even from a fault that nobody foresaw."""
 
         async def again_and_again() -> None:
             while True:
                 try:
-                    await duty()
+                    await work()
                 except Exception:
                     _log.exception("a background task failed, and starts again")
                 await asyncio.sleep(1)

@@ -63,9 +63,9 @@ class GroupTrigger(TriggerParticipant):
 
     async def fire(self, image_format: ImageFormat | None) -> dict[str, TriggerResult]:
         self._go.set()
-        shots = await asyncio.shield(self._firing)
+        fired = await asyncio.shield(self._firing)
         epoch_ns = time.time_ns() - time.monotonic_ns()
-        results = await asyncio.gather(*(_result(shot, epoch_ns, image_format) for shot in shots))
+        results = await asyncio.gather(*(_result(each, epoch_ns, image_format) for each in fired))
         return {camera.id: result for camera, result in zip(self._cameras, results, strict=True)}
 
     async def close(self) -> None:
@@ -99,13 +99,13 @@ class GroupTrigger(TriggerParticipant):
             self._all_ready.set()
 
 
-async def _result(shot: FiredTrigger | CamlinkError, epoch_ns: int, image_format: ImageFormat | None) -> TriggerResult:
-    if isinstance(shot, CamlinkError):
-        return TriggerResult(error=shot)
-    result = TriggerResult(epoch_ns + round(shot.fired_at * 1e9))
+async def _result(fired: FiredTrigger | CamlinkError, epoch_ns: int, image_format: ImageFormat | None) -> TriggerResult:
+    if isinstance(fired, CamlinkError):
+        return TriggerResult(error=fired)
+    result = TriggerResult(epoch_ns + round(fired.fired_at * 1e9))
     try:
         if image_format:
-            result.image = base64.b64encode(await (await shot.frame()).image(image_format)).decode()
+            result.image = base64.b64encode(await (await fired.frame()).image(image_format)).decode()
     except CamlinkError as error:
         result.error = error
     return result

@@ -32,6 +32,8 @@ _NOBODY = Actor("anonymous", "viewer", "http")
 
 @dataclass(frozen=True)
 class HostPolicy:
+    """The `allowed_hosts` and `allowed_origins` of the configuration, which `Guard` holds each request to."""
+
     hosts: frozenset[str] = frozenset()
     """Names that the service answers to, beside localhost and its own addresses."""
     origins: frozenset[str] = frozenset()

@@ -21,9 +21,8 @@ from camlinkd.api.routes import mjpeg, snapshots
 from camlinkd.api.routes.sockets import MAX_WINDOW, send_frames
 from camlinkd.api.sending import memory_of, while_connected
 from camlinkd.cluster.membership.node_table import Node
-from camlinkd.cluster.relay.endpoints import endpoint_for
 from camlinkd.cluster.relay.fan_out import Feed
-from camlinkd.cluster.relay.fetch import fetch_picture
+from camlinkd.cluster.relay.fetch import endpoint_for, fetch_picture
 from camlinkd.cluster.site import ClusterSite
 from camlinkd.errors import CameraOffline, WrongState
 from camlinkd.imaging.notice import Notice, notice_size

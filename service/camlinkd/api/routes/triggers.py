@@ -62,10 +62,10 @@ async def trigger(
     """By software or by a pulse on CC1, as TriggerSource says. Callers at the same time each get their own frame."""
     if image_format:
         camera.running_stream()
-    shot = await camera.trigger(pulses)
+    fired = await camera.trigger(pulses)
     if image_format:
-        return await while_connected(request.receive, image_response(await shot.frame(), image_format))
-    return Fired(source=shot.source, timestamp_ns=shot.timestamp_ns)
+        return await while_connected(request.receive, image_response(await fired.frame(), image_format))
+    return Fired(source=fired.source, timestamp_ns=fired.timestamp_ns)
 
 
 @router.post("/v1/fleet/trigger")

@@ -58,6 +58,8 @@ class Node:
 
 @dataclass
 class _StoredNode:
+    """A row of the table `nodes`, whose format these names are."""
+
     roster: NodeInfo
     has_stopped: bool
 

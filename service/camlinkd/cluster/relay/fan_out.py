@@ -9,8 +9,7 @@ from camlinkd.acquisition.frame_memory import FrameMemory
 from camlinkd.acquisition.sinks.fan_out import FanOut
 from camlinkd.acquisition.sinks.viewer import Viewer
 from camlinkd.cluster.membership.node_table import Node
-from camlinkd.cluster.relay.endpoints import endpoint_for
-from camlinkd.cluster.relay.fetch import pump_parts, pump_socket
+from camlinkd.cluster.relay.fetch import endpoint_for, pump_parts, pump_socket
 from camlinkd.cluster.rpc.client import RpcClient
 from camlinkd.errors import CameraOffline, CamlinkError, TooMany
 
@@ -23,7 +22,7 @@ class Feed:
         self.latest: memoryview | None = None
         self.error: CamlinkError | None = None
         self._relays = relays
-        self._settled, self._ended, self._wanted = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._settled, self._wanted = asyncio.Event(), asyncio.Event()
         self._unanswered = False
         self.pumping = asyncio.create_task(self._run(pump))
 
@@ -52,7 +51,7 @@ class Feed:
             raise self.error
 
     async def failure(self) -> NoReturn:
-        await self._ended.wait()
+        await asyncio.wait([self.pumping])
         raise self.error or CameraOffline("The stream has ended. Connect again.")
 
     async def _run(self, pump: Callable[["Feed"], Awaitable[None]]) -> None:
@@ -62,7 +61,6 @@ class Feed:
             self.error = error
         finally:
             self._settled.set()
-            self._ended.set()
 
 
 class Relays:

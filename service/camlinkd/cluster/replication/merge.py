@@ -93,7 +93,7 @@ class Merge:
             agreed[key] = digest_of(theirs)
 
     def _keep_under_new_name(self, mine: list[StoredProfile], node: str, taken: Collection[str]) -> None:
-        """The cameras that had it keep it under its new name, so that none drifts towards a stranger's values."""
+        """The cameras that had it keep it under its new name, so that none drifts towards another's values."""
         old = mine[0].name
         suffixes = (f"-{node}" if n == 1 else f"-{node}-{n}" for n in count(1))
         new = next(name for end in suffixes if (name := old[: _NAME_LENGTH - len(end)] + end) not in taken)
@@ -109,7 +109,7 @@ class Merge:
             key, here, shared = _ASSIGNMENT + camera, mine.get(camera), theirs.get(camera)
             there = shared and Assignment(shared["profile"], shared["partial"])
             if here != there:
-                # A PC that replaces one of the same name takes over its assignments. A stranger with that id does not.
+                # A PC that replaces one of the same name takes over its assignments. Another with that id does not.
                 inherits = not here and key not in agreed and shared and shared["node"] == node
                 if camera not in theirs or (camera in own and not inherits):
                     self.to_write[key] = here and {**asdict(here), "node": node}

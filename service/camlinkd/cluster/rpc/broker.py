@@ -51,6 +51,20 @@ class ClusterSettings:
     replicas: int
 
 
+class _Client(Client):
+    """nats-py writes what is unsent as it closes. If that fails or is cut short, it counts as closed while its
+    subscriptions' tasks run on, and no public method ends them any more. This client ends them all the same."""
+
+    async def _close(self, *arguments: Any, **options: Any) -> None:
+        try:
+            with suppress(OSError):
+                await super()._close(*arguments, **options)
+        finally:
+            with suppress(AttributeError):
+                for subscription in self._subs.values():
+                    subscription._stop_processing()
+
+
 class Broker:
     """A node's one connection to NATS. It signs what it sends, and drops and counts what comes unsigned."""
 
@@ -133,7 +147,7 @@ class Broker:
 
     async def _connect_to(self, url: str, listeners: Listeners) -> str | None:
         """Returns why not."""
-        client, errors = Client(), list[Exception]()
+        client, errors = _Client(), list[Exception]()
 
         async def note(error: Exception) -> None:
             errors[:] = [error]
@@ -197,16 +211,9 @@ class Broker:
 
 async def _close(client: Client) -> None:
     # Its close() fails in several ways on a connection that never opened, and waits for ever on a frozen one.
-    try:
-        with suppress(Exception):
-            async with asyncio.timeout(_RETRY_SECONDS):
-                await client.close()
-    finally:
-        # If its last write fails or is cut short, it counts as closed while its subscriptions' tasks run on.
-        # No public method ends those any more.
-        with suppress(AttributeError):
-            for subscription in client._subs.values():
-                subscription._stop_processing()
+    with suppress(Exception):
+        async with asyncio.timeout(_RETRY_SECONDS):
+            await client.close()
 
 
 def _without_login(url: str) -> str:

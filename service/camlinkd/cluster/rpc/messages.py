@@ -16,6 +16,8 @@ SIGNATURE_BYTES = 32
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """One message, or a whole request or answer. Only `head` travels as JSON."""
+
     head: dict[str, Any]
     body: bytes = b""
 
