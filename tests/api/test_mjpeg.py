@@ -227,6 +227,16 @@ async def test_a_frame_from_before_a_stop_is_not_shown_after_it(start):
         assert (await trigger(rig))[0] == (await player.frame()).seq
 
 
+async def test_a_start_that_is_under_way_is_not_taken_for_a_camera_without_a_size(start):
+    rig = await small_camera(start)
+    ok(await rig.http.post(f"{C}/acquisition/stop"))
+    # As between the write that starts the camera, and the reading back of its settings.
+    rig.service.fleet["cam"].stream.enable(True)
+    async with playing(rig) as player:
+        assert (await player.next()).notice == "Acquisition stopped"
+    problem(await rig.http.get(f"{C}/snapshot.jpg?fresh=true"), 409, "wrong_state")
+
+
 async def test_a_camera_that_never_gave_a_frame_says_why(start):
     missing = {"type": "raw", "source": "missing.raw"}
     rig = await start(cam=sim("BC040M", serial="other"), blind=sim("BC040M", grabber=missing))

@@ -51,6 +51,8 @@ class Stream:
         self.health = StreamHealth(camera, self.labeller, clock, timeouts)
         self.enabled = True
         """False once a user has stopped the acquisition."""
+        self.lacks_size = False
+        """It would run, but the camera does not tell the size of its picture."""
         self.latest: Frame | None = None
         """The newest frame, however old. Only `current` may be shown as what the camera sees."""
         self._camera, self._encoders, self._clock = camera, encoders, clock
@@ -113,6 +115,7 @@ class Stream:
             self.health.timing_changes()
         self.labeller.settle(settings.revision, settings.timing)
         self.grabber.frame_rate = settings.timing.frame_rate
+        self.lacks_size = self.enabled and settings.geometry is None
         self._open_gate(settings.geometry if self.enabled else None)
 
     def follow_override(self, settings: Settings) -> None:

@@ -337,7 +337,7 @@ class Camera:
         stream = self.require_stream()
         if stream.geometry is None:
             self.require_backend()
-            if stream.enabled:
+            if stream.lacks_size:
                 raise Unsupported("The camera does not tell the size of its picture, so there are no frames.")
             raise WrongState(f"The acquisition is stopped. POST /v1/cameras/{self.id}/acquisition/start starts it.")
         return stream

@@ -199,7 +199,7 @@ def _trouble(camera: Camera) -> Notice | None:
     state, problem, _ = stream.health.condition
     if (problem or state != "streaming") and not camera.usable:
         return Notice(camera.id, f"Camera {camera.state}", camera.reason or "")
-    if state == "stopped" and not stream.enabled:
+    if state == "stopped" and not stream.lacks_size:
         return Notice(camera.id, "Acquisition stopped", "The picture returns when it is started.")
     problem = "The camera does not tell the size of its picture." if state == "stopped" else stream.outage or problem
     return Notice(camera.id, "No frames", problem) if problem else None
