@@ -4,8 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt
 PORT ?= 8420
 # More workers than cores: most tests wait on a simulated serial line.
-PROCESSES = 7
-WORKERS = --numprocesses $(PROCESSES) --dist loadfile --no-loadscope-reorder
+WORKERS := --numprocesses 7 --dist loadfile --no-loadscope-reorder
 # It names the missing ones, and installs them only with INSTALL=yes or CI=true.
 SYSTEM_PACKAGES := bash .ci/system-packages
 PEERS := chromium curl ffmpeg gcc mbpoll nginx npm openssl promtool ser2net systemd-analyze
@@ -21,7 +20,6 @@ demo-cluster: $(VENV)/.cluster
 	$(BIN)/python deploy/nats/demo.py $(PORT)
 
 # The quick tests. They need only Python, and install nothing outside the environment.
-test: PROCESSES = 5
 test: $(VENV)/.test
 	$(BIN)/pytest --quiet $(WORKERS) --quick
 

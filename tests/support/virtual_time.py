@@ -28,6 +28,8 @@ class _VirtualLoop(asyncio.SelectorEventLoop):
     def __init__(self):
         self._jumper = _JumpingSelector()
         super().__init__(self._jumper)
+        # Windows' is 15.6 ms, and asyncio runs a timer up to that much early.
+        self._clock_resolution = 1e-9
 
     def time(self):
         return self._jumper.now
