@@ -1,9 +1,11 @@
 """Writes that must not happen, or not yet."""
 
+import asyncio
+
 import pytest
 
-from camlinkd.errors import CameraOffline
-from camlinkd.runtime import commands
+from camlinkd.errors import Busy, CameraOffline
+from camlinkd.runtime import commands, procedures
 from tests.support.rig import sim, until
 from tests.support.virtual_time import in_virtual_time, live_camera
 
@@ -51,3 +53,17 @@ async def test_no_frame_gets_out_while_a_write_may_be_changing_its_shape(start):
     assert await camera.use(write)
     with camera.stream.sinks.watch(queued=True) as viewer:
         await until(lambda: not viewer.is_empty)
+
+
+@in_virtual_time
+async def test_a_release_that_has_waited_for_an_apply_spares_a_job_that_began_meanwhile():
+    async with live_camera("BC040M") as (camera, _):
+        async with camera.operations.reserved():
+            release = asyncio.create_task(camera.release())
+            await asyncio.sleep(0)
+            job = await procedures.save_user_set(camera, 1)
+            job.announce()
+        with pytest.raises(Busy, match=job.status.id):
+            await release
+        await job.outcome()
+        assert camera.state == "online"

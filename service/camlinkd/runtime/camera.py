@@ -72,9 +72,10 @@ class Camera:
             await self.stream.close()
 
     async def release(self) -> None:
-        """Free the link for another program."""
-        await self.operations.wait_for_job()
+        """Free the link for another program, once an apply or a restore that is under way has ended."""
+        self.operations.check_no_job()
         async with self.operations.reserved():
+            await self.operations.wait_for_job()
             if self.state != "released":
                 await self._connection.close("release", _RELEASED.format(self.id))
                 suspension = self.stored.suspension
