@@ -12,9 +12,12 @@ from functools import cache
 
 import pytest
 from asyncua.server.uaprocessor import UaProcessor
+from nats.aio.client import Client
+from nats.aio.subscription import Subscription
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from camlinkd.api.server.connections import HttpProtocol
+from camlinkd.cluster.rpc.broker import _Client
 from camlinkd.hmi.opcua.listener import RequestProcessor
 from tests.generated import ROOT
 
@@ -80,7 +83,12 @@ def test_each_name_that_a_subclass_overrides_or_uses_is_in_its_library(kind):
 
 
 def test_the_subclasses_are_found():
-    assert {kind.__name__ for kind in subclasses()} >= {*ADDED, "Server", "SocketProtocol", "Subscriptions"}
+    assert {kind.__name__ for kind in subclasses()} >= {*ADDED, "Server", "SocketProtocol", "Subscriptions", "_Client"}
+
+
+def test_a_nats_subscription_can_be_stopped_as_our_client_does_it():
+    # The call is not on `self`, so the test of the subclasses does not see it.
+    inspect.signature(Subscription._stop_processing).bind("self")
 
 
 @pytest.mark.parametrize(
@@ -92,6 +100,7 @@ def test_the_subclasses_are_found():
         (HttpProtocol, HttpToolsProtocol, "timeout_keep_alive_handler"),
         (RequestProcessor, UaProcessor, "_process_message"),
         (RequestProcessor, UaProcessor, "_session_watchdog_loop"),
+        (_Client, Client, "_close"),
     ],
 )
 def test_a_method_that_a_library_drops_is_noticed(kind, base, name, monkeypatch):
@@ -99,11 +108,16 @@ def test_a_method_that_a_library_drops_is_noticed(kind, base, name, monkeypatch)
     assert complaints(kind) == {name: "is not in the library"}
 
 
-def test_an_attribute_that_a_library_renames_is_noticed(monkeypatch):
+@pytest.mark.parametrize(("kind", "name"), [(RequestProcessor, "_limits"), (_Client, "_subs")])
+def test_an_attribute_that_a_library_renames_is_noticed(kind, name, monkeypatch):
     source = inspect.getsource
-    monkeypatch.setattr(inspect, "getsource", lambda kind: source(kind).replace("self._limits =", "self._bounds ="))
+
+    def renamed(library_class):
+        return source(library_class).replace(f"self.{name}", "self._renamed")
+
+    monkeypatch.setattr(inspect, "getsource", lambda each: source(each) if each is kind else renamed(each))
     monkeypatch.setitem(globals(), "attributes", attributes.__wrapped__)
-    assert complaints(RequestProcessor) == {"_limits": "is not in the library"}
+    assert complaints(kind) == {name: "is not in the library"}
 
 
 def test_a_name_of_ours_that_a_library_takes_up_is_noticed(monkeypatch):
