@@ -4,7 +4,6 @@ import random
 
 import pytest
 
-from camlinkd.runtime import commands
 from camlinkd.simulator import create_camera
 from tests.cameras.manuals import ACQUISITION, BC, BC_AC, rows, snapshot
 from tests.cameras.states import legal
@@ -75,7 +74,7 @@ async def test_a_whole_change_stops_the_output_once(protocol):
 @in_virtual_time
 async def test_a_stopped_output_stays_stopped(protocol):
     async with connect("BC160M", protocol) as (camera, simulator):
-        await commands.set_acquisition(camera, running=False)
+        await camera.set_acquisition(running=False)
         assert await writes_of(camera, simulator, {"ReverseX": True}) == [(0x20_21B0, 1)]
         assert simulator.peek(ACQUISITION) == 1
 

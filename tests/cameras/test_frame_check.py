@@ -31,7 +31,7 @@ async def frames_of_a_check(camera, simulator):
             )
         return frames
 
-    return (await camera.operate(AuditAction("check_frames"), work))[0]
+    return (await camera.run_write(AuditAction("check_frames"), work))[0]
 
 
 def judged(frames, geometry):

@@ -172,7 +172,7 @@ async def cut_off(join, monkeypatch, timeouts):
 @asynccontextmanager
 async def kept_busy(rig):
     free, camera = asyncio.Event(), rig.service.fleet["cam"]
-    using = asyncio.create_task(camera.use(lambda _: free.wait()))
+    using = asyncio.create_task(camera.run_exclusive(lambda _: free.wait()))
     await asyncio.sleep(0)
     yield camera
     free.set()
@@ -214,7 +214,7 @@ async def test_nor_does_what_had_the_camera_but_was_still_waiting(cut_off, monke
     monkeypatch.setattr(camera.triggers, wait, until_told)
     assert "will not start now" in (await other.http.request(method, f"{C}/{path}", json=body)).text
     told.set()
-    await camera.use(lambda _: asyncio.sleep(0))
+    await camera.run_exclusive(lambda _: asyncio.sleep(0))
     assert not owner.simulator().writes
 
 

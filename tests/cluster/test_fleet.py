@@ -114,7 +114,9 @@ async def test_the_audit_trail_is_paged_across_nodes_with_nothing_lost_or_double
     await together(a, b)
     for name in "ab":
         times = (f"2026-01-01T00:00:0{n // 7}.000Z" for n in range(20))
-        entries = [audit.Entry(time=t, who="w", via="v", action="x", new=f"{name}{n}") for n, t in enumerate(times)]
+        entries = [
+            audit.AuditEntry(time=t, who="w", via="v", action="x", new=f"{name}{n}") for n, t in enumerate(times)
+        ]
         with_database(tmp_path / name, audit.add, entries)
     seen, query = [], {"limit": 3}
     for rig in [a, b] * 7:

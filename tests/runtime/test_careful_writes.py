@@ -50,7 +50,7 @@ async def test_no_frame_gets_out_while_a_write_may_be_changing_its_shape(start):
             await until(lambda: camera.stream.status().frames > frames + 3)
             return viewer.is_empty
 
-    assert await camera.use(write)
+    assert await camera.run_exclusive(write)
     with camera.stream.sinks.watch(queued=True) as viewer:
         await until(lambda: not viewer.is_empty)
 

@@ -31,7 +31,7 @@ import asyncio, os, signal
 from camlinkd.links.link import Link
 exchange, suspended = Link.exchange, set()
 def suspend_and_exchange(link, what):
-    if asyncio.current_task().get_coro().__qualname__.startswith("Camera.operate.") and link not in suspended:
+    if asyncio.current_task().get_coro().__qualname__.startswith("Camera.run_write.") and link not in suspended:
         suspended.add(link)
         os.kill(os.getpid(), signal.SIGSTOP)
     return exchange(link, what)

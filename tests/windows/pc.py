@@ -16,7 +16,7 @@ from tests.links.ftdi import hold_back
 from tests.support.rig import Rig, until
 from tests.windows import wine
 
-PATIENCE = 100
+TIMEOUT_SECONDS = 100
 VIKY = wine.VENV / "Lib/site-packages/genicam/viky.cti"
 # Under Wine, about one Ctrl-C in ten makes CPython itself print this, and then all goes on as usual.
 _WAKE_UP_COMPLAINT = ("Exception ignored when trying to send to the signal wakeup fd", "WinError 10035")
@@ -41,7 +41,7 @@ class Program:
             assert line or not has_ended, f"It ended without saying {text!r}:\n{self.errors}"
             return line
 
-        return (await until(find, PATIENCE)).split()[-1]
+        return (await until(find, TIMEOUT_SECONDS)).split()[-1]
 
     @property
     def errors(self):
@@ -57,8 +57,8 @@ class Program:
 
     async def ended(self):
         """Returns the exit code, once the program and all that it started have closed their output."""
-        await until(lambda: not any(reader.is_alive() for reader in self._readers), PATIENCE)
-        return await asyncio.to_thread(self.process.wait, PATIENCE)
+        await until(lambda: not any(reader.is_alive() for reader in self._readers), TIMEOUT_SECONDS)
+        return await asyncio.to_thread(self.process.wait, TIMEOUT_SECONDS)
 
     async def close(self):
         if self.process.poll() is None:
@@ -155,10 +155,10 @@ class Pc(AsyncExitStack):
 
     async def reach(self, service):
         self.env["CAMLINKD_URL"] = url = await service.says("is listening on")
-        http = await self.enter_async_context(httpx.AsyncClient(base_url=url, trust_env=False, timeout=PATIENCE))
+        http = await self.enter_async_context(httpx.AsyncClient(base_url=url, trust_env=False, timeout=TIMEOUT_SECONDS))
 
         async def is_ready():
             return (await http.get("/readyz")).status_code == 200
 
-        await until(is_ready, PATIENCE)
+        await until(is_ready, TIMEOUT_SECONDS)
         return Rig(SimpleNamespace(url=url, addresses={}), http)

@@ -25,7 +25,7 @@ from camlinkd.errors import (
     UnsavedData,
 )
 from camlinkd.store import audit
-from camlinkd.store.audit import Entry, Kind, Scalar
+from camlinkd.store.audit import AuditEntry, Kind, Scalar
 from camlinkd.store.database import Database
 from camlinkd.store.tokens import ROLES, Role
 
@@ -118,7 +118,7 @@ class AuditTrail:
         self.lost = 0
         self._database = database
         self._keep = keep
-        self._waiting: list[tuple[Kind, Entry]] = []
+        self._waiting: list[tuple[Kind, AuditEntry]] = []
         self._stored: asyncio.Future[None] | None = None
         self._writer: asyncio.Task[None] | None = None
 
@@ -156,7 +156,7 @@ class AuditTrail:
             if len(self._waiting) >= room:
                 self.lost += 1
                 continue
-            entry = Entry(
+            entry = AuditEntry(
                 who=actor.name,
                 address=actor.address,
                 via=actor.via,
@@ -192,7 +192,7 @@ class AuditTrail:
                 _log.error("audit entries lost", extra={"reason": database.trouble})
             stored.set_result(None)
 
-    def _store(self, batch: list[tuple[Kind, Entry]], db: Connection) -> None:
+    def _store(self, batch: list[tuple[Kind, AuditEntry]], db: Connection) -> None:
         for kind, run in groupby(batch, key=lambda each: each[0]):
             audit.add(db, (entry for _, entry in run), kind)
         refusals = max(self._keep // _REFUSAL_SHARE, min(self._keep, _FEWEST_REFUSALS))

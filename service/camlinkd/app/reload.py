@@ -69,8 +69,7 @@ class ConfiguredCameras:
         # All are closed before any is opened, since two cameras may have traded links.
         await self._fleet.remove([name for name in old if name not in kept])
         for name in kept:
-            camera, spec = self._fleet[name], assemblies[name].spec
-            camera.spec = replace(camera.spec, labels=spec.labels, restore=spec.restore, modbus_unit=spec.modbus_unit)
+            self._fleet[name].reconfigure(assemblies[name].spec)
         self.assemblies = {name: self.assemblies[name] if name in kept else each for name, each in assemblies.items()}
         self._fleet.add(each.spec for name, each in assemblies.items() if name not in kept)
         self._file = file

@@ -80,7 +80,7 @@ def _edit(config: Path, action: str, name: str, role: str | None, work: Callable
     def edit() -> T:
         with transaction(db):
             done = work(db)
-            audit.add(db, [audit.Entry(who=_user(), via="command", action=action, subject=name, new=role)])
+            audit.add(db, [audit.AuditEntry(who=_user(), via="command", action=action, subject=name, new=role)])
             return done
 
     file = read_config(config)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from camlinkd.errors import InvalidRequest, TooLarge
 from camlinkd.fleet.rpc import rpc
 from camlinkd.fleet.site import AuditEntries, Site
-from camlinkd.store.audit import Entry, Filter
+from camlinkd.store.audit import AuditEntry, Filter
 from camlinkd.store.database import timestamp
 
 # Each node has its own ids, so a place in the whole is a millisecond, and how many of its entries have been given.
@@ -34,7 +34,7 @@ async def read_page(site: Site, chosen: Filter, limit: int) -> AuditEntries:
 
 
 @rpc("audit")
-async def find_entries(site: Site, what: tuple[Filter, int]) -> list[Entry]:
+async def find_entries(site: Site, what: tuple[Filter, int]) -> list[AuditEntry]:
     return [replace(entry, node=site.fleet.node) for entry in await site.fleet.audit_entries(*what, by_time=True)]
 
 

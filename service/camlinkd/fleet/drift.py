@@ -151,7 +151,7 @@ class Drift:
             ]
 
         left_off = []
-        for name, switch, rows in await camera.use(find_lost):
+        for name, switch, rows in await camera.run_exclusive(find_lost):
             why = "the service does not know the table that it had"
             try:
                 if rows:

@@ -93,7 +93,7 @@ class Fleet:
         drift = list(self.drift.of.get(camera.id, ()))
         return camera_status(camera, self.node, assignment.profile if assignment else None, drift)
 
-    async def audit_entries(self, chosen: audit.Filter, limit: int, *, by_time: bool = False) -> list[audit.Entry]:
+    async def audit_entries(self, chosen: audit.Filter, limit: int, *, by_time: bool = False) -> list[audit.AuditEntry]:
         await self.services.audit.flushed()
         return await self.database.read(lambda db: audit.find(db, chosen, limit, by_time=by_time))
 

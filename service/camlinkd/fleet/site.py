@@ -16,7 +16,7 @@ from camlinkd.fleet.rpc import Rpc
 from camlinkd.fleet.trigger import GroupTrigger, TriggerParticipant
 from camlinkd.runtime.events import Events
 from camlinkd.runtime.status import CameraStatus
-from camlinkd.store.audit import Entry, Filter
+from camlinkd.store.audit import AuditEntry, Filter
 
 A = TypeVar("A")
 R = TypeVar("R")
@@ -54,7 +54,7 @@ class Missing:
     cameras: list[str] = field(default_factory=list)
 
 
-AuditEntries = tuple[list[Entry], int | None, list[str]]
+AuditEntries = tuple[list[AuditEntry], int | None, list[str]]
 """A page of the audit trail, the `before` of the next page, and the nodes that could not be asked."""
 
 

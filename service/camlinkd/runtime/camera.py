@@ -48,6 +48,10 @@ class Camera:
         self.closed = asyncio.Event()
         self._connection = Connection(spec.id, self.connector, self.operations, self.tracker, services.polls)
 
+    def reconfigure(self, spec: CameraSpec) -> None:
+        """At a reload: take over those keys of the configuration that need no new connection."""
+        self.spec = replace(self.spec, labels=spec.labels, restore=spec.restore, modbus_unit=spec.modbus_unit)
+
     # Its connection.
 
     def open(self) -> None:
@@ -155,7 +159,7 @@ class Camera:
         if not ((name and self.model.feature(name).volatile and not self.stale) or fresh):
             return self.settings
         revision, beside_job = self.settings.revision, bool(self.operations.job)
-        seen = await self.inquire(lambda backend: backend.read(name, beside_job=beside_job))
+        seen = await self.run_read(lambda backend: backend.read(name, beside_job=beside_job))
         # A job's states on the way are told to those who ask, but do not become the known settings.
         return replace(seen, revision=revision) if beside_job else self.settings
 
@@ -207,7 +211,7 @@ class Camera:
                 await self.tracker.apply(backend, target)
             return banks
 
-        loaded, change = await self.operate(AuditAction(action, request, about), work, plan)
+        loaded, change = await self.run_write(AuditAction(action, request, about), work, plan)
         return replace(change, banks=loaded)
 
     def _plan(
@@ -237,11 +241,11 @@ class Camera:
             else:
                 await self.tracker.apply(backend, target)
 
-        await self.operate(AuditAction("roll_back", rewrites=tuple(change.values)), work)
+        await self.run_write(AuditAction("roll_back", rewrites=tuple(change.values)), work)
 
     # Operations. Everything that talks to the camera goes through one of these three.
 
-    async def use(self, work: Work[T]) -> T:
+    async def run_exclusive(self, work: Work[T]) -> T:
         """An operation that changes no setting, but needs the camera to itself."""
 
         async def operation() -> T:
@@ -251,16 +255,16 @@ class Camera:
         self.require_backend()
         return await self.operations.run(operation)
 
-    async def inquire(self, work: Work[T]) -> T:
+    async def run_read(self, work: Work[T]) -> T:
         """An operation that only reads. It need not wait for a job, whose exchanges it goes between."""
         if self.state == "waiting_for_sync":
             raise WrongState(f"{self.reason}")
         if not self.operations.job:
-            return await self.use(work)
+            return await self.run_exclusive(work)
         with self.operations.place():
             return await work(self.require_backend())
 
-    async def operate(
+    async def run_write(
         self, action: AuditAction, work: Work[T], check: Check | None = None, *, as_job: bool = False
     ) -> tuple[T, Change]:
         """An operation that writes, and is audited. `check` may refuse it before a single byte is sent."""
@@ -307,6 +311,17 @@ class Camera:
 
     # Its frames.
 
+    async def set_acquisition(self, *, running: bool) -> None:
+        """Start or stop the camera's video and its grabber. A stop holds over a restart."""
+
+        async def work(backend: CameraBackend) -> None:
+            await backend.set_output(running=running)
+            if self.stream:
+                self.stream.enable(running)
+            self.stored.suspension.acquisition_stopped = not running
+
+        await self.run_write(AuditAction("start" if running else "stop", about={"acquisition": (None, None)}), work)
+
     async def trigger(self, pulses: Pulses, *, when_ready: Callable[[], Awaitable[None]] | None = None) -> FiredTrigger:
         """`when_ready` is awaited at the last moment, to fire several cameras together."""
 
@@ -317,7 +332,9 @@ class Camera:
         self.require_backend()
         async with self.operations.trigger_slot():
             await self.triggers.frame_arrived()
-            return await self.use(lambda backend: self.triggers.fire(backend, pulses, when_ready or still_wanted))
+            return await self.run_exclusive(
+                lambda backend: self.triggers.fire(backend, pulses, when_ready or still_wanted)
+            )
 
     def why_no_trigger(self) -> CamlinkError | None:
         """None if a trigger would be fired at once, as far as that is known without asking the camera."""

@@ -1,4 +1,4 @@
-"""Short operations on a camera that are no change of features: raw registers, the video, and warnings."""
+"""Short operations on a camera that are no change of features: raw registers, and warnings."""
 
 from camlinkd.access.audit import AuditAction
 from camlinkd.cameras.backend import CameraBackend
@@ -8,7 +8,7 @@ from camlinkd.runtime.camera import Camera
 
 async def read_register(camera: Camera, address: int, space: str = "") -> int:
     with asked_by_user(address):
-        return await camera.inquire(lambda backend: backend.require_raw().read(address, space))
+        return await camera.run_read(lambda backend: backend.require_raw().read(address, space))
 
 
 async def write_register(camera: Camera, address: int, value: int, space: str = "") -> int | None:
@@ -22,17 +22,7 @@ async def write_register(camera: Camera, address: int, value: int, space: str = 
 
     old = camera.known.register(address) if camera.known and not space else None
     action = AuditAction("write_register", about={f"{space} 0x{address:02X}".strip(): (old, value)})
-    return (await camera.operate(action, work, lambda backend: backend.require_raw().check(address, space, value)))[0]
-
-
-async def set_acquisition(camera: Camera, *, running: bool) -> None:
-    async def work(backend: CameraBackend) -> None:
-        await backend.set_output(running=running)
-        if camera.stream:
-            camera.stream.enable(running)
-        camera.stored.suspension.acquisition_stopped = not running
-
-    await camera.operate(AuditAction("start" if running else "stop", about={"acquisition": (None, None)}), work)
+    return (await camera.run_write(action, work, lambda backend: backend.require_raw().check(address, space, value)))[0]
 
 
 async def dismiss_warnings(camera: Camera) -> None:

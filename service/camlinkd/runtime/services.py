@@ -52,8 +52,8 @@ class Services:
     clock: Clock = time.monotonic
     watchers: list[Watcher] = field(default_factory=list)
     polls: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(4))
-    """Lets a few cameras begin their background reads in each turn of the event loop. A request takes many turns, so
-    it would slow down with the size of the fleet if a turn held a read of every camera."""
+    """Lets a few cameras begin their background reads in each iteration of the event loop. A request takes many
+    iterations, so it would slow down with the size of the fleet if each held a read of every camera."""
 
     def __post_init__(self) -> None:
         self.jobs = Jobs(self.events, self.timeouts)

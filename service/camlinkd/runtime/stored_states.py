@@ -62,7 +62,7 @@ class StoredStates:
         self._needs_the_disk |= bool(intent and intent.is_job) or Suspension.stored_as in parts
         self._next_batch = self._next_batch or asyncio.get_running_loop().create_future()
         if self._writer is None or self._writer.done():
-            self._writer = asyncio.create_task(self._write(self._database), name="memories")
+            self._writer = asyncio.create_task(self._write(self._database), name="stored states")
         return self._next_batch
 
     async def _write(self, database: Database) -> None:

@@ -76,7 +76,7 @@ async def start_job(
             return await work(backend, JobSupervisor(camera, backend, job))
 
         try:
-            result, change = await camera.operate(action, supervised, check, as_job=True)
+            result, change = await camera.run_write(action, supervised, check, as_job=True)
             job.version = change.versions.get(versioned[0]) if versioned else None
             return answer(result, change)
         finally:

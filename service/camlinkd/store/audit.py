@@ -14,7 +14,7 @@ Kind = Literal["act", "refused", "forbidden"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
+class AuditEntry:
     id: int | None = None
     time: str = field(default_factory=timestamp)
     who: str
@@ -33,7 +33,7 @@ class Entry:
     """In a cluster, the node that keeps this entry. Each has its own ids."""
 
 
-COLUMNS = tuple(each.name for each in fields(Entry) if each.name != "node")
+COLUMNS = tuple(each.name for each in fields(AuditEntry) if each.name != "node")
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ _NEWEST = "(SELECT coalesce(max(number), 0) FROM audit WHERE kind = :kind)"
 _INSERT = f"INSERT INTO audit ({_NAMES}, kind, number) VALUES (:{', :'.join(COLUMNS)}, :kind, {_NEWEST} + 1)"
 
 
-def add(db: Connection, entries: Iterable[Entry], kind: Kind = "act") -> None:
+def add(db: Connection, entries: Iterable[AuditEntry], kind: Kind = "act") -> None:
     rows = ({**vars(entry), "old": json.dumps(entry.old), "new": json.dumps(entry.new)} for entry in entries)
     db.executemany(_INSERT, ({**row, "kind": kind} for row in rows))
 
@@ -77,7 +77,7 @@ def keep_newest(db: Connection, kind: Kind, count: int) -> None:
     db.execute(f"DELETE FROM audit WHERE kind = :kind AND number <= {_NEWEST} - :count", {"kind": kind, "count": count})
 
 
-def find(db: Connection, wanted: Filter, limit: int, *, by_time: bool = False) -> list[Entry]:
+def find(db: Connection, wanted: Filter, limit: int, *, by_time: bool = False) -> list[AuditEntry]:
     """Newest first: as they were stored, or by the clock, which is the only order that several nodes share."""
     given = {name: value for name, value in asdict(wanted).items() if value is not None}
     words = {f"word{at}": _containing(word) for at, word in enumerate(given.pop("search", "").split())}
@@ -86,7 +86,7 @@ def find(db: Connection, wanted: Filter, limit: int, *, by_time: bool = False) -
     order = "time DESC, id DESC" if by_time else "id DESC"
     query = f"SELECT {_NAMES} FROM audit WHERE {tests} ORDER BY {order} LIMIT :limit"
     rows = db.execute(query, {**given, **words, "limit": limit})
-    return [Entry(**{**row, "old": json.loads(row["old"]), "new": json.loads(row["new"])}) for row in rows]
+    return [AuditEntry(**{**row, "old": json.loads(row["old"]), "new": json.loads(row["new"])}) for row in rows]
 
 
 def _containing(word: str) -> str:

@@ -118,7 +118,7 @@ async def test_nothing_else_can_be_changed(link):
 async def test_a_slow_write_holds_up_nobody(rig, link, hmi):
     other, release = await hmi.connect(rig), asyncio.Event()
     camera = rig.service.fleet["cam"]
-    hog = asyncio.create_task(camera.inquire(lambda _: release.wait()))
+    hog = asyncio.create_task(camera.run_read(lambda _: release.wait()))
     slow = asyncio.create_task(link.write("cam.Gain", 5))
     assert await other.write("line.Gain", 6.02) == "Good"
     assert await link.write("line.Gain", 0) == "Good"

@@ -98,7 +98,7 @@ async def test_quality_follows_the_state(rig, link):
 async def test_a_write_that_meets_a_pulled_cable_times_out(rig, link):
     # The cable is pulled while the write waits for the camera, so that no background read finds out first.
     camera, release = rig.service.fleet["cam"], asyncio.Event()
-    holding = asyncio.create_task(camera.inquire(lambda _: release.wait()))
+    holding = asyncio.create_task(camera.run_read(lambda _: release.wait()))
     writing = asyncio.create_task(link.write("cam.Gain", 2))
     await until(lambda: not camera.operations.idle())
     await rig.adjust(cable=False)

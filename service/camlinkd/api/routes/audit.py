@@ -27,7 +27,7 @@ Moment = Annotated[datetime | None, Query(description="ISO 8601; UTC unless it h
 
 
 class AuditPage(BaseModel):
-    entries: list[audit.Entry] = Field(description="Newest first.")
+    entries: list[audit.AuditEntry] = Field(description="Newest first.")
     next_before: int | None = Field(description="Pass it as `before` for the next page. Null on the last.")
     unreachable: Unreachable
 
@@ -80,7 +80,7 @@ async def _csv(site: Site, chosen: audit.Filter) -> AsyncIterator[str]:
             break
         chosen = replace(chosen, before=next_before)
     # The file must not pass for whole.
-    gap = audit.Entry(who="camlinkd", via="cluster", action="export", outcome=ClusterUnavailable.code)
+    gap = audit.AuditEntry(who="camlinkd", via="cluster", action="export", outcome=ClusterUnavailable.code)
     yield _lines(row(replace(gap, node=n, detail=f"Entries of node {n} are missing.")) for n in sorted(unreachable))
 
 

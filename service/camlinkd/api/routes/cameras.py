@@ -41,14 +41,14 @@ async def get_camera(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
 @router.post(f"{CAMERA}/acquisition/start")
 async def start_acquisition(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
     """A camera with a grabber starts by itself; this starts it again after a stop."""
-    await commands.set_acquisition(camera, running=True)
+    await camera.set_acquisition(running=True)
     return fleet.status(camera)
 
 
 @router.post(f"{CAMERA}/acquisition/stop")
 async def stop_acquisition(fleet: TheFleet, camera: TheCamera) -> CameraStatus:
     """Stops the grabber, and the camera's output where it has a command for that. Frame sockets stay open."""
-    await commands.set_acquisition(camera, running=False)
+    await camera.set_acquisition(running=False)
     return fleet.status(camera)
 
 

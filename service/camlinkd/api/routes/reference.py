@@ -25,7 +25,7 @@ _PAGE = """<!doctype html>
 """
 _START = """SwaggerUIBundle({url: "openapi.json", dom_id: "#reference", validatorUrl: null, deepLinking: true});\n"""
 # As the clients name them.
-_PUBLIC_NAMES = {"Description": "Feature", "Entry": "AuditEntry", "Controls": "SimulatorControls"}
+_PUBLIC_NAMES = {"Description": "Feature", "Controls": "SimulatorControls"}
 _POLICY = "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'"
 
 

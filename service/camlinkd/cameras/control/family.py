@@ -51,7 +51,7 @@ class WakeUp(Protocol):
         """Record the override again, after the stored state of another camera has been forgotten."""
 
     async def release(self, link: Link, stored: StoredState) -> None:
-        """Undo `force`, since the camera is not ours."""
+        """Undo `force`. Called when connecting then fails, as when another camera answers."""
 
 
 @dataclass(frozen=True, kw_only=True)

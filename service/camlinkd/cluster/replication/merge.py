@@ -124,7 +124,7 @@ class Merge:
 
     def _renamed(self, kind: str, old: str, new: str) -> str:
         detail = f"Two {kind}s were named {old}. Both are kept, and one is now named {new}."
-        entry = audit.Entry(
+        entry = audit.AuditEntry(
             who="camlinkd", via="cluster", action=NAME_CLASH, subject=kind, old=old, new=new, detail=detail
         )
         audit.add(self.db, [entry])

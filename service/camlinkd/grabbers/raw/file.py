@@ -13,7 +13,7 @@ from camlinkd.errors import GrabberError
 from camlinkd.grabbers.base import Capture
 from camlinkd.imaging.geometry import Geometry, Layout
 
-_LOOK_FOR_CHANGE_SECONDS = 0.1
+_CHECK_FOR_CHANGE_SECONDS = 0.1
 _KEPT_BYTES = 128 << 20
 """A file up to this size is read once, and then repeats from memory with no copy."""
 _SMALLEST_KEPT_FRAME = 4096
@@ -61,7 +61,7 @@ class FileFrames:
         self._is_open = False
         self._frame_bytes = 0
         self._offset = 0
-        self._next_look = 0.0
+        self._next_check = 0.0
         self._kept: dict[int, NDArray[np.uint8]] = {}
 
     def start(self, geometry: Geometry) -> None:
@@ -121,9 +121,9 @@ class FileFrames:
         if not self._is_open:
             return True
         now = time.monotonic()
-        if now < self._next_look:
+        if now < self._next_check:
             return False
-        self._next_look = now + _LOOK_FOR_CHANGE_SECONDS
+        self._next_check = now + _CHECK_FOR_CHANGE_SECONDS
         present = self._path.stat()
         was = self._opened_as
         return not os.path.samestat(present, was) or (present.st_size, present.st_mtime_ns) != (
@@ -137,7 +137,7 @@ class FileFrames:
             frame = np.empty(self._frame_bytes, np.uint8)
             self._file.seek(self._offset)
             if self._file.readinto(frame.data) != frame.size:
-                self._open()  # it was cut short since the last look
+                self._open()  # it was cut short since the last check
                 if self._file.readinto(frame.data) != frame.size:
                     self.stop()
                     raise GrabberError(f"{self._path} keeps shrinking. Write a new file and rename it into place.")

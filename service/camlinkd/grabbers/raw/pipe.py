@@ -99,7 +99,7 @@ class FifoReader:
 
     def _count(self) -> None:
         for _ in range(2):  # a second count takes in a write that the first may have missed
-            waiting, wrote = self._look(), False
+            waiting, wrote = self._bytes_waiting(), False
             while self._events:
                 event = self._events.popleft()
                 if event is Event.WROTE:
@@ -108,14 +108,14 @@ class FifoReader:
                     self._count_last_bytes()
                     return
                 elif event is Event.OVERFLOWED or not self.is_between_frames:  # a second writer has joined
-                    self._end = LostCount(self._look() - self._counted)
+                    self._end = LostCount(self._bytes_waiting() - self._counted)
                     return
             self._counted, self._wrote_since_count = waiting, wrote
             if not wrote:
                 return
 
     def _count_last_bytes(self) -> None:
-        waiting = self._look()
+        waiting = self._bytes_waiting()
         self._end = EndOfStream()
         if not self._events:  # nobody has followed
             self._counted = waiting
@@ -123,7 +123,7 @@ class FifoReader:
             self._end = LostCount(waiting - self._counted)
         self._wrote_since_count = False
 
-    def _look(self) -> int:
+    def _bytes_waiting(self) -> int:
         """The bytes in the pipe. Events are fetched second, so that they tell of every writer of those bytes."""
         waiting = int.from_bytes(fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4)), sys.byteorder)
         self._events += self._watch.read()

@@ -10,7 +10,7 @@ from camlinkd.grabbers.raw.stream import EndOfStream
 
 CONNECT_SECONDS = 0.4
 RETRY_SECONDS = 0.1
-PATIENCE_SECONDS = 5.0
+REPORT_AFTER_SECONDS = 5.0
 """How long a server may take to come back before its absence is reported."""
 
 # We never send, so only probes can show that the peer has vanished: after 2 + 3 × 1 seconds.
@@ -56,7 +56,7 @@ class TcpStream:
             if isinstance(error, TimeoutError) and error.errno is None:  # ours; a failed keepalive has a number
                 return 0
         self.close()
-        self._report_at = time.monotonic() + PATIENCE_SECONDS
+        self._report_at = time.monotonic() + REPORT_AFTER_SECONDS
         raise EndOfStream
 
     def stop(self) -> None:
