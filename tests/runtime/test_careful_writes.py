@@ -67,3 +67,14 @@ async def test_a_release_that_has_waited_for_an_apply_spares_a_job_that_began_me
             await release
         await job.outcome()
         assert camera.state == "online"
+
+
+@in_virtual_time
+async def test_a_release_that_a_reload_overtakes_fails_and_is_not_stored():
+    async with live_camera("BC040M") as (camera, _):
+        async with camera.operations.reserved():
+            release = asyncio.create_task(camera.release())
+            await camera.close()
+        with pytest.raises(CameraOffline, match="shut down"):
+            await release
+        assert not camera.stored.suspension.link_released

@@ -82,6 +82,9 @@ class Camera:
             await self.operations.wait_for_job()
             if self.state != "released":
                 await self._connection.close("release", _RELEASED.format(self.id))
+                if self.closed.is_set():
+                    # After a reload, another `Camera` may have the link by now.
+                    raise CameraOffline("The camera was shut down meanwhile. Release it again.", state=self.state)
                 suspension = self.stored.suspension
                 suspension.link_released = True
                 if self.known and suspension.values_at_release is None:
@@ -332,9 +335,8 @@ class Camera:
         self.require_backend()
         async with self.operations.trigger_slot():
             await self.triggers.frame_arrived()
-            return await self.run_exclusive(
-                lambda backend: self.triggers.fire(backend, pulses, when_ready or still_wanted)
-            )
+            ready = when_ready or still_wanted
+            return await self.run_exclusive(lambda backend: self.triggers.fire(backend, pulses, ready))
 
     def why_no_trigger(self) -> CamlinkError | None:
         """None if a trigger would be fired at once, as far as that is known without asking the camera."""
