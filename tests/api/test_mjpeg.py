@@ -230,11 +230,15 @@ async def test_a_frame_from_before_a_stop_is_not_shown_after_it(start):
 async def test_a_start_that_is_under_way_is_not_taken_for_a_camera_without_a_size(start):
     rig = await small_camera(start)
     ok(await rig.http.post(f"{C}/acquisition/stop"))
-    # As between the write that starts the camera, and the reading back of its settings.
-    rig.service.fleet["cam"].stream.enable(True)
-    async with playing(rig) as player:
-        assert (await player.next()).notice == "Acquisition stopped"
-    problem(await rig.http.get(f"{C}/snapshot.jpg?fresh=true"), 409, "wrong_state")
+    camera = rig.service.fleet["cam"]
+
+    async def between_the_start_and_the_reading_back(_):
+        camera.stream.enable(True)
+        async with playing(rig) as player:
+            assert (await player.next()).notice == "Acquisition stopped"
+        problem(await rig.http.get(f"{C}/snapshot.jpg?fresh=true"), 409, "wrong_state")
+
+    await camera.run_read(between_the_start_and_the_reading_back)
 
 
 async def test_a_camera_that_never_gave_a_frame_says_why(start):

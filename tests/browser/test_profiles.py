@@ -54,7 +54,9 @@ async def test_a_dry_run_ends_when_anything_that_it_rests_on_changes(rig, page):
 
 async def test_apply_and_put_right_write_no_version_that_the_page_has_not_heard_of(rig, browser, page):
     browser.allow("status of 412 .*/apply")
-    rig.service.fleet.profiles.on_edit = lambda *_: None
+    events = rig.service.fleet.services.events
+    publish = events.publish
+    events.publish = lambda kind, *given, **fields: kind == "profile" or publish(kind, *given, **fields)
     await visit(page, rig, "profiles")
     await press(page, "Select all", "Dry run")
     await see(page, "Dry run of version 1")

@@ -56,7 +56,7 @@ async def test_a_warning_comes_and_goes_on_an_open_page(page, start, monkeypatch
 async def test_dismiss_ends_the_warnings_that_can_be_ended(page, start, monkeypatch):
     rig = await start(cam=sim("BC040M", frames=False))
     doubt, lasting = "A write of the LUT was interrupted. Write it again.", "Replies on COM5 come late."
-    rig.service.fleet["cam"].memory.doubt(doubt, ["lut"])
+    rig.service.fleet["cam"].stored.warn(doubt, ["lut"])
     monkeypatch.setattr("camlinkd.links.link.Link.warning", lasting)
     await visit(page, rig, "cameras/cam")
     banner = page.locator(".trouble:visible")
