@@ -37,6 +37,14 @@ channels:
               type: boolean
               default: false
               description: Begin with the frame that came last, which a triggered or stopped camera keeps.
+        headers:
+          type: object
+          properties:
+            Camlinkd-Shared-Memory:
+              type: string
+              description: >-
+                Asks for frames in shared memory. If the answer has this header too, messages are as
+                docs/shared-memory.md says.
     messages:
       frame: { $ref: "#/components/messages/frame" }
       ack: { $ref: "#/components/messages/ack" }

@@ -1,52 +1,36 @@
 """An unpaced source's frames are passed on as clients take them."""
 
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 
-import pytest
+import numpy as np
 
-from camlinkd.acquisition.capture import OnDemand
-from tests.support.virtual_time import in_virtual_time, now
-
-
-def source(*frames):
-    delivered, began = [], now()
-    on_demand = OnDemand(lambda frame: delivered.append((frame, round(1000 * (now() - began), 3))))
-    for frame in frames:
-        on_demand.offer(frame)
-    return on_demand, delivered
+from camlinkd.acquisition.capture import Demand
+from tests.support.rig import sim, until
 
 
-@in_virtual_time
-async def test_the_first_frame_goes_at_once_and_the_next_when_it_is_asked_for():
-    on_demand, delivered = source("a", "b", "c")
-    await asyncio.sleep(0.001)
-    on_demand.ask()
-    on_demand.ask()
-    await asyncio.sleep(0.001)
-    assert delivered == [("a", 0), ("b", 1)]
+def test_several_requests_let_one_frame_through():
+    demand = Demand(longest_wait=0)
+    assert [demand.wait(), demand.wait()] == [True, False]
+    demand.ask()
+    demand.ask()
+    assert [demand.wait(), demand.wait()] == [True, False]
 
 
-@in_virtual_time
-async def test_a_client_that_stalls_slows_the_source_but_never_stops_it():
-    _, delivered = source("a", "b", "c")
-    await asyncio.sleep(1)
-    assert delivered == [("a", 0), ("b", pytest.approx(2)), ("c", pytest.approx(4))]
+def test_a_request_from_another_thread_ends_the_wait():
+    demand = Demand(longest_wait=60)
+    demand.wait()
+    with ThreadPoolExecutor(1) as thread:
+        waiting = thread.submit(demand.wait)
+        demand.ask()
+        assert waiting.result(20)
 
 
-@in_virtual_time
-async def test_a_request_waits_for_the_next_frame():
-    on_demand, delivered = source("a")
-    await asyncio.sleep(0.001)
-    on_demand.ask()
-    await asyncio.sleep(0.009)
-    on_demand.offer("b")
-    await asyncio.sleep(0.001)
-    assert delivered == [("a", 0), ("b", 10)]
-
-
-@in_virtual_time
-async def test_nothing_is_passed_on_after_the_close():
-    on_demand, delivered = source("a", "b")
-    on_demand.close()
-    await asyncio.sleep(1)
-    assert delivered == []
+async def test_a_client_that_stalls_never_stops_an_unpaced_source(start, tmp_path):
+    np.zeros((540, 720), np.uint8).tofile(tmp_path / "frames.raw")
+    rig = await start(cam=sim("BC040M", grabber={"type": "raw", "source": "frames.raw", "pace": False}))
+    stream = rig.service.fleet["cam"].stream
+    with stream.watch() as viewer:
+        first = await asyncio.wait_for(viewer.next(), 20)
+        await until(lambda: stream.latest.seq > first.seq + 20)
+        assert (await viewer.next()).seq > first.seq + 19

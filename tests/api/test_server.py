@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from camlinkd.acquisition.frame_memory import FrameMemory
-from camlinkd.api.routes.sockets import PARTS
+from camlinkd.api.frame_socket import PARTS
 from camlinkd.api.server import connections
 from camlinkd.api.server.server import Server
 from camlinkd.timeouts import Timeouts

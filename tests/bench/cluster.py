@@ -12,8 +12,8 @@ import httpx
 import psutil
 from websockets.sync.client import connect
 
-from tests.bench.control import FAMILIES, timed
-from tests.bench.harness import Row, camera, interleaved, service
+from tests.bench.control import FAMILIES
+from tests.bench.harness import Row, camera, interleaved, service, timed
 from tests.support.brokers import Broker, free_port
 from tests.support.nodes import node
 from tests.support.rig import sim, until
@@ -47,9 +47,7 @@ def forwarded_reads():
     with cluster(camera("cam", "BC160M"), "") as ((owner, other), *_):
         local, forwarded = interleaved(local=partial(reads, owner), forwarded=partial(reads, other)).values()
     for key in ("p50", "p99"):
-        more = forwarded[key].median - local[key].median
-        beside = f"local {local[key]:.2f}: {more:+.2f}"
-        yield Row(f"a forwarded read, {key}, ms", f"{forwarded[key]:.2f}", beside, "≤ +3", more <= 3)
+        yield Row(f"a forwarded read, {key}, ms", forwarded[key], "local", local[key], "≤ +3", 2)
 
 
 def eight_nodes():
@@ -62,13 +60,13 @@ def eight_nodes():
         assert {each["outcome"] for each in answer["cameras"].values()} == {"changed"}
         return {"ms": 1000 * seconds, "cameras": len(answer["cameras"])}
 
-    def traffic(title, seconds=10):
+    def traffic(title, seconds=5):
         before = counts()
         time.sleep(seconds)
         after = counts()
         rate = {key: (after[key] - before[key]) / seconds for key in ("in_msgs", "out_msgs", "out_bytes")}
-        ours = f"{rate['in_msgs']:.0f} in, {rate['out_msgs']:.0f} out, {rate['out_bytes'] / 1000:.0f} kB out"
-        return Row(f"8 nodes {title}, the broker's messages a second", ours)
+        yield Row(f"8 nodes {title}, messages a second from the broker", [rate["out_msgs"]])
+        yield Row(f"8 nodes {title}, kB a second from the broker", [rate["out_bytes"] / 1000])
 
     stations = [
         "".join(camera(f"c{n}-{c}", FAMILIES[c % 3], more=f"labels = {{at = {n}}}") for c in range(25))
@@ -76,17 +74,15 @@ def eight_nodes():
     ]
     with cluster(*stations) as (nodes, counts, _):
         one, eight = interleaved(one=partial(apply, {"labels": {"at": "0"}}), eight=partial(apply, {})).values()
-        assert (one["cameras"].median, eight["cameras"].median) == (25, 200)
-        ratio = eight["ms"].median / one["ms"].median
-        beside = f"one node {one['ms']:.0f}: {ratio:.1f} ×"
-        yield Row("an atomic apply to 8 nodes of 25 cameras, ms", f"{eight['ms']:.0f}", beside, "≤ 3 ×", ratio <= 3)
-        yield traffic("at rest")
+        assert (set(one["cameras"]), set(eight["cameras"])) == ({25}, {200})
+        yield Row("an atomic apply to 8 nodes of 25 cameras, ms", eight["ms"], "one node", one["ms"], "≤ 3 ×")
+        yield from traffic("at rest")
         with connect(nodes[0].url.replace("http", "ws") + "/v1/events", max_queue=None, proxy=None):
             time.sleep(2)
-            yield traffic("with a dashboard open")
+            yield from traffic("with a dashboard open")
 
 
-def hearing_news(rate=1000, seconds=5):
+def hearing_news(rate=1000, seconds=3):
     """One node talks as fast as a thousand would. What does that cost another, and the broker?"""
 
     async def talk():
@@ -104,7 +100,8 @@ def hearing_news(rate=1000, seconds=5):
                     await asyncio.sleep(10 / rate)
                 after = sum(listener.process.cpu_times()[:2]), counts()["cpu"]
                 its, brokers = (1e6 * (a - b) / (rate * seconds) for a, b in zip(after, before, strict=True))
-                rows.append(Row(f"hearing {title}, µs of a core", f"a node {its:.0f}, the broker {brokers:.0f}"))
+                rows.append(Row(f"a node hears {title}, µs of a core", [its]))
+                rows.append(Row(f"the broker passes on {title}, µs of a core", [brokers]))
 
     rows = []
     with cluster("") as ((listener,), counts, broker):

@@ -1,16 +1,17 @@
 """Control: reads, writes beside a stream, time on the wire, and large fleets."""
 
 import itertools
+import json
 import re
 import subprocess
+import sys
 import time
+from contextlib import ExitStack
 from functools import partial
 
 import httpx
-import numpy as np
 
-from tests.bench.harness import ROOT, Row, background, camera, interleaved, peer_server, service
-from tests.bench.streams import TOP_RATES, at_top_rate, receiver_command
+from tests.bench.harness import ROOT, Row, background, camera, interleaved, peer_server, service, timed
 
 C = "/v1/cameras/cam"
 FAMILIES = ("CSCX30BC3", "BC160M", "FS-B2KU7CLU")
@@ -57,41 +58,7 @@ def cached_reads():
         mine, theirs = (
             each["rate"] for each in interleaved(**{k: partial(wrk, url) for k, url in urls.items()}).values()
         )
-    ratio = mine.median / theirs.median
-    yield Row("cached reads a second", f"{mine:.0f}", f"LabThings {theirs:.0f}: **{ratio:.2f} ×**", "≥ 2 ×", ratio >= 2)
-
-
-def timed(call, *arguments, **options):
-    began = time.perf_counter()
-    result = call(*arguments, **options)
-    return time.perf_counter() - began, result
-
-
-def writes_beside_a_stream():
-    model, change, shape, bits = TOP_RATES[3]
-
-    def writes():
-        seconds = [timed(running.call, "PUT", f"{C}/features/Gain", json={"value": n % 2 + 1})[0] for n in range(200)]
-        return {"p99": 1000 * np.percentile(seconds, 99)}
-
-    def idle():
-        running.call("POST", f"{C}/acquisition/stop")
-        return writes()
-
-    def streaming():
-        running.call("POST", f"{C}/acquisition/start")
-        with background(receiver_command(running, "all", 100, shape, bits), ROOT) as receiver:
-            while not running.call("GET", C)["stream"]["viewers"]:
-                time.sleep(0.1)
-            result = writes()
-            assert receiver.poll() is None
-        return result
-
-    with at_top_rate(model, shape, bits) as running:
-        running.call("PATCH", f"{C}/features", json=change)
-        calm, busy = (each["p99"] for each in interleaved(idle=idle, streaming=streaming).values())
-    more = busy.median - calm.median
-    yield Row("a write beside 655 MB/s, p99, ms", f"{busy:.1f}", f"idle {calm:.1f}: {more:+.1f}", "≤ +10", more <= 10)
+    yield Row("cached reads a second", mine, "LabThings", theirs, "≥ 2 ×")
 
 
 def against_the_wire(running, baud, method, path, bodies):
@@ -112,29 +79,41 @@ def wire_time():
             change = partial(against_the_wire, running, baud, "PATCH", "features", changes)
             results = interleaved(change=change, lut=partial(against_the_wire, running, baud, "PUT", "lut", luts))
         for title, result in zip(("a change of 20 features", "a LUT upload"), results.values(), strict=True):
-            ratio = float(np.median(np.divide(result["ms"], result["wire"])))
-            beside = f"its bytes on the wire {result['wire']:.0f}: {ratio:.2f} ×"
-            yield Row(f"{title} at {baud} baud, ms", f"{result['ms']:.0f}", beside, "≤ 1.15 ×", ratio <= 1.15)
-
-
-def fleet_of(count):
-    with service("".join(camera(f"c{n}", FAMILIES[n % 3]) for n in range(count))) as running:
-        figures = {"start-up, s": running.start_seconds, "idle, % of a core": 100 * running.cpu_share(3)}
-        figures["memory, MB"] = running.process.memory_info().rss / 1e6
-        for gain, (name, select) in enumerate({"one": {"ids": ["c0"]}, "all": {}}.items(), 1):
-            body = {"select": select, "features": {"Gain": gain, "ExposureTime": 100 * gain}}
-            seconds, answer = timed(running.call, "POST", "/v1/fleet/apply", json=body)
-            assert {each["outcome"] for each in answer["cameras"].values()} == {"changed"}
-            figures[name] = 1000 * seconds
-        return figures
+            yield Row(
+                f"{title} at {baud} baud, ms", result["ms"], "its bytes on the wire", result["wire"], "≤ 1.15 ×", 1
+            )
 
 
 def large_fleets():
-    small, large = interleaved(small=partial(fleet_of, 25), large=partial(fleet_of, 250)).values()
-    for key in ("start-up, s", "memory, MB", "idle, % of a core"):
-        ratio = large[key].median / small[key].median
-        beside = f"25 cameras {small[key]:.1f}: {ratio:.1f} ×"
-        yield Row(f"250 cameras, {key}", f"{large[key]:.1f}", beside, "≤ 10 ×", ratio <= 10)
-    ratio = large["all"].median / large["one"].median
-    beside = f"one CSC camera {large['one']:.0f}: {ratio:.1f} ×"
-    yield Row("applying to 250 cameras, ms", f"{large['all']:.0f}", beside, "≤ 3 ×", ratio <= 3)
+    gains = itertools.cycle(range(1, 9))
+
+    def apply(select):
+        gain = next(gains)
+        body = {"select": select, "features": {"Gain": gain, "ExposureTime": 100 * gain}}
+        seconds, answer = timed(running.call, "POST", "/v1/fleet/apply", json=body)
+        assert {each["outcome"] for each in answer["cameras"].values()} == {"changed"}
+        return {"ms": 1000 * seconds}
+
+    with service("".join(camera(f"c{n}", FAMILIES[n % 3]) for n in range(250))) as running:
+        one, every = interleaved(one=partial(apply, {"ids": ["c0"]}), every=partial(apply, {})).values()
+    yield Row("applying to 250 cameras, ms", every["ms"], "one CSC camera", one["ms"], "≤ 3 ×")
+
+
+def a_thousand_cameras():
+    def fleet_of(links):
+        tables = (f'[cameras.c{n}]\nlink = "{link}"\nmodel = "{model}"\n' for n, (model, link) in enumerate(links))
+        with service("".join(tables)) as running:
+            figures = {"start-up, s": running.start_seconds}
+            time.sleep(1)
+            figures["idle, % of a core"] = 100 * running.cpu_share(5)
+            figures["memory, MB"] = running.process.memory_info().rss / 1e6
+            assert {each["state"] for each in running.call("GET", "/v1/cameras")["cameras"]} == {"online"}
+            return figures
+
+    with ExitStack() as stack:
+        command = [sys.executable, "-m", "tests.bench.simulators", "250", *FAMILIES]
+        hosts = [stack.enter_context(background(command, ROOT)) for _ in range(4)]
+        links = [each for host in hosts for each in json.loads(host.stdout.readline())]
+        small, large = fleet_of(links[:250]), fleet_of(links)
+    for key, figure in large.items():
+        yield Row(f"1,000 cameras, {key}", [figure], "250 cameras", [small[key]], "≤ 4.5 ×", 1)

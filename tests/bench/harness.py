@@ -1,6 +1,7 @@
 """Starting the contenders, and summing up their rounds."""
 
 import json
+import operator
 import os
 import statistics
 import subprocess
@@ -18,46 +19,71 @@ from tests.support.brokers import free_port
 
 ROOT = Path(__file__).parents[2]
 PEERS_PYTHON = ROOT / ".venv-bench/bin/python"
-ROUNDS = int(os.environ.get("ROUNDS", "5"))
+ROUNDS = int(os.environ.get("ROUNDS", "3"))
 
 
 @dataclass
 class Row:
+    """One measure in one run: our figure in each round and, where there is one, the peer's from next to it."""
+
     measure: str
-    ours: str
-    beside: str = ""
+    ours: list[float]
+    peer: str = ""
+    theirs: list[float] | None = None
     target: str = ""
-    met: bool | None = None
-
-    def __str__(self):
-        met = "" if self.met is None else "yes" if self.met else "**no**"
-        return f"| {self.measure} | {self.ours} | {self.beside} | {self.target} | {met} |"
-
-
-class Figures(list):
-    """One figure from each round."""
+    """As in "≥ 1.3 ×" for a ratio, "≤ +10" for a difference, or "≤ 0" for our own figure."""
+    digits: int = 0
 
     @property
-    def median(self):
-        return statistics.median(self)
+    def result(self):
+        """The median over the rounds, each paired with its neighbour."""
+        if self.theirs is None:
+            return statistics.median(self.ours)
+        compare = operator.sub if "+" in self.target else operator.truediv
+        return statistics.median(map(compare, self.ours, self.theirs))
 
-    def __format__(self, digits):
-        return f"{self.median:{digits}} ({min(self):{digits}} to {max(self):{digits}})"
+
+def summary(runs):
+    """The table's line for one measure, from its `Row` in each run."""
+    row, results = runs[0], [each.result for each in runs]
+    form = "+.1f" if "+" in row.target else ".2f" if row.theirs else f".{row.digits}f"
+    middle, unit = statistics.median(results), " ×" * bool(row.theirs and "+" not in row.target)
+    spread = f"{middle:{form}}{unit} ({min(results):{form}} to {max(results):{form}})"
+    met = ""
+    if row.target:
+        sign, limit = row.target.split()[:2]
+        # A ratio is judged by its median. A loss or a bound must hold in every run.
+        holds = middle >= float(limit) if sign == "≥" else (middle if row.theirs else max(results)) <= float(limit)
+        met = "yes" if holds else "**no**"
+    if row.theirs is None:
+        return f"| {row.measure} | {spread} | | | {row.target} | {met} |"
+    ours, theirs = (statistics.median(x for each in runs for x in getattr(each, side)) for side in ("ours", "theirs"))
+    figures = f"{ours:.{row.digits}f} | {row.peer} {theirs:.{row.digits}f}"
+    return f"| {row.measure} | {figures} | {spread} | {row.target} | {met} |"
 
 
 def interleaved(**contenders):
-    """Each contender returns a dict of figures. They take turns, so that a busy moment falls on all alike."""
+    """Each contender returns a dict of figures. They take turns, so that a busy moment falls on neighbours alike."""
     results = {name: {} for name in contenders}
     for _ in range(ROUNDS):
         for name, run in contenders.items():
             for key, figure in run().items():
-                results[name].setdefault(key, Figures()).append(figure)
+                results[name].setdefault(key, []).append(float(figure))
     return results
+
+
+def timed(call, *arguments, **options):
+    began = time.perf_counter()
+    result = call(*arguments, **options)
+    return time.perf_counter() - began, result
 
 
 @contextmanager
 def background(command, folder, **options):
-    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(map(str, (ROOT, ROOT / "service", ROOT / "clients/python"))),
+    }
     with subprocess.Popen(
         command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True, **options
     ) as process:
@@ -101,19 +127,24 @@ class Running:
         return response.json().get("result") or response.json()
 
     def cpu_share(self, seconds):
-        """Of one core."""
-        before = sum(self.process.cpu_times()[:2])
+        """Of one core. Linux's own sum of run time is finer than the ticks that psutil reads."""
+
+        def used():
+            threads = Path(f"/proc/{self.process.pid}/task").glob("*/schedstat")
+            return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+        before = used()
         time.sleep(seconds)
-        return (sum(self.process.cpu_times()[:2]) - before) / seconds
+        return (used() - before) / seconds
 
 
 @contextmanager
-def service(cameras, frames=None):
-    """The real command. `frames` becomes the file frames.raw."""
+def service(cameras, **files):
+    """The real command. Each of `files` is an array that becomes NAME.raw."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "c.toml").write_text(f'[server]\nport = 0\ndata_dir = "data"\n{cameras}')
-        if frames is not None:
-            frames.tofile(Path(folder, "frames.raw"))
+        for name, frames in files.items():
+            frames.tofile(Path(folder, f"{name}.raw"))
         began, command = time.monotonic(), [sys.executable, "-m", "camlinkd", "serve", "--config", "c.toml"]
         with background(command, folder, stderr=subprocess.DEVNULL) as process:
             url = process.stdout.readline().split()[-1]

@@ -3,6 +3,7 @@
 NUMBER is a sender's rate (0 for unpaced), or a receiver's seconds. A server prints a line when it is ready.
 """
 
+import ctypes
 import queue
 import socket
 import sys
@@ -52,6 +53,54 @@ def imagezmq_receive(port, seconds):
             stamp, pixels = hub.recv_image()
             hub.send_reply(b"OK")
             yield pixels, int(stamp), 0
+
+    receive(arrivals(), seconds, FRAMES)
+
+
+def memcpy_send(port, rate):
+    print("ready", flush=True)
+
+
+def memcpy_receive(port, seconds):
+    """One process that copies each frame into a ring of as many slots as there are pictures."""
+
+    def arrivals(ring=np.empty_like(FRAMES)):  # noqa: B008
+        for number in paced(0):
+            ring[(number + 1) % COUNT] = FRAMES[number % COUNT]
+            yield ring[(number + 1) % COUNT], 0, 0
+
+    receive(arrivals(), seconds, FRAMES)
+
+
+def _iceoryx2(port):
+    import iceoryx2 as iox2
+
+    iox2.set_log_level(iox2.LogLevel.Error)
+    node = iox2.NodeBuilder.new().create(iox2.ServiceType.Ipc)
+    builder = node.service_builder(iox2.ServiceName.new(f"bench-{port}")).publish_subscribe(iox2.Slice[ctypes.c_uint8])
+    return node, builder.subscriber_max_buffer_size(4).open_or_create()
+
+
+def iceoryx2_send(port, rate):
+    _node, service = _iceoryx2(port)
+    publisher = service.publisher_builder().initial_max_slice_len(FRAMES[0].nbytes).create()
+    print("ready", flush=True)
+    for number in paced(rate):
+        sample, frame = publisher.loan_slice_uninit(FRAMES[0].nbytes), FRAMES[number % COUNT]
+        ctypes.memmove(sample.payload_ptr, frame.ctypes.data, frame.nbytes)
+        sample.assume_init().send()
+
+
+def iceoryx2_receive(port, seconds):
+    """It polls without a pause, which is its fastest way."""
+
+    def arrivals():
+        _node, service = _iceoryx2(port)
+        subscriber, picture = service.subscriber_builder().create(), ctypes.c_uint8 * FRAMES[0].nbytes
+        while True:
+            if (sample := subscriber.receive()) is not None:
+                yield np.frombuffer(picture.from_address(sample.payload_ptr), np.uint8), 0, 0
+                sample.delete()
 
     receive(arrivals(), seconds, FRAMES)
 

@@ -48,4 +48,5 @@ def receive(arrivals, seconds, expected):
             lost += missing
     p50, p99 = np.percentile(latencies, [50, 99])
     rate = len(latencies) / seconds
-    print(json.dumps({"fps": rate, "MB/s": rate * expected[0].nbytes / 1e6, "p50": p50, "p99": p99, "lost": lost}))
+    figures = {"fps": rate, "MB/s": rate * expected[0].nbytes / 1e6, "p50": p50, "p99": p99}
+    print(json.dumps({**figures, "lost": lost, "seconds": seconds}))

@@ -35,9 +35,9 @@ def windows_exchanges():
             polled=partial(measured, "polled_exchanges", "COM40", tick=True),
         )
     ours, untimed, polled = (each["ms"] for each in results.values())
-    name, ratio = "Windows build, an FS exchange with the tick, ms", ours.median / untimed.median
-    yield Row(name, f"{ours:.2f}", f"without it {untimed:.2f}: {ratio:.2f} ×", "≤ 1.5 ×", ratio <= 1.5)
-    yield Row(name, f"{ours:.2f}", f"pyserial-asyncio {polled:.2f}: {ours.median / polled.median:.2f} ×")
+    name = "Windows build, an FS exchange with the tick, ms"
+    yield Row(name, ours, "without it", untimed, "≤ 1.5 ×", 2)
+    yield Row(name, ours, "pyserial-asyncio", polled, digits=2)
 
 
 @contextmanager
@@ -66,6 +66,5 @@ def windows_gentl_rate():
         grab = partial(measured, "frames", producer, WIDTH, LINES, STRICT_BOARD=settings)
         results = interleaved(ours=partial(grab, tick=True), untimed=partial(grab, tick=False))
     ours, untimed = (each["fps"] for each in results.values())
-    ratio = ours.median / untimed.median
     name = f"Windows build, GenTL frames a second of {FRAME_RATE}, with the tick"
-    yield Row(name, f"{ours:.0f}", f"without it {untimed:.0f}: {ratio:.2f} ×", "≥ 0.9 ×", ratio >= 0.9)
+    yield Row(name, ours, "without it", untimed, "≥ 0.9 ×")

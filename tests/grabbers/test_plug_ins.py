@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from camlinkd.grabbers import BufferRejected, Capture, Grabber, registry
+from camlinkd_client import AsyncClient
 from tests.support.rig import C, next_frame, pixels_of, problem, sim, until
 
 
@@ -189,3 +190,21 @@ async def test_a_trigger_s_frame_may_be_stamped_by_a_clock_that_steps_by_16_ms(r
     rig.grabber.can_pulse, rig.grabber.pulse = True, pulse
     await rig.change(TriggerMode="On", TriggerSource="CC1")
     assert pixels_of(await rig.http.post(f"{C}/trigger?format=npy")).shape == (64, 64)
+
+
+@pytest.mark.parametrize("transport", ["shared", "socket"])
+async def test_a_grabber_may_use_a_lent_buffer_again_at_its_next_grab(rig, transport):
+    buffer = np.zeros(64 * 64, np.uint8)
+
+    def fill(value):
+        buffer[:] = value
+        return Capture(buffer, lent=True)
+
+    async with (
+        AsyncClient(rig.service.url) as fleet,
+        fleet["cam"].frames(mode="all", window=1, transport=transport) as got,
+    ):
+        for value in range(1, 6):
+            rig.grabber.waiting.put(lambda value=value: fill(value))
+        await stream_with(rig, frames=5)
+        assert [set((await got.next(20)).data.tolist()) for _ in range(5)] == [{1}, {2}, {3}, {4}, {5}]

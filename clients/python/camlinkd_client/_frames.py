@@ -2,19 +2,14 @@
 
 import io
 import json
-import time
 from dataclasses import dataclass, field
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal
 
 import httpx
 import numpy as np
 from numpy.typing import NDArray
-from websockets.frames import Opcode
 
 from camlinkd_client._buffers import Bytes
-from camlinkd_client._steps import Deliver, StreamSteps
-from camlinkd_client._subscription import Subscription, reason_of
-from camlinkd_client._websocket import Closed
 
 Pixels = NDArray[np.uint8] | NDArray[np.uint16]
 
@@ -32,7 +27,7 @@ class Gap:
 
 @dataclass(slots=True, eq=False, kw_only=True)
 class Frame:
-    """It is yours to keep and to change: its memory is not used again while anything refers to it."""
+    """It is yours to keep and to change, unless you asked for `copy=False`."""
 
     camera: str
     seq: int
@@ -53,6 +48,8 @@ class Frame:
     lost: int = 0
     """How many frames there were between the one before and this one."""
     gap: Gap | None = None
+    shared: bool = False
+    """Whether it came through shared memory."""
     _decoded: Pixels | None = field(default=None, init=False, repr=False)
 
     @property
@@ -75,11 +72,13 @@ _HEADER = (
 )
 
 
-def from_message(message: Bytes) -> Frame:
+def from_message(message: Bytes, lent: Bytes | None = None) -> Frame:
+    """`lent` is the payload, where that is in shared memory."""
     view = message.data
     end = 4 + int.from_bytes(view[:4], "little")
     header: dict[str, Any] = json.loads(str(view[4:end], "utf-8"))
-    return Frame(**{name: header[name] for name in _HEADER}, data=message[end:])
+    data = message[end:] if lent is None else lent
+    return Frame(**{name: header[name] for name in _HEADER}, data=data, shared=lent is not None)
 
 
 def from_npy(camera: str, response: httpx.Response) -> Frame:
@@ -99,28 +98,3 @@ def from_npy(camera: str, response: httpx.Response) -> Frame:
         source={"width": width, "height": height, "x": 0, "y": 0, "step": 1},
         data=pixels.reshape(-1).view(np.uint8),
     )
-
-
-def follow_frames(subscription: Subscription, *, acknowledge: bool) -> StreamSteps[NoReturn]:
-    socket = yield from subscription.open()
-    last_seq: int | None = None
-    broken: tuple[float, str] | None = None
-    restarted = False
-    while True:
-        try:
-            frame = from_message((yield from socket.receive()))
-        except OSError as error:
-            broken = broken or (time.monotonic(), reason_of(error))
-            restarted |= isinstance(error, Closed) and error.restarting
-            socket = yield from subscription.reopen(error)
-            continue
-        if last_seq is not None:
-            restarted |= frame.seq <= last_seq
-            frame.lost = frame.seq - 1 - (0 if restarted else last_seq)
-        if broken:
-            frame.gap = Gap(broken[1], time.monotonic() - broken[0], restarted)
-        last_seq, broken, restarted = frame.seq, None, False
-        yield Deliver(frame)
-        # Only now, when the caller asks for another, so that what comes next is new.
-        if acknowledge:
-            yield from socket.send(Opcode.TEXT, b"ack")

@@ -28,10 +28,21 @@ class Feed(Generic[T]):
     def fail(self, error: OSError) -> None:
         self.due = self._steps.throw(error)
 
+    def close(self) -> None:
+        """Let go of the steps, and so of the memory that they hold. Another thread may still be taking one."""
+        steps = _ended()
+        self._steps, self.due = steps, next(steps)
+
 
 class _Ended(ConnectionLost):
     def __init__(self) -> None:
         super().__init__("The stream has been closed.")
+
+
+def _ended() -> StreamSteps[NoReturn]:
+    with suppress(OSError):
+        yield Opened()
+    raise _Ended
 
 
 class Stream(Generic[T]):
@@ -47,6 +58,7 @@ class Stream(Generic[T]):
 
     def close(self) -> None:
         self._connection.close()
+        self._feed.close()
 
     def __iter__(self) -> Self:
         return self
@@ -84,8 +96,8 @@ class Stream(Generic[T]):
                         feed.answer(connection.perform(feed.due, deadline))
                     except OSError as error:
                         feed.fail(error)
-                if isinstance(feed.due, Deliver) and not connection.closed:
-                    return feed.due.item
+                if isinstance(due := feed.due, Deliver) and not connection.closed:
+                    return due.item
                 if until_open and feed.opened:
                     return None
         except Overdue:
@@ -115,6 +127,7 @@ class AsyncStream(Generic[T]):
 
     async def aclose(self) -> None:
         self._connection.close()
+        self._feed.close()
         # The loop lets go of the socket on its next pass.
         await asyncio.sleep(0)
 
@@ -157,8 +170,8 @@ class AsyncStream(Generic[T]):
                         feed.answer(await connection.perform(feed.due))
                     except OSError as error:
                         feed.fail(error)
-                if isinstance(feed.due, Deliver) and not connection.closed:
-                    return feed.due.item
+                if isinstance(due := feed.due, Deliver) and not connection.closed:
+                    return due.item
                 if until_open and feed.opened:
                     return None
         except Exception:

@@ -19,16 +19,22 @@ def reason_of(error: OSError) -> str:
 
 @dataclass
 class Subscription:
+    """Where a stream comes from, and the steps that connect to it."""
+
     endpoint: Endpoint
     target: str
     reconnect: float
     """For how many seconds to try after a break."""
 
+    def connect(self) -> StreamSteps[WebSocket]:
+        socket = WebSocket()
+        yield from socket.open(self.endpoint, self.target, {})
+        return socket
+
     def open(self) -> StreamSteps[WebSocket]:
         """A service that was never there is more likely a mistake than a break, so this does not try again."""
-        socket = WebSocket()
         try:
-            yield from socket.open(self.endpoint, self.target)
+            socket = yield from self.connect()
         except OSError as error:
             raise self.endpoint.unreachable(error) from None
         yield Opened()
@@ -40,9 +46,8 @@ class Subscription:
             # Uneven, so that a service's clients do not all return at one moment.
             yield Pause(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, _LONGEST_PAUSE)
-            socket = WebSocket()
             try:
-                yield from socket.open(self.endpoint, self.target)
+                socket = yield from self.connect()
             except OSError:
                 continue
             except CamlinkError as error:

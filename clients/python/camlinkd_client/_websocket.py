@@ -5,10 +5,12 @@ straight into the array that the caller keeps.
 """
 
 import socket
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 from websockets.client import ClientProtocol
+from websockets.datastructures import Headers
 from websockets.frames import Frame, Opcode
 from websockets.http11 import Response
 from websockets.uri import parse_uri
@@ -45,15 +47,19 @@ def watch_peer(sock: socket.socket) -> None:
 
 
 class WebSocket:
+    """One connection. Each method gives the steps that carry it out."""
+
     def __init__(self) -> None:
+        self.headers = Headers()
+        """Those of the service's answer to the handshake."""
         self._buffers = Buffers()
         self._scratch = memoryview(bytearray(_READ_AHEAD))
         self._ahead = self._scratch[:0]
 
-    def open(self, endpoint: Endpoint, target: str) -> StreamSteps[None]:
+    def open(self, endpoint: Endpoint, target: str, headers: Mapping[str, str]) -> StreamSteps[None]:
         protocol = ClientProtocol(parse_uri(endpoint.url.replace("http", "ws", 1) + target))
         request = protocol.connect()
-        request.headers.update(endpoint.headers)
+        request.headers.update({**endpoint.headers, **headers})
         protocol.send_request(request)
         yield Connect()
         yield Send(b"".join(protocol.data_to_send()))
@@ -62,7 +68,10 @@ class WebSocket:
             if protocol.handshake_exc:
                 raise Closed("The answer was not HTTP.")
             protocol.receive_data((yield from self._read(1)))
-        if protocol.handshake_exc and isinstance(response := events[0], Response):
+        response = events[0]
+        assert isinstance(response, Response)
+        self.headers = response.headers
+        if protocol.handshake_exc:
             status = response.status_code
             raise (
                 refusal(endpoint.url, status, bytes(response.body)) if status >= 400 else stranger(endpoint.url, status)

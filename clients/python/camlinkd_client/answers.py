@@ -175,6 +175,7 @@ class StreamStatus(TypedDict):
     encodings: int
     fps: float
     viewers: int
+    local_viewers: int
 
 
 class TriggerCounts(TypedDict):

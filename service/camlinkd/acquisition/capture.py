@@ -5,11 +5,10 @@ import logging
 import threading
 import time
 import weakref
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,18 +18,14 @@ from camlinkd.errors import CamlinkError
 from camlinkd.grabbers import BufferRejected, Capture, Grabber
 from camlinkd.imaging.geometry import Geometry, Pixels
 from camlinkd.imaging.ports import decode
+from camlinkd.shared_memory import SlotPool, slot_of
 
 _log = logging.getLogger(__name__)
 
 _GRAB_SECONDS = 0.05
-_FRAMES_ON_THE_WAY = 4
-_OVERDRAWN_SECONDS = 0.005
 _RETRY_SECONDS = (0.2, 0.5, 1, 2)
 _CLOSE_SECONDS = 1
-_LONGEST_WAIT_SECONDS = 0.002
-"""So that a client which stalls cannot stop an unpaced source."""
-
-T = TypeVar("T")
+_NOTHING = np.empty((0, 0), np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,63 +37,39 @@ class CaptureRun:
     """Set once the grabber has started, or failed to."""
 
 
-@dataclass(frozen=True, slots=True)
-class Arrival:
-    """A decoded frame on its way from the capture thread to the event loop."""
+class Arrival(NamedTuple):
+    """A decoded frame that is still to be numbered and labelled."""
 
     run: CaptureRun
-    capture: Capture
     pixels: Pixels
+    timestamp_ns: int
+    exposed_at: float | None
     at: float
     complete: Completion
     lost: int
     """Frames before it that the grabber missed, or whose captures were rejected here."""
 
 
-class OnDemand(Generic[T]):
-    """Frames of an unpaced source, passed on as clients take them. Whoever offers bounds how many are waiting.
+class Demand:
+    """Paces an unpaced source, which would otherwise spend the clients' processor time on frames that nobody gets."""
 
-    Left to itself, such a source would spend the clients' processor time on frames that nobody gets.
-    """
-
-    def __init__(self, deliver: Callable[[T], None]) -> None:
-        self._deliver = deliver
-        self._loop = asyncio.get_running_loop()
-        self._waiting: deque[T] = deque()
-        self._asked = True
-        self._next: asyncio.Handle | None = None
-
-    def offer(self, frame: T) -> None:
-        self._waiting.append(frame)
-        if self._next is None:
-            self._schedule()
+    def __init__(self, longest_wait: float = 0.002) -> None:
+        """After `longest_wait` seconds a frame goes unasked, so that a client which stalls cannot stop the source."""
+        self._longest_wait = longest_wait
+        self._unasked = threading.Lock()
 
     def ask(self) -> None:
-        if not self._asked:
-            self._asked = True
-            self._schedule()
+        """From any thread. Several requests count as one."""
+        with suppress(RuntimeError):
+            self._unasked.release()
 
-    def close(self) -> None:
-        self._waiting.clear()
-        self._schedule()
-
-    def _schedule(self) -> None:
-        if self._next:
-            self._next.cancel()
-        self._next = None
-        if self._waiting and self._asked:
-            self._next = self._loop.call_soon(self._pass_on)
-        elif self._waiting:
-            self._next = self._loop.call_later(_LONGEST_WAIT_SECONDS, self._pass_on)
-
-    def _pass_on(self) -> None:
-        self._asked = False
-        self._deliver(self._waiting.popleft())
-        self._schedule()
+    def wait(self) -> bool:
+        """On the capture thread, before each frame. Returns whether it was asked for."""
+        return self._unasked.acquire(timeout=self._longest_wait)
 
 
 class CaptureThread:
-    """Drives one grabber. It touches nothing of the service but the frame memory, and calls back on the event loop."""
+    """Drives one grabber. It calls `on_frame` and `on_rejection` itself, and `on_failure` through the event loop."""
 
     def __init__(
         self,
@@ -109,20 +80,18 @@ class CaptureThread:
         on_rejection: Callable[[CaptureRun, BufferRejected], None],
         on_failure: Callable[[str | None], None],
     ) -> None:
-        self._grabber = grabber
-        self._memory = memory
+        self.demand = Demand()
+        self.local_readers = 0
+        """While there are any, frames are put into shared memory."""
+        self._grabber, self._memory = grabber, memory
+        self._on_frame, self._on_rejection, self._on_failure = on_frame, on_rejection, on_failure
         self._last_buffer: Callable[[], object] = lambda: None
-        self._on_frame = on_frame
-        self._on_rejection = on_rejection
-        self._on_failure = on_failure
+        self._pool: SlotPool | None = None
         self._loop = asyncio.get_running_loop()
         self._wanted: CaptureRun | None = None
         self._closing = False
-        self._changed = threading.Event()
-        self.on_demand = OnDemand(self._deliver)
-        self._room = threading.Semaphore(_FRAMES_ON_THE_WAY)
-        self._handed_over = self._taken = 0
-        """Counted by the thread and by the event loop. Short of memory, only one frame may be between them."""
+        self._changed, self._has_made_room = threading.Event(), threading.Event()
+        self._has_made_room.set()
         self._ended = asyncio.Event()
         # A daemon, so that a vendor's library that hangs cannot keep the process alive.
         threading.Thread(target=self._main, name=f"grabber {name}", daemon=True).start()
@@ -133,7 +102,6 @@ class CaptureThread:
 
     async def close(self) -> None:
         self._closing = True
-        self.on_demand.close()
         self.want(None)
         with suppress(TimeoutError):
             await asyncio.wait_for(self._ended.wait(), _CLOSE_SECONDS)
@@ -155,6 +123,7 @@ class CaptureThread:
                 self._report(run, error, first=not failures)
                 self._changed.wait(_RETRY_SECONDS[min(failures, len(_RETRY_SECONDS) - 1)])
                 failures += 1
+            self._pool = None
         self._close_grabber()
         self._tell(self._ended.set)
 
@@ -167,6 +136,8 @@ class CaptureThread:
             asked = Moment.now()
             try:
                 capture, now = grabber.grab(_GRAB_SECONDS), Moment.now()
+                if not self.local_readers:
+                    self._pool = None
                 if capture is None:
                     dating.found_nothing(asked, now, grabber.frame_rate)
                     continue
@@ -175,39 +146,53 @@ class CaptureThread:
                 complete = (
                     Completion(at, at) if grabber.unpaced else dating.date(capture, asked, now, grabber.frame_rate)
                 )
-                arrival, lost = Arrival(run, capture, _pixels_of(capture, run.geometry), at, complete, lost - 1), 0
+                pixels = self._keep(_pixels_of(capture, run.geometry), capture, run.geometry)
             except BufferRejected as rejection:
-                self._hand_over(run, self._reject, run, rejection.with_traceback(None))
-            else:
-                self._count(arrival.pixels)
-                self._hand_over(run, self.on_demand.offer if grabber.unpaced else self._deliver, arrival)
+                self._on_rejection(run, rejection)
+                # A grabber that rejects without ever waiting must leave the interpreter to the event loop too.
+                time.sleep(0)
+                continue
+            self._make_room(run)
+            if grabber.unpaced:
+                self.demand.wait()
+            self._on_frame(Arrival(run, pixels, capture.timestamp_ns, capture.exposed_at, at, complete, lost - 1))
+            # Nothing here may keep the frame while the next is awaited.
+            lost, capture, pixels = 0, None, _NOTHING
         self._grabber.stop()
 
-    def _count(self, pixels: Pixels) -> None:
-        """A frame that is part of a larger array keeps all of it, unless the grabber cuts every frame from that one."""
+    def _keep(self, pixels: Pixels, capture: Capture, geometry: Geometry) -> Pixels:
+        """The pixels in memory that the service may keep, and local clients can read. That takes one copy at most."""
+        slot = None
+        if self.local_readers and not slot_of(pixels):
+            self._pool = self._pool or SlotPool(geometry.frame_bytes("pixels"))
+            with suppress(OSError):
+                slot = self._pool.take()
+        if slot:
+            shared: Any = slot.array(pixels.nbytes).view(pixels.dtype).reshape(pixels.shape)
+            shared[:] = pixels
+            pixels = shared
+        elif capture.lent and np.may_share_memory(pixels, capture.data):
+            pixels = pixels.copy()
+        # A frame that is part of a larger array keeps all of it, unless the grabber cuts every frame from that one.
         buffer = pixels.base if isinstance(pixels.base, np.ndarray) else pixels
-        is_shared, self._last_buffer = self._last_buffer() is buffer, weakref.ref(buffer)
-        self._memory.count(pixels, pixels.nbytes if is_shared else buffer.nbytes)
+        is_common, self._last_buffer = self._last_buffer() is buffer, weakref.ref(buffer)
+        self._memory.count(pixels, pixels.nbytes if is_common else buffer.nbytes)
+        return pixels
 
-    def _hand_over(self, run: CaptureRun, callback: Callable[..., object], *arguments: object) -> None:
-        """Wait for room on the event loop, which the callback gives back."""
-        while self._wanted is run:
-            if self._handed_over > self._taken and self._memory.is_overdrawn():
-                time.sleep(_OVERDRAWN_SECONDS)
-            elif self._room.acquire(timeout=_GRAB_SECONDS):
-                self._handed_over += 1
-                self._tell(callback, *arguments)
-                return
+    def _make_room(self, run: CaptureRun) -> None:
+        """Only the event loop can take frames from other cameras' readers. Far over the budget, wait for it."""
 
-    def _deliver(self, arrival: Arrival) -> None:
-        self._taken += 1
-        self._room.release()
-        self._on_frame(arrival)
+        def on_the_loop() -> None:
+            self._memory.make_room()
+            self._has_made_room.set()
 
-    def _reject(self, run: CaptureRun, rejection: BufferRejected) -> None:
-        self._taken += 1
-        self._room.release()
-        self._on_rejection(run, rejection)
+        if not self._memory.is_tight:
+            return
+        if self._has_made_room.is_set():
+            self._has_made_room.clear()
+            self._tell(on_the_loop)
+        while self._memory.is_overdrawn() and self._wanted is run and not self._has_made_room.wait(_GRAB_SECONDS):
+            pass
 
     def _report(self, run: CaptureRun, error: Exception, *, first: bool) -> None:
         if first and not isinstance(error, CamlinkError):

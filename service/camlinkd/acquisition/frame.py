@@ -1,16 +1,18 @@
 """A decoded frame, and the messages that are made from it."""
 
-import json
 import struct
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
+from pydantic_core import to_json
+
 from camlinkd.acquisition.encoders import Encoders, Encoding, Make, Pool
 from camlinkd.imaging.encode import ImageFormat, encode, working_bytes
 from camlinkd.imaging.geometry import Geometry, Pixels
 from camlinkd.imaging.view import View
+from camlinkd.shared_memory import Slot
 
 Message = tuple[bytes, memoryview]
 """A frame's header and its payload. They are kept apart, since joining them would copy the pixels."""
@@ -27,6 +29,14 @@ class Rendition:
     encoding: Literal["raw", "jpeg"] = "raw"
     view: View = field(default_factory=View)
     quality: int = 85
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is the frame as it is, which takes no work."""
+        return self.encoding == "raw" and self.view == _WHOLE
+
+
+_AS_IT_IS = Rendition()
 
 
 @dataclass(slots=True, eq=False)
@@ -47,6 +57,10 @@ class Frame:
     _on_encode: Callable[[], None]
     superseded: bool = False
     """True once the camera has a newer frame."""
+    slot: Slot | None = None
+    """Where the pixels are, if that is in shared memory."""
+    sent_directly: bool = False
+    """True once the capture thread has written its pixels to a socket."""
     _made: dict[object, Encoding] = field(default_factory=dict)
     _whole: Message | None = None
 
@@ -58,10 +72,14 @@ class Frame:
     def partial(self) -> bool:
         return len(self.pixels) < self.geometry.height
 
+    def whole(self) -> Message:
+        """The one message that any thread may ask for."""
+        self._whole = self._whole or (self._header(_AS_IT_IS, self.pixels), self.pixels.data.cast("B"))
+        return self._whole
+
     async def message(self, rendition: Rendition) -> Message:
-        if rendition.encoding == "raw" and rendition.view == _WHOLE:
-            self._whole = self._whole or (self._header(rendition, self.pixels), self.pixels.data.cast("B"))
-            return self._whole
+        if rendition.is_whole:
+            return self.whole()
         picked, bits = rendition.view.pick(self.pixels), self.geometry.bits
         header, is_whole = self._header(rendition, picked), picked.shape == self.pixels.shape
         if rendition.encoding == "raw" and is_whole:
@@ -111,6 +129,6 @@ class Frame:
             "partial": self.partial,
             "source": {"width": full_width, "height": full_height, "x": x, "y": y, "step": step},
         }
-        header = json.dumps(fields, separators=(",", ":")).encode()
+        header = to_json(fields)
         header += b" " * (-(4 + len(header)) % 8)
         return struct.pack("<I", len(header)) + header

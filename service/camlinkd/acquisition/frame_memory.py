@@ -9,6 +9,7 @@ import asyncio
 import gc
 import logging
 import math
+import threading
 import time
 import weakref
 from collections import deque
@@ -56,15 +57,18 @@ def default_limit(machine: int) -> int:
 
 
 class FrameMemory:
-    """`count`, `adopt` and `is_overdrawn` may be called from any thread, and the rest only on the event loop."""
+    """What only counts or tells the use may be called from any thread, and the rest only on the event loop."""
 
     def __init__(self) -> None:
         self.limit = default_limit(usable_memory())
         """In bytes."""
         self.backlogs: set[Backlog] = set()
         self.drops = self.disconnects = 0
+        self.lent = 0
+        """Bytes that local clients are reading in shared memory, counted once for each."""
         self._used = 0
-        # Buffers are freed on any thread, and in the middle of anything, so a lock could deadlock.
+        self._lock = threading.Lock()
+        # Buffers are freed on any thread, and in the middle of anything, so they cannot take the lock.
         self._changes: deque[int] = deque()
         self._counted: dict[int, tuple[object, int]] = {}
         self._transfers: dict[_Transfer, None] = {}
@@ -73,13 +77,23 @@ class FrameMemory:
 
     @property
     def used(self) -> int:
-        while self._changes:
-            self._used += self._changes.popleft()
-        return self._used
+        with self._lock:
+            while self._changes:
+                self._used += self._changes.popleft()
+            return self._used
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether so much is in use that `make_room` has work to do, or soon may."""
+        return self.used > self.limit // 2
+
+    def lend(self, size: int) -> None:
+        with self._lock:
+            self.lent += size
 
     def is_overdrawn(self) -> bool:
         """Whether the use is well over the budget, as when frames come faster than the event loop takes them."""
-        return self._used + sum(self._changes.copy()) > self.limit + self.limit // 16
+        return self.used > self.limit + self.limit // 16
 
     def count(self, owner: object, size: int) -> None:
         """Count `size` bytes for as long as `owner` lives."""
@@ -104,7 +118,7 @@ class FrameMemory:
 
     def make_room(self, size: int = 0) -> bool:
         """Take frames from the slowest readers until `size` more bytes fit. Returns whether they do."""
-        if self.used > self.limit // 2 and time.monotonic() - self._released_at > _RELEASE_SECONDS:
+        if self.is_tight and time.monotonic() - self._released_at > _RELEASE_SECONDS:
             self._released_at = time.monotonic()
             asyncio.get_running_loop().run_in_executor(None, release_free_pages)
         while self.used + size > self.limit:

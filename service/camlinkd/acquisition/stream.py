@@ -1,9 +1,10 @@
-"""A camera's frames, on the event loop: numbered, labelled, and handed to the sinks and to those who wait for one."""
+"""A camera's frames: numbered, labelled, and handed to the sinks and to those who wait for one."""
 
 import asyncio
 import math
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
 from camlinkd import running_time
@@ -12,6 +13,7 @@ from camlinkd.acquisition.encoders import Encoders
 from camlinkd.acquisition.frame import Frame
 from camlinkd.acquisition.labelling import Labeller
 from camlinkd.acquisition.sinks.fan_out import FanOut
+from camlinkd.acquisition.sinks.viewer import Viewer
 from camlinkd.acquisition.stream_state import (
     GATE,
     NO_FRAMES,
@@ -26,6 +28,7 @@ from camlinkd.clock import Clock
 from camlinkd.errors import CameraTimeout
 from camlinkd.grabbers import BufferRejected, Grabber
 from camlinkd.imaging.geometry import Geometry
+from camlinkd.shared_memory import slot_of
 from camlinkd.timeouts import Timeouts
 
 _START_SECONDS = 3
@@ -43,7 +46,11 @@ class _Wait(NamedTuple):
 
 
 class Stream:
-    """The frames of one camera. Its `Camera` tells it of each change of settings; `stream_state` has its states."""
+    """The frames of one camera. Its `Camera` tells it of each change of settings; `stream_state` has its states.
+
+    Frames are numbered, labelled and handed on by the capture thread. One lock keeps that apart from the event loop's
+    changes to the labeller, the gate and the newest frame, and is never held for more than a few microseconds.
+    """
 
     def __init__(self, camera: str, grabber: Grabber, encoders: Encoders, clock: Clock, timeouts: Timeouts) -> None:
         self.grabber = grabber
@@ -56,20 +63,23 @@ class Stream:
         self.latest: Frame | None = None
         """The newest frame, however old. Only `current` may be shown as what the camera sees."""
         self._camera, self._encoders, self._clock = camera, encoders, clock
+        self._lock = threading.RLock()
+        self._loop = asyncio.get_running_loop()
         self._thread = CaptureThread(
             camera, grabber, encoders.memory, self._arrive, self._reject, self.health.grabber_reported
         )
-        self.sinks = FanOut[Frame](encoders.memory, self._count_drop, self._thread.on_demand.ask)
+        self.sinks = FanOut[Frame](encoders.memory, self._count_drop, self._thread.demand.ask)
         self._run: CaptureRun | None = None
         self._gate: Gate = "open"
         self._public_from = -math.inf
         """Frames that were exposed earlier are hidden from clients, since they may not show the scene."""
         self._first_taps: int | None = None
-        self._waits: set[_Wait] = set()
+        self._waits: frozenset[_Wait] = frozenset()
         self._withheld = self._dropped = self._encodings = 0
 
     async def close(self) -> None:
         await self._thread.close()
+        self.halt()
 
     @property
     def geometry(self) -> Geometry | None:
@@ -89,10 +99,27 @@ class Stream:
         return condition.problem if condition.is_outage else None
 
     def status(self) -> StreamStatus:
-        health, state = self.health, self.health.condition.state
-        reason = self.outage if state in ("failed", "no_frames") else self._taps_warning()
-        counts = health.frames, health.lost, health.rejected, self._withheld, self._dropped, self._encodings
-        return StreamStatus(state, reason, *counts, health.fps, self.sinks.viewers)
+        with self._lock:
+            health, state = self.health, self.health.condition.state
+            reason = self.outage if state in ("failed", "no_frames") else self._taps_warning()
+            counts = health.frames, health.lost, health.rejected, self._withheld, self._dropped, self._encodings
+            return StreamStatus(state, reason, *counts, health.fps, self.sinks.viewers, self._thread.local_readers)
+
+    @contextmanager
+    def watch(
+        self, *, queued: bool = False, max_fps: float | None = None, last: bool = False, local: bool = False
+    ) -> Iterator[Viewer[Frame]]:
+        """A client's sink. With `last`, it begins with the current frame. A `local` one needs shared memory."""
+        with ExitStack() as stack:
+            with self._lock:
+                viewer = stack.enter_context(self.sinks.watch(queued=queued, max_fps=max_fps))
+                if last and (frame := self.current):
+                    viewer.offer(frame)
+            self._thread.local_readers += local
+            try:
+                yield viewer
+            finally:
+                self._thread.local_readers -= local
 
     # What the camera tells it.
 
@@ -102,29 +129,32 @@ class Stream:
 
     def expect_change(self, geometry: GeometryChange = "none") -> None:
         """The settings are about to change, or can no longer be read. `follow` ends that."""
-        self.labeller.unsettle()
-        self._gate = GATE[self._gate][geometry]
+        with self._lock:
+            self.labeller.unsettle()
+            self._gate = GATE[self._gate][geometry]
 
     def follow(self, settings: Settings) -> None:
         """Take frames with these settings from now on."""
-        if not settings.shows_scene:
-            self.hide()
-        elif self._public_from == math.inf:
-            self._public_from = self._clock()
-        if settings.timing != self.labeller.timing:
-            self.health.timing_changes()
-        self.labeller.settle(settings.revision, settings.timing)
-        self.grabber.frame_rate = settings.timing.frame_rate
-        self.lacks_size = self.enabled and settings.geometry is None
-        self._open_gate(settings.geometry if self.enabled else None)
+        with self._lock:
+            if not settings.shows_scene:
+                self.hide()
+            elif self._public_from == math.inf:
+                self._public_from = self._clock()
+            if settings.timing != self.labeller.timing:
+                self.health.timing_changes()
+            self.labeller.settle(settings.revision, settings.timing)
+            self.grabber.frame_rate = settings.timing.frame_rate
+            self.lacks_size = self.enabled and settings.geometry is None
+            self._open_gate(settings.geometry if self.enabled else None)
 
     def follow_override(self, settings: Settings) -> None:
         """Date frames by a rate or trigger mode that a procedure has set for a while. They stay hidden."""
         # The revision stays the same, and the labeller takes a new timing only when unsettled: now, and afterwards.
-        self.expect_change()
-        self.follow(settings)
-        self.expect_change()
-        self.hide()
+        with self._lock:
+            self.expect_change()
+            self.follow(settings)
+            self.expect_change()
+            self.hide()
 
     def hide(self) -> None:
         """Keep frames from clients, until `follow` says that the camera shows the scene."""
@@ -132,8 +162,9 @@ class Stream:
 
     def halt(self) -> None:
         """The camera is not ours at present, so neither are its frames."""
-        self._forget_latest()
-        self._restart(None)
+        with self._lock:
+            self._forget_latest()
+            self._restart(None)
 
     async def started(self) -> None:
         """Wait until the grabber has tried to start in the newest geometry."""
@@ -146,13 +177,16 @@ class Stream:
     async def frame_after(self, moment: float) -> Frame:
         """The first frame whose exposure began at `moment` or later."""
         with self._waiting(moment) as wait:
+            if (frame := self.current) and frame.exposed_at >= moment:
+                return frame
             return await self._frame_of(wait, self.health.timeout)
 
     async def frame_for_procedure(self, geometry: Geometry | None) -> Frame:
         """A frame that is exposed from now on, even if it is hidden. A stopped grabber runs until the next `follow`."""
-        if not self.enabled:
-            self.hide()
-        self._open_gate(geometry)
+        with self._lock:
+            if not self.enabled:
+                self.hide()
+            self._open_gate(geometry)
         with self._waiting(self._clock(), sees_hidden=True) as wait:
             return await self._frame_of(
                 wait, self.health.timeout if self.health.runs_freely else _EXTERNAL_SYNC_SECONDS
@@ -160,7 +194,8 @@ class Stream:
 
     async def frame_of_trigger(self, fired_at: float, sent: asyncio.Event) -> Frame:
         """Start this before the trigger is sent, so that its frame cannot slip by. The timeout counts from `sent`."""
-        self.labeller.triggered(fired_at)
+        with self._lock:
+            self.labeller.triggered(fired_at)
         try:
             with self._waiting(fired_at) as wait:
                 await sent.wait()
@@ -169,15 +204,17 @@ class Stream:
             self.health.trigger_timed_out()
             raise
         finally:
-            self.labeller.triggered(None)
+            with self._lock:
+                self.labeller.triggered(None)
 
     @contextmanager
     def _waiting(self, since: float, *, sees_hidden: bool = False) -> Iterator[_Wait]:
-        self._waits.add(wait := _Wait(since, sees_hidden, asyncio.Future()))
+        self._waits |= {wait := _Wait(since, sees_hidden, asyncio.Future())}
+        self._thread.demand.ask()
         try:
             yield wait
         finally:
-            self._waits.remove(wait)
+            self._waits -= {wait}
 
     async def _frame_of(self, wait: _Wait, seconds: float) -> Frame:
         try:
@@ -218,41 +255,44 @@ class Stream:
             "'setup', or change the taps back."
         )
 
-    # What the capture thread hands over.
+    # On the capture thread.
 
     def _reject(self, run: CaptureRun, rejection: BufferRejected) -> None:
-        if self._gate == "open" and run is self._run:
-            self.health.buffer_rejected(run.geometry, rejection)
-        else:
-            self._withheld += rejection.count
+        with self._lock:
+            if self._gate == "open" and run is self._run:
+                self.health.buffer_rejected(run.geometry, rejection)
+            else:
+                self._withheld += rejection.count
 
     def _arrive(self, arrival: Arrival) -> None:
-        fits = self._gate == "open" and arrival.run is self._run
-        self.health.frame_came(arrival, fits=fits)
-        if not self.sinks.viewers:
-            self._thread.on_demand.ask()
-        frame = self._label(arrival) if fits else None
-        is_public = bool(frame and frame.exposed_at >= self._public_from)
+        with self._lock:
+            fits = self._gate == "open" and arrival.run is self._run
+            self.health.frame_came(arrival, fits=fits)
+            if not fits:
+                self._withheld += 1
+                return
+            frame, sinks, before = self._label(arrival), self.sinks.attached, self.latest
+            if is_public := frame.exposed_at >= self._public_from:
+                self.latest = frame
+                self.health.picture_came(arrival.at)
+            else:
+                self._withheld += 1
+        if is_public:
+            if before:
+                before.superseded = True
+            for sink in sinks:
+                sink.offer(frame)
         for wait in self._waits:
-            if frame and frame.exposed_at >= wait.since and (is_public or wait.sees_hidden) and not wait.frame.done():
-                wait.frame.set_result(frame)
-        if frame and is_public:
-            if self.latest:
-                self.latest.superseded = True
-            self.latest = frame
-            self.health.picture_came(arrival.at)
-            self.sinks.offer(frame)
-        else:
-            self._withheld += 1
-        self._encoders.memory.make_room()
+            if frame.exposed_at >= wait.since and (is_public or wait.sees_hidden):
+                self._loop.call_soon_threadsafe(_fulfil, wait.frame, frame)
 
     def _label(self, arrival: Arrival) -> Frame:
-        capture, geometry = arrival.capture, arrival.run.geometry
-        label = self.labeller.label(arrival.complete, arrival.at, capture.exposed_at, line_scan=geometry.line_scan)
+        geometry = arrival.run.geometry
+        label = self.labeller.label(arrival.complete, arrival.at, arrival.exposed_at, line_scan=geometry.line_scan)
         return Frame(
             self._camera,
             self.health.frames + self.health.lost,
-            capture.timestamp_ns,
+            arrival.timestamp_ns,
             arrival.pixels,
             geometry,
             label.revision,
@@ -260,6 +300,7 @@ class Stream:
             label.exposed_at,
             self._encoders,
             self._count_encoding,
+            slot=slot_of(arrival.pixels),
         )
 
     def _count_drop(self) -> None:
@@ -267,3 +308,8 @@ class Stream:
 
     def _count_encoding(self) -> None:
         self._encodings += 1
+
+
+def _fulfil(waiting: asyncio.Future[Frame], frame: Frame) -> None:
+    if not waiting.done():
+        waiting.set_result(frame)

@@ -49,7 +49,7 @@ class Condition(NamedTuple):
 _CONDITIONS: tuple[Callable[["StreamHealth"], Condition | Literal[False]], ...] = (
     lambda s: s.geometry is None and Condition("stopped"),
     lambda s: s.failure is not None and Condition("failed", s.failure, is_outage=True),
-    lambda s: s.misfit is not None and Condition("no_frames", " ".join(s.misfit), is_outage=True),
+    lambda s: (misfit := s.misfit) is not None and Condition("no_frames", " ".join(misfit), is_outage=True),
     lambda s: s.runs_freely and s.is_quiet and Condition("no_frames", NO_FRAMES, is_outage=True),
     lambda s: s.runs_freely and s.is_picture_old and Condition("streaming", NO_SCENE),
     lambda s: (s.runs_freely or s.is_being_triggered) and Condition("streaming"),
@@ -75,6 +75,9 @@ class StreamStatus:
     """Frames that were compressed, cropped or shrunk. Clients that ask for the same share one."""
     fps: float
     viewers: int
+    # With a default, since other nodes' statuses are stored, and those of an older version lack it.
+    local_viewers: int = 0
+    """Those of the viewers that read frames from shared memory."""
 
 
 class Misfit(NamedTuple):

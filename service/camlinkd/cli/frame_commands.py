@@ -60,6 +60,9 @@ def record(
     timeout: Annotated[
         str | None, typer.Option(metavar="TIME", help="Give up after this long with no frame, not when one is overdue.")
     ] = None,
+    transport: Annotated[
+        Literal["auto", "shared", "socket"], typer.Option(help="How frames come. auto uses shared memory where it can.")
+    ] = "auto",
     force: Force = False,
 ) -> None:
     """Record every frame, with settings and timestamps, until a limit or Ctrl-C."""
@@ -76,7 +79,7 @@ def record(
     silence = silence or (math.inf if settings.get("TriggerMode") == "On" else None)
     limits = Limits(frames or math.inf, duration or math.inf, silence)
     with (
-        chosen.frames(mode="all", reconnect=_RECONNECT_SECONDS) as stream,
+        chosen.frames(mode="all", reconnect=_RECONNECT_SECONDS, transport=transport, copy=False) as stream,
         held_signals() as stop,
         closing(files.Growing(file, force=force)) as growing,
     ):

@@ -20,7 +20,7 @@ class Capture:
     """One frame as it left the grabber."""
 
     data: NDArray[np.uint8]
-    """Whole lines as flat bytes, never changed afterwards. Only a line-scan frame may have fewer than its height."""
+    """Whole lines as flat bytes, never changed unless `lent`. Only a line-scan frame may have fewer than its height."""
     layout: Layout = "pixels"
     lost: int = 0
     """Frames that the grabber missed between the last capture and this one."""
@@ -30,6 +30,8 @@ class Capture:
     """`time.monotonic()` at the start of the exposure, if the grabber knows it."""
     earliest_ns: int | None = None
     """Where `timestamp_ns` is an estimate: a moment, since the Unix epoch, before which the frame was not complete."""
+    lent: bool = False
+    """True if `data` is the grabber's own buffer, and stays unchanged only until the next `grab`, `stop` or `close`."""
 
 
 class BufferRejected(Exception):

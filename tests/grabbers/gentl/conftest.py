@@ -1,3 +1,4 @@
+import gc
 import sys
 from contextlib import ExitStack
 
@@ -16,6 +17,8 @@ collect_ignore = (
 def nothing_left():
     before = set(children())
     yield
+    # A frame keeps its shared memory, and the stopped service that keeps a frame is garbage with cycles.
+    gc.collect()
     wait_for(lambda: set(children()) <= before and not rings())
 
 

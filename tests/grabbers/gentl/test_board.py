@@ -12,6 +12,7 @@ import pytest
 from camlinkd.errors import GrabberError
 from camlinkd.grabbers import BufferRejected, Geometry
 from camlinkd.grabbers.registry import create_grabber
+from camlinkd_client import AsyncClient
 from tests.grabbers.gentl.board import PULSE, TAPS, Cable, board_settings, build
 from tests.grabbers.gentl.viky import take, wait_for
 from tests.support.command import run
@@ -377,3 +378,22 @@ def test_lines_that_overrun_the_board_s_buffers_are_reported_though_no_frame_is_
     with pytest.raises(BufferRejected, match="lines missing") as rejected:
         wait_for(overrun)
     assert "{height} lines high" in rejected.value.cure
+
+
+async def test_local_readers_get_the_memory_that_the_producer_s_process_filled(station):
+    rig, _ = await station("BC040M", {"size": "remote"})
+    await rig.change(Width=256, Height=128, TestPattern="GreyA")
+    expected, stream = await rig.picture(), rig.service.fleet["cam"].stream
+    async with AsyncClient(rig.service.url) as fleet, fleet["cam"].frames(mode="all", copy=False) as staying:
+        # Each reader that leaves makes the grabber move to new memory.
+        for _ in range(4):
+            segment = stream.latest.slot.segment
+            async with fleet["cam"].frames(copy=False) as leaving:
+                frame = await leaving.next(20)
+            await until(lambda segment=segment: stream.latest.slot.segment is not segment)
+            assert (frame.shared, frame.pixels.tolist()) == (True, expected.tolist())
+            goal = stream.latest.seq
+            while (frame := await staying.next(20)).seq < goal:
+                assert (frame.shared, frame.pixels.tolist()) == (True, expected.tolist())
+        # The service made no copy of its own.
+        assert stream._thread._pool is None

@@ -34,10 +34,11 @@ def words(*counts, pixel_format):
 
 class Sink:
     def __init__(self, geometry, slots=4, whole_frames=False):
-        self.ring = Ring("", mmap.mmap(-1, slots * geometry.frame_bytes("pixels")), slots)
+        self.geometry, self.ring = geometry, Ring("", mmap.mmap(-1, slots * geometry.frame_bytes("pixels")), slots)
         self.reports, self.now = [], 10**9
         reading = PixelReader(geometry, geometry.pixel_format, "auto", whole_frames=whole_frames)
-        self.delivery = Delivery(1, geometry, reading, self.ring, self.reports.append, self.now)
+        self.delivery = Delivery(1, geometry, reading, self.reports.append, self.now)
+        self.delivery.use_ring(self.ring, range(slots))
 
     def take(self, *buffers):
         for each in buffers:
@@ -46,7 +47,7 @@ class Sink:
         return [report for report in self.reports if isinstance(report, SlotFilled)]
 
     def contents(self):
-        return [self.ring.read(frame.slot, frame.size).tobytes() for frame in self.take()]
+        return [self.ring.lines(frame.slot, self.geometry).tobytes()[: frame.size] for frame in self.take()]
 
 
 @pytest.mark.parametrize(
@@ -137,7 +138,7 @@ def test_a_full_ring_is_not_overwritten():
     sink = Sink(AREA, slots=1)
     (first,) = sink.take(buffer(frame_id=1), buffer(b"xxxxxx", frame_id=2))
     assert sink.contents() == [b"aabbcc"]
-    sink.delivery.free_slots.put(first.slot)
+    sink.delivery.free_slot(first.slot)
     assert sink.take(buffer(frame_id=3))[-1].lost == 1
 
 

@@ -4,18 +4,19 @@
 
 import math
 from functools import partial
-from typing import Literal, TypedDict, Unpack
+from typing import Literal, TypedDict, Unpack, get_args
 from urllib.parse import urlencode
 
 from camlinkd_client import answers
 from camlinkd_client._binding import IO, Call, StreamCall
 from camlinkd_client._calls.base import OneCamera
 from camlinkd_client._endpoint import segment
-from camlinkd_client._frames import Frame, follow_frames, from_npy
+from camlinkd_client._errors import InvalidRequest
+from camlinkd_client._frame_stream import FrameSubscription, Transport, follow_frames
+from camlinkd_client._frames import Frame, from_npy
 from camlinkd_client._jobs import JobCall
 from camlinkd_client._request import Progress, Request, content, given
 from camlinkd_client._streams import Feed
-from camlinkd_client._subscription import Subscription
 
 ImageFormat = Literal["png", "tiff", "npy", "jpg"]
 
@@ -39,8 +40,20 @@ class PictureCalls(OneCamera[IO]):
         window: int | None = None,
         quality: int | None = None,
         reconnect: float = math.inf,
+        last: bool = False,
+        transport: Transport = "auto",
+        copy: bool = True,
     ) -> Feed[Frame]:
-        """The frames from now on. `roi` is x, y, width, height; `reconnect` is how many seconds a break may last."""
+        """The frames from now on. `roi` is x, y, width, height; `reconnect` is how many seconds a break may last.
+
+        With `last`, the first is the camera's current frame. `auto` uses shared memory where it can. With `copy=False`,
+        a frame is read-only, and valid only until the next one is asked for.
+        """
+        if transport not in get_args(Transport):
+            raise InvalidRequest(f"The transport can be auto, shared or socket, not {transport!r}.")
+        if transport == "auto" and (format != "raw" or roi or max_width):
+            # Only whole frames are in shared memory.
+            transport = "socket"
         query = {
             "mode": mode,
             "format": format,
@@ -49,9 +62,11 @@ class PictureCalls(OneCamera[IO]):
             "roi": None if roi is None else ",".join(map(str, roi)),
             "window": window,
             "quality": quality,
+            "last": "true" if last else None,
         }
-        subscription = Subscription(self._io.endpoint, f"{self._path}/frames?{urlencode(given(query))}", reconnect)
-        return Feed(follow_frames(subscription, acknowledge=window is not None))
+        target = f"{self._path}/frames?{urlencode(given(query))}"
+        subscription = FrameSubscription(self._io.endpoint, target, reconnect, transport)
+        return Feed(follow_frames(subscription, acknowledge=window is not None, copy=copy))
 
     @Call
     def snapshot(self, *, fresh: bool = False) -> Request[Frame]:

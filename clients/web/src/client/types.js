@@ -17,6 +17,7 @@
  * @property {number} dropped
  * @property {number} fps
  * @property {number} viewers
+ * @property {number} [local_viewers]
  */
 
 /**

@@ -17,7 +17,7 @@ class FrameSink(Protocol[T_contra]):
     """Anything that takes a source's frames. One that keeps some joins `FrameMemory.backlogs`, to give them up."""
 
     def offer(self, frame: T_contra) -> None:
-        """Called on the event loop for each frame that clients may see. It must neither wait nor raise."""
+        """Called for each frame that clients may see, on the capture thread. It must neither wait nor raise."""
 
 
 class FanOut(Generic[F]):
@@ -29,20 +29,21 @@ class FanOut(Generic[F]):
         """`on_drop` is called for each frame lost by a viewer that wanted them all, and `on_take` for each taken."""
         self.viewers = 0
         self._memory, self._on_drop, self._on_take = memory, on_drop, on_take
-        self._sinks: list[FrameSink[F]] = []
+        self.attached: tuple[FrameSink[F], ...] = ()
+        """It is replaced, never changed, so another thread may go through it."""
 
     def offer(self, frame: F) -> None:
-        for sink in self._sinks:
+        for sink in self.attached:
             sink.offer(frame)
 
     @contextmanager
     def attach(self, sink: FrameSink[F]) -> Iterator[None]:
         """For a sink of the service's own, which does not count as a client."""
-        self._sinks.append(sink)
+        self.attached = (*self.attached, sink)
         try:
             yield
         finally:
-            self._sinks.remove(sink)
+            self.attached = tuple(other for other in self.attached if other is not sink)
 
     @contextmanager
     def watch(self, *, queued: bool = False, max_fps: float | None = None) -> Iterator[Viewer[F]]:

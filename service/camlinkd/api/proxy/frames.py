@@ -11,14 +11,14 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from starlette.responses import Response
 from starlette.routing import Match
-from starlette.types import ASGIApp, Receive, Scope
+from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.websockets import WebSocket
 
-from camlinkd.acquisition.frame import Message
 from camlinkd.acquisition.sinks.viewer import Viewer
+from camlinkd.api.frame_socket import FrameSocket
 from camlinkd.api.problems import parse
 from camlinkd.api.routes import mjpeg, snapshots
-from camlinkd.api.routes.sockets import MAX_WINDOW, send_frames
+from camlinkd.api.routes.sockets import MAX_WINDOW, serve_socket
 from camlinkd.api.sending import memory_of, while_connected
 from camlinkd.cluster.membership.node_table import Node
 from camlinkd.cluster.relay.fan_out import Feed
@@ -68,8 +68,14 @@ class FrameRelay:
         return response
 
     async def _socket(self, node: Node, stack: AsyncExitStack) -> ASGIApp:
-        async def next_message() -> Message:
-            return b"", await feed.next(viewer)
+        async def serve(scope: Scope, receive: Receive, send: Send) -> None:
+            async def pump() -> None:
+                while True:
+                    await frames.ready()
+                    await frames.send((b"", await feed.next(viewer)))
+
+            frames = FrameSocket(socket := WebSocket(scope, receive, send), window)
+            await serve_socket(socket, self.site.fleet, frames.hear, pump, feed.failure)
 
         window = self._options("window").window
         self.query.pop("window", None)
@@ -78,7 +84,7 @@ class FrameRelay:
         feed, viewer = await stack.enter_async_context(self._watch(node, socket=True))
         if last and feed.latest and viewer.is_empty:
             viewer.offer(feed.latest)
-        return lambda *asgi: send_frames(WebSocket(*asgi), self.site.fleet, window, next_message, feed.failure)
+        return serve
 
     async def _motion_jpeg(self, node: Node, stack: AsyncExitStack) -> ASGIApp:
         """An HMI never connects again, so while the node is away the stream goes on with a notice."""

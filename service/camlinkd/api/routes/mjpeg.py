@@ -86,15 +86,13 @@ class _MotionJpeg(Response):
         self._cards = cards
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        with self._stream.sinks.watch(max_fps=self._max_fps) as viewer:
+        with self._stream.watch(max_fps=self._max_fps, last=not _trouble(self._camera)) as viewer:
             camera, play = self._camera, partial(self._play, viewer, memory_of(scope))
             await send_parts(
                 receive, send, self._access, camera.id, self._notice_size, play, camera.closed, cards=self._cards
             )
 
     async def _play(self, viewer: Viewer[Frame], memory: FrameMemory, show: Show) -> None:
-        if self._stream.latest and not _trouble(self._camera):
-            viewer.offer(self._stream.latest)
         # Only parts are kept, and not their frames, which may be far larger.
         newest: memoryview | None = None
         shown: memoryview | Notice | None = None

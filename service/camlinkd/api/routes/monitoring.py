@@ -46,6 +46,7 @@ _COUNTERS: dict[str, tuple[str, Reading]] = {
 _GAUGES: dict[str, tuple[str, Reading]] = {
     "link_round_trip_seconds": ("A moving average.", lambda s: s.link.round_trip_ms / 1000),
     "frames_per_second": ("The rate from the grabber.", lambda s: s.stream.fps if s.stream else None),
+    "local_viewers": ("Clients that read shared memory.", lambda s: s.stream.local_viewers if s.stream else None),
     "viewers": ("Clients of the stream.", lambda s: s.stream.viewers if s.stream else None),
     "drifted_features": ("Features that differ from the assigned profile.", lambda s: len(s.drift)),
     "camera_warnings": ("Warnings in the camera's status.", lambda s: len(s.warnings)),

@@ -2,27 +2,28 @@
 
 import asyncio
 import json
-from collections.abc import Awaitable, Callable, Coroutine
-from contextlib import suppress
+import sys
+from collections.abc import Callable, Coroutine, Iterable
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import Query, WebSocket, WebSocketDisconnect
 
 from camlinkd.access.audit import current_actor
-from camlinkd.acquisition.encoders import FrameDropped
-from camlinkd.acquisition.frame import Message, Rendition
+from camlinkd.acquisition.frame import Rendition
+from camlinkd.acquisition.sinks.local_reader import LocalReader
+from camlinkd.api.frame_socket import SHARED_MEMORY, FrameSocket
 from camlinkd.api.routing import CAMERA, TheCamera, TheFleet, TheSite, new_router
 from camlinkd.api.sending import memory_of
 from camlinkd.errors import CameraOffline, CamlinkError, InvalidRequest
 from camlinkd.fleet.fleet import Fleet
 from camlinkd.imaging.view import View
+from camlinkd.links.listening import is_loopback
 from camlinkd.runtime.events import Event
 
 router = new_router("Frames")
-
-PARTS = "camlinkd.parts"
-"""Our extension of ASGI: a binary message in pieces, which `api.server` writes without joining them."""
 
 MAX_WINDOW = 1 << 20
 _POLICY_VIOLATION, _RESTARTING = 1008, 1012
@@ -45,22 +46,29 @@ async def stream_frames(
 ) -> None:
     rendition = Rendition(encoding, View(_rectangle(roi) if roi else None, max_width), quality)
 
-    async def next_message() -> Message:
-        while True:
-            try:
-                return await (await viewer.next()).message(rendition)
-            except FrameDropped:
-                viewer.count_loss()
-
     async def end_with_camera() -> None:
         await camera.closed.wait()
         raise CameraOffline("The camera was removed or set up afresh. Connect again.")
 
-    stream = camera.require_stream()
-    with stream.sinks.watch(queued=mode == "all", max_fps=max_fps) as viewer:
-        if last and (frame := stream.current):
-            viewer.offer(frame)
-        await send_frames(socket, fleet, window, next_message, end_with_camera)
+    with ExitStack() as stack:
+        stream, reader, headers = camera.require_stream(), None, []
+        if (name := socket.headers.get(SHARED_MEMORY)) and _may_be_local(socket):
+            reader = LocalReader.connect(name, memory_of(socket.scope), ack_each=bool(window))
+        if reader:
+            stack.callback(reader.close)
+            headers = [(SHARED_MEMORY.encode(), reader.probe_id.encode())]
+        local = bool(reader) and rendition.is_whole
+        viewer = stack.enter_context(stream.watch(queued=mode == "all", max_fps=max_fps, last=last, local=local))
+        frames = FrameSocket(socket, window, reader)
+        await serve_socket(
+            socket, fleet, frames.hear, partial(frames.pump, viewer, rendition), end_with_camera, headers=headers
+        )
+
+
+def _may_be_local(socket: WebSocket) -> bool:
+    """Only Windows needs this guess. Elsewhere the service can tell by the client's own socket."""
+    client, server = socket.scope.get("client"), socket.scope.get("server")
+    return sys.platform != "win32" or bool(client and server and (is_loopback(client[0]) or client[0] == server[0]))
 
 
 @router.websocket("/v1/events")
@@ -73,47 +81,15 @@ async def stream_events(socket: WebSocket, site: TheSite) -> None:
                 await socket.send_text(json.dumps(event))
                 event = await queue.get()
 
-    await _serve_socket(socket, site.fleet, lambda _: None, send)
+    await serve_socket(socket, site.fleet, lambda _: None, send)
 
 
-async def send_frames(
-    socket: WebSocket,
-    fleet: Fleet,
-    window: int | None,
-    next_message: Callable[[], Awaitable[Message]],
-    failure: Callable[[], Coroutine[None, None, None]],
-) -> None:
-    credit = asyncio.BoundedSemaphore(window) if window else None
-    takes_parts = PARTS in (socket.scope.get("extensions") or ())
-
-    async def send() -> None:
-        while True:
-            if credit:
-                await credit.acquire()
-            if takes_parts:
-                await socket.send({"type": "websocket.send", PARTS: await next_message()})
-            else:
-                await send_copy(b"".join(await next_message()))
-
-    async def send_copy(message: bytes) -> None:
-        with memory_of(socket.scope).reserve(len(message)):
-            await socket.send_bytes(message)
-
-    def on_text(text: str | None) -> None:
-        if text != "ack":
-            raise InvalidRequest("The only message that this socket takes is the text ack.")
-        if credit:
-            with suppress(ValueError):
-                credit.release()
-
-    await _serve_socket(socket, fleet, on_text, send, failure)
-
-
-async def _serve_socket(
+async def serve_socket(
     socket: WebSocket,
     fleet: Fleet,
     on_text: Callable[[str | None], None],
     *loops: Callable[[], Coroutine[None, None, None]],
+    headers: Iterable[tuple[bytes, bytes]] = (),
 ) -> None:
     """Only by listening does a handler learn that its client has gone."""
 
@@ -122,7 +98,7 @@ async def _serve_socket(
             on_text(message.get("text"))
         raise WebSocketDisconnect
 
-    await socket.accept()
+    await socket.accept(headers=headers)
     try:
         async with asyncio.TaskGroup() as tasks:
             for loop in (*loops, listen):

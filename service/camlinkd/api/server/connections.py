@@ -3,6 +3,7 @@
 import asyncio
 import struct
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, cast
 
@@ -11,9 +12,11 @@ from uvicorn import Config
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import Frame
 
-from camlinkd.api.routes.sockets import PARTS
+from camlinkd.api.frame_socket import PARTS
 from camlinkd.api.sending import ABORT, PIECE_BYTES, memory_of
+from camlinkd.api.server.direct import DirectTransport, Parts
 from camlinkd.timeouts import Timeouts
 
 _SHUTDOWN_CHECK_SECONDS = 0.5
@@ -170,6 +173,7 @@ class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
     """One WebSocket, with a fast path for frames, `PARTS`. uvicorn's own copies each message twice."""
 
     _unread_pongs = 0
+    _direct: DirectTransport | None = None
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
@@ -180,6 +184,7 @@ class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
         self._unsent.close()
+        self._stop_direct()
 
     def handle_ping(self) -> None:
         """uvicorn queues a pong for each, however many are waiting to be read."""
@@ -193,15 +198,47 @@ class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
         super().resume_writing()
         self._unread_pongs = 0
         self._unsent.close()
+        if self._direct:
+            self._direct.note_progress()
 
     async def run_asgi(self) -> None:
-        self.scope["extensions"][PARTS] = {}
+        self.scope["extensions"][PARTS] = {"outlet": self}
         await super().run_asgi()
 
     async def send(self, message: Any) -> None:
         if PARTS not in message:
+            self._stop_direct()
             return await super().send(message)
         return await self._send_parts(message)
+
+    def handle_close(self, event: Frame) -> None:
+        self._stop_direct()
+        super().handle_close(event)
+
+    def open_direct(self) -> Callable[[Callable[[], Parts]], bool] | None:
+        """See `frame_socket.Outlet`. Windows' event loop does not share its sockets, and TLS has a state of its own."""
+        if sys.platform == "win32" or self.scheme == "wss" or self.transport.is_closing():
+            return None
+        try:
+            self._direct = direct = DirectTransport(self.transport, self._count_backlog)
+        except OSError:
+            return None
+        self.transport = cast(asyncio.Transport, direct)
+        return lambda make: direct.try_send(lambda: _framed(*make()))
+
+    async def drained(self) -> None:
+        if self._direct:
+            self._direct.writelines(())
+        await self.writable.wait()
+
+    def _stop_direct(self) -> None:
+        if self._direct:
+            self._direct.stop()
+
+    def _count_backlog(self, size: int) -> None:
+        memory = memory_of(cast(Any, self.scope))
+        self._unsent.enter_context(memory.transfer(size, self.transport.abort))
+        self._unsent.enter_context(memory.reserve(self.transport.get_write_buffer_size() * self._copies))
 
     async def _send_parts(self, message: dict[str, Any]) -> None:
         """Returns when the transport can take more, so that a slow client holds one frame and its next is fresh."""
@@ -209,7 +246,7 @@ class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
         header, payload = message.pop(PARTS)
         memory, size = memory_of(cast(Any, self.scope)), len(payload)
         try:
-            if self._copies:
+            if self._copies and size:
                 # In fragments, since the frame memory cannot see the transport's copy.
                 with memory.transfer(size, self.transport.abort):
                     for start in range(0, size, PIECE_BYTES):
@@ -233,6 +270,7 @@ class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
         return True
 
     def shutdown(self) -> None:
+        self._stop_direct()
         # uvicorn would send a second close to a client that has sent its own, and has yet to read the answer.
         if not self.transport.is_closing():
             super().shutdown()
@@ -243,6 +281,10 @@ class SocketProtocol(_CutsStalled, WebSocketsSansIOProtocol):
 def _cancel(timer: asyncio.TimerHandle | None) -> None:
     if timer:
         timer.cancel()
+
+
+def _framed(header: bytes, payload: memoryview) -> Parts:
+    return _frame_start(_FINAL | _BINARY, len(header) + len(payload)) + header, payload
 
 
 def _frame_start(flags: int, length: int) -> bytes:

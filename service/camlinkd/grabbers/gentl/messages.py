@@ -55,10 +55,21 @@ class ListFeatures:
 
 
 @dataclass(frozen=True)
+class NewRing:
+    """The shared memory that frames go to from now on, and the slots of it that may be filled."""
+
+    channel: int
+    name: str
+    size: int
+    slots: int
+    free: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Start:
     options: GenTLOptions
     geometry: Geometry
-    ring: str
+    ring: NewRing
 
 
 @dataclass(frozen=True)
@@ -101,7 +112,7 @@ class PartialAfter:
     seconds: float | None
 
 
-Notice = SlotFreed | PartialAfter
+Notice = NewRing | SlotFreed | PartialAfter
 
 
 # From the producer's process.
@@ -117,6 +128,7 @@ class Reply:
 @dataclass(frozen=True)
 class SlotFilled:
     channel: int
+    ring: str
     slot: int
     size: int
     lost: int

@@ -30,7 +30,7 @@ export function linkTab(camera, signal) {
       frames: stream.frames,
       frames_lost: stream.lost,
       buffers_rejected: stream.rejected,
-      viewers: stream.viewers,
+      viewers: stream.local_viewers ? `${stream.viewers} (${stream.local_viewers} in shared memory)` : stream.viewers,
     };
     count({ ...link, ...frames });
     isReleased = camera.status?.state === "released";

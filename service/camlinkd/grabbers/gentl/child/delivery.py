@@ -1,7 +1,7 @@
 """From a producer's buffers to frames in the slots of a ring, counting what goes missing on the way."""
 
 import queue
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from camlinkd.grabbers.base import BufferRejected
 from camlinkd.grabbers.gentl.child.data_stream import Buffer
@@ -28,20 +28,16 @@ class Delivery:
         channel: int,
         geometry: Geometry,
         reader: PixelReader,
-        ring: Ring,
         send: Callable[[Report], None],
         started_ns: int,
     ) -> None:
-        self.free_slots: queue.LifoQueue[int] = queue.LifoQueue()
-        """A stack, so that a service that keeps up touches few pages."""
-        for slot in range(ring.slots):
-            self.free_slots.put(slot)
+        self._free: tuple[Ring, queue.LifoQueue[int]]
+        """A stack, so that a service that keeps up touches few pages. `use_ring` sets it before the first buffer."""
         self._channel = channel
         self._geometry = geometry
         self._reader = reader
-        self._ring = ring
         self._send = send
-        self._slot: int | None = None
+        self._slot: tuple[Ring, int] | None = None
         self._lines = 0
         """Of the frame that is being assembled in `_slot`."""
         self._lost_lines = 0
@@ -49,6 +45,16 @@ class Delivery:
         self._last_date = Dated(started_ns, started_ns)
         self._rejection: Rejection | None = None
         self._rejected_ns = 0
+
+    def use_ring(self, ring: Ring, slots: Sequence[int]) -> None:
+        """This and `free_slot` are called on the thread that reads the service's messages."""
+        free: queue.LifoQueue[int] = queue.LifoQueue()
+        for slot in reversed(slots):
+            free.put(slot)
+        self._free = ring, free
+
+    def free_slot(self, slot: int) -> None:
+        self._free[1].put(slot)
 
     @property
     def lost(self) -> int:
@@ -103,14 +109,16 @@ class Delivery:
         done, before = 0, self._last_date
         while done < len(rows):
             if self._slot is None:
+                ring, free = self._free
                 try:
                     # A tall buffer may hold more frames than the ring, so the service gets time to take them.
-                    self._slot = self.free_slots.get(block=done > 0, timeout=_SLOT_SECONDS)
+                    self._slot = ring, free.get(block=done > 0, timeout=_SLOT_SECONDS)
                 except queue.Empty:
                     self._lost_lines += len(rows) - done
                     return
             part = rows[done : done + self._geometry.height - self._lines]
-            self._ring.lines(self._slot, self._geometry)[self._lines : self._lines + len(part)] = part
+            ring, slot = self._slot
+            ring.lines(slot, self._geometry)[self._lines : self._lines + len(part)] = part
             self._lines, done = self._lines + len(part), done + len(part)
             if self._lines == self._geometry.height:
                 # A frame that ends within a buffer was complete some time after the buffer before.
@@ -120,5 +128,5 @@ class Delivery:
     def _finish(self, date: Dated) -> None:
         if self._lines and self._slot is not None:
             size = self._lines * self._geometry.line_bytes("pixels")
-            self._send(SlotFilled(self._channel, self._slot, size, self.lost, *date))
+            self._send(SlotFilled(self._channel, self._slot[0].name, self._slot[1], size, self.lost, *date))
             self._slot, self._lines, self._lost_lines = None, 0, 0

@@ -100,7 +100,7 @@ class Producer:
         return found.get(wanted) or in_full.get(wanted)
 
     def _interface_of(self, wanted: str | None) -> Interface:
-        """The device itself may appear only once 'before_open' has run."""
+        """The interface that holds this device, or will: a device may appear only once 'before_open' has run."""
         named = [each for each in self.interfaces if wanted and wanted.startswith(f"{each.id}/")] or self.interfaces
         if found := self._find(wanted):
             return found[0]

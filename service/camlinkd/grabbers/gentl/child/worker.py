@@ -17,16 +17,17 @@ from camlinkd.grabbers.gentl.messages import (
     Close,
     Fault,
     Heartbeat,
+    NewRing,
     Notice,
+    PartialAfter,
     Pulse,
     Reply,
     Request,
     Sender,
-    SlotFreed,
     Start,
     Stop,
 )
-from camlinkd.grabbers.gentl.ring import Courier
+from camlinkd.grabbers.gentl.ring import Courier, Ring
 from camlinkd.grabbers.gentl.steps import placeholders_of
 
 _WAIT_MS = 20
@@ -54,10 +55,18 @@ class Worker:
         """Called by the thread that reads the service's messages."""
         if isinstance(message, Call):
             self._calls.put(message)
-        elif not isinstance(message, SlotFreed):
+        elif isinstance(message, PartialAfter):
             self._partial_after = message.seconds
+        elif isinstance(message, NewRing):
+            ring = self._collect(message)
+            if delivery := self._delivery:
+                delivery.use_ring(ring, message.free)
         elif delivery := self._delivery:
-            delivery.free_slots.put(message.slot)
+            delivery.free_slot(message.slot)
+
+    def _collect(self, ring: NewRing) -> Ring:
+        with _collecting:
+            return self._courier.collect(ring)
 
     def _main(self) -> None:
         while True:
@@ -88,16 +97,15 @@ class Worker:
 
     def _start(self, start: Start) -> None:
         options, geometry = start.options, start.geometry
-        with _collecting:
-            ring = self._courier.collect(start.ring, options.buffers, geometry.frame_bytes("pixels"))
-        self._running.callback(ring.close)
+        ring = self._collect(start.ring)
         if self._device and not self._device.was_opened_for(geometry):
             self._close_device()
         self._device = device = self._device or OpenDevice(self._producer, options, placeholders_of(geometry))
         started_ns = time.perf_counter_ns()
         reader = device.start(geometry, self._running)
         timestamps = Timestamps(started_ns, device.stream.buffers)
-        self._delivery = delivery = Delivery(self._channel, geometry, reader, ring, self._sender.send, started_ns)
+        self._delivery = delivery = Delivery(self._channel, geometry, reader, self._sender.send, started_ns)
+        delivery.use_ring(ring, start.ring.free)
         stopping = threading.Event()
         fetching = threading.Thread(
             target=self._fetch, args=[device.stream, delivery, timestamps, stopping], daemon=True
