@@ -4,9 +4,9 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from camlinkd.cameras.model.feature import Value
 from camlinkd.cameras.model.registers import State
@@ -16,8 +16,7 @@ from camlinkd.cameras.model.registers import State
 class Note:
     """What a family's procedures know from their own doings, such as which sets were saved.
 
-    Subclasses are stored as JSON under `stored_as`, so a renamed field needs its old name as an alias, and a new one
-    needs a default.
+    Subclasses are stored as JSON under `stored_as`, so their fields keep their names, and new ones need defaults.
     """
 
     stored_as: ClassVar[str]
@@ -34,7 +33,7 @@ class Intent:
     who: str
     subjects: list[str]
     """The features, tables or areas of flash that it rewrites."""
-    warning: Annotated[str, Field(alias="doubt")]
+    warning: str
     """What an interruption leaves in doubt apart from features, with the cure. Empty if nothing."""
     is_job: bool
     has_written: bool = False
@@ -74,12 +73,12 @@ class _Core(Note):
     """The model and the serial number of the camera that the rest is about."""
     kept: State = field(default_factory=dict)
     """Settings that live in the service."""
-    overridden_registers: Annotated[State, Field(alias="owed")] = field(default_factory=dict)
+    overridden_registers: State = field(default_factory=dict)
     """Registers that were changed only for the length of an operation, with the values to restore."""
-    overridden_features: Annotated[dict[str, object], Field(alias="set_aside")] = field(default_factory=dict)
+    overridden_features: dict[str, object] = field(default_factory=dict)
     """The same for features whose registers cannot be written one by one."""
     intent: Intent | None = None
-    warnings: Annotated[list[StoredWarning], Field(alias="doubts")] = field(default_factory=list)
+    warnings: list[StoredWarning] = field(default_factory=list)
 
 
 async def _nowhere(parts: Mapping[str, str | None]) -> None:
@@ -170,7 +169,7 @@ class StoredState(_Core):
         for name, part in parts.items():
             if part != self._saved.get(name):
                 self._saved[name] = deepcopy(part)
-                changes[name] = _adapter(type(part)).dump_json(part, by_alias=True).decode()
+                changes[name] = _adapter(type(part)).dump_json(part).decode()
         return changes
 
     def _read(self, kind: type[N]) -> N:
