@@ -3,6 +3,7 @@
 import json
 import operator
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -110,6 +111,8 @@ def peer_server(name, rate=0):
     ):
         assert process.stdout.readline(), f"{name} did not start."
         yield port
+    for left in Path("/dev/shm").glob(f"camlinkd-bench-{port}-*"):
+        shutil.rmtree(left) if left.is_dir() else left.unlink()
 
 
 @dataclass

@@ -7,7 +7,6 @@ import ctypes
 import queue
 import socket
 import sys
-import time
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def tcp_send(port, rate):
     with socket.create_server(("127.0.0.1", port)) as server:
         print("ready", flush=True)
         client, _ = server.accept()
-        for number in paced(rate):
+        for number, _ in paced(rate):
             client.sendall(FRAMES[number % COUNT].data)
 
 
@@ -40,8 +39,8 @@ def imagezmq_send(port, rate):
     sender = imagezmq.ImageSender(f"tcp://127.0.0.1:{port}")
     print("ready", flush=True)
     sender.send_image("0", FRAMES[0])
-    for number in paced(rate):
-        sender.send_image(str(time.time_ns()), FRAMES[number % COUNT])
+    for number, due in paced(rate):
+        sender.send_image(str(due), FRAMES[number % COUNT])
 
 
 def imagezmq_receive(port, seconds):
@@ -62,30 +61,35 @@ def memcpy_send(port, rate):
 
 
 def memcpy_receive(port, seconds):
-    """One process that copies each frame into a ring of as many slots as there are pictures."""
+    """One process that copies each frame into one of two buffers, which stay in the processor's cache."""
 
-    def arrivals(ring=np.empty_like(FRAMES)):  # noqa: B008
-        for number in paced(0):
-            ring[(number + 1) % COUNT] = FRAMES[number % COUNT]
-            yield ring[(number + 1) % COUNT], 0, 0
+    def arrivals():
+        buffers = np.empty_like(FRAMES[:2])
+        for number, _ in paced(0):
+            buffers[number % 2] = FRAMES[number % COUNT]
+            yield buffers[number % 2], 0, 0
 
     receive(arrivals(), seconds, FRAMES)
 
 
 def _iceoryx2(port):
+    """It leaves files behind when it is killed. `peer_server` removes them, by the names given here."""
     import iceoryx2 as iox2
 
     iox2.set_log_level(iox2.LogLevel.Error)
-    node = iox2.NodeBuilder.new().create(iox2.ServiceType.Ipc)
-    builder = node.service_builder(iox2.ServiceName.new(f"bench-{port}")).publish_subscribe(iox2.Slice[ctypes.c_uint8])
-    return node, builder.subscriber_max_buffer_size(4).open_or_create()
+    config = iox2.config.default()
+    config.global_cfg.prefix = iox2.FileName.new(f"camlinkd-bench-{port}-")
+    config.global_cfg.root_path = iox2.Path.new(f"/dev/shm/camlinkd-bench-{port}-files/")
+    node = iox2.NodeBuilder.new().config(config).create(iox2.ServiceType.Ipc)
+    builder = node.service_builder(iox2.ServiceName.new("frames")).publish_subscribe(iox2.Slice[ctypes.c_uint8])
+    return node, builder.subscriber_max_buffer_size(2).open_or_create()
 
 
 def iceoryx2_send(port, rate):
     _node, service = _iceoryx2(port)
     publisher = service.publisher_builder().initial_max_slice_len(FRAMES[0].nbytes).create()
     print("ready", flush=True)
-    for number in paced(rate):
+    for number, _ in paced(rate):
         sample, frame = publisher.loan_slice_uninit(FRAMES[0].nbytes), FRAMES[number % COUNT]
         ctypes.memmove(sample.payload_ptr, frame.ctypes.data, frame.nbytes)
         sample.assume_init().send()
@@ -127,7 +131,7 @@ def p4p_send(port, rate):
     variable = SharedPV(nt=NTNDArray(), initial=FRAMES[0])
     with Server(providers=[{"image": variable}], conf=_pva(port), useenv=False):
         print("ready", flush=True)
-        for number in paced(rate):
+        for number, _ in paced(rate):
             variable.post(FRAMES[number % COUNT])
 
 

@@ -3,6 +3,7 @@
 It needs only NumPy, since the peers' environment imports it too.
 """
 
+import itertools
 import json
 import sys
 import time
@@ -22,13 +23,16 @@ def pictures(shape=(1080, 1440), bits=8):
 
 
 def paced(rate):
-    """Counts for ever, at this rate or, with none, as fast as it is asked."""
-    began, number = time.monotonic(), 0
-    while True:
+    """Counts for ever, at this rate or, with none, as fast as it is asked. Each count comes with its due time.
+
+    The `raw` grabber dates a frame in the same way, so every sender's latency includes its waking up.
+    """
+    began = time.time_ns()
+    for number in itertools.count():
+        due = began + int(number * 1e9 / rate) if rate else 0
         if rate:
-            time.sleep(max(began + number / rate - time.monotonic(), 0))
-        yield number
-        number += 1
+            time.sleep(max(due - time.time_ns(), 0) / 1e9)
+        yield number, due
 
 
 def receive(arrivals, seconds, expected):

@@ -189,7 +189,7 @@ def through_gentl():
     frames, stop = pictures(shape), threading.Event()
 
     def feed():
-        for number in paced(megabytes * 1e6 / frames[0].nbytes):
+        for number, _ in paced(megabytes * 1e6 / frames[0].nbytes):
             if stop.is_set():
                 return
             cable.send(frames[number % COUNT], taps=taps)

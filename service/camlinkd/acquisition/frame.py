@@ -1,12 +1,12 @@
 """A decoded frame, and the messages that are made from it."""
 
+import json
 import struct
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
-
-from pydantic_core import to_json
 
 from camlinkd.acquisition.encoders import Encoders, Encoding, Make, Pool
 from camlinkd.imaging.encode import ImageFormat, encode, working_bytes
@@ -18,6 +18,7 @@ Message = tuple[bytes, memoryview]
 """A frame's header and its payload. They are kept apart, since joining them would copy the pixels."""
 
 _WHOLE = View()
+_BOOLEANS = {False: b"false", True: b"true"}
 _MOST_ENCODINGS = 256
 """Beyond these a frame forgets the empty ones, since a triggered camera's may be asked for in new ways for ever."""
 
@@ -114,21 +115,27 @@ class Frame:
         return await self._made[key].get(make, lambda: not self.superseded)
 
     def _header(self, rendition: Rendition, pixels: Pixels) -> bytes:
-        full_height, full_width = self.pixels.shape
-        x, y, step = rendition.view.placement(full_width, full_height)
-        fields = {
-            "camera": self.camera,
-            "seq": self.seq,
-            "timestamp_ns": self.timestamp_ns,
-            "width": pixels.shape[1],
-            "height": pixels.shape[0],
-            "pixel_format": self.geometry.pixel_format,
-            "encoding": rendition.encoding,
-            "revision": self.revision,
-            "settled": self.settled,
-            "partial": self.partial,
-            "source": {"width": full_width, "height": full_height, "x": x, "y": y, "step": step},
-        }
-        header = to_json(fields)
+        fixed = _fixed_fields(self.camera, self.geometry.pixel_format, self.pixels.shape, pixels.shape, rendition)
+        header = b'{"seq":%d,"timestamp_ns":%d,"revision":%d,"settled":%b,"partial":%b,%b' % (
+            *(self.seq, self.timestamp_ns, self.revision),
+            *(_BOOLEANS[self.settled], _BOOLEANS[self.partial], fixed),
+        )
         header += b" " * (-(4 + len(header)) % 8)
         return struct.pack("<I", len(header)) + header
+
+
+@lru_cache(maxsize=1024)
+def _fixed_fields(
+    camera: str, pixel_format: str, whole: tuple[int, int], picked: tuple[int, int], rendition: Rendition
+) -> bytes:
+    """The end of a header's JSON. It is the same from frame to frame, and a frame should not wait for it."""
+    x, y, step = rendition.view.placement(whole[1], whole[0])
+    fields = {
+        "camera": camera,
+        "width": picked[1],
+        "height": picked[0],
+        "pixel_format": pixel_format,
+        "encoding": rendition.encoding,
+        "source": {"width": whole[1], "height": whole[0], "x": x, "y": y, "step": step},
+    }
+    return json.dumps(fields, separators=(",", ":")).encode().removeprefix(b"{")
