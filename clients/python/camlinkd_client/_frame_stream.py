@@ -19,8 +19,8 @@ Transport = Literal["auto", "shared", "socket"]
 
 _NOT_SHARED = (
     "The service cannot share memory with this program. For that, both must run on one Linux or Windows host, and not "
-    "in a container with a network of its own; on Windows, as one user or with this one as an administrator. In a "
-    "cluster, the URL must be that of the camera's own node. Otherwise use the transport auto or socket."
+    "in a container with a network of its own; on Windows, under one account too. In a cluster, "
+    "the URL must be that of the camera's own node. Otherwise use the transport auto or socket."
 )
 
 
