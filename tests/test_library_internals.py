@@ -25,6 +25,7 @@ LIBRARIES = ("uvicorn", "websockets", "asyncua", "starlette", "fastapi", "nats")
 # The public names that a subclass adds. Any other that it defines is taken to be an override.
 ADDED = {
     "HttpProtocol": {"cut_if_idle"},
+    "SocketProtocol": {"open_direct", "drained"},
     "RequestProcessor": {"process_chunk", "has_expired", "end"},
     "ServerCore": {"config", "objects", "policies", "running"},
     "Session": {"actor", "encrypted", "has_timed_out", "is_revoked"},

@@ -66,6 +66,7 @@ async def test_our_own_server_is_given_frames_in_parts(start, monkeypatch):
     messages, send = [], SocketProtocol.send
     monkeypatch.setattr(SocketProtocol, "send", lambda self, it: messages.append(set(it)) or send(self, it))
     rig = await start(cam=sim("BC040M"))
-    async with rig.socket(f"{C}/frames") as frames:
+    # A crop, since a whole frame may be written by the capture thread, with no ASGI message at all.
+    async with rig.socket(f"{C}/frames?roi=0,0,64,64") as frames:
         await next_frame(frames)
     assert {"type", "camlinkd.parts"} in messages
