@@ -7,6 +7,7 @@ import time
 import numpy as np
 import pytest
 
+from camlinkd.acquisition.dating import Dating, Moment
 from camlinkd.grabbers import BufferRejected, Capture, Grabber, registry
 from camlinkd_client import AsyncClient
 from tests.support.rig import C, next_frame, pixels_of, problem, sim, until
@@ -35,6 +36,16 @@ class Queued(Grabber):
 
     def put(self, size=64 * 64, dtype="u1", **known):
         self.waiting.put(lambda: Capture(np.zeros(size, dtype), **known))
+
+    def put_at_once(self, knowns):
+        """A backlog is all there when its first frame leaves, however this thread is held up."""
+
+        def first():
+            for known in knowns[1:]:
+                self.put(**known)
+            return Capture(np.zeros(64 * 64, "u1"), **knowns[0])
+
+        self.waiting.put(first)
 
 
 @pytest.fixture
@@ -106,8 +117,7 @@ async def test_a_backlog_of_32_frames_does_not_take_the_revision_of_a_later_chan
         await pass_time(0.4)
         new = (await rig.change(**change))["revision"]
         await pass_time(0.1)
-        for stamp in stamps:
-            rig.grabber.put(**({"timestamp_ns": stamp} if stamped else {}))
+        rig.grabber.put_at_once([{"timestamp_ns": stamp} if stamped else {} for stamp in stamps])
         headers = [(await next_frame(socket))[0] for _ in stamps]
         assert {header["revision"] for header in headers} == {old}
         if stamped:
@@ -121,6 +131,20 @@ async def test_a_backlog_of_32_frames_does_not_take_the_revision_of_a_later_chan
             return (header["revision"], header["settled"]) == (new, True)
 
         await until(caught_up)
+
+
+def test_a_thread_that_is_held_up_in_a_backlog_does_not_take_it_for_new():
+    def at(seconds):
+        return Moment(seconds, int(seconds * 1e9))
+
+    def earliest(asked, now):
+        capture = Capture(np.zeros(1, "u1"), timestamp_ns=at(now).wall_ns)
+        return dating.date(capture, at(asked), at(now), 100).earliest
+
+    dating = Dating(at(1), 0.05)
+    dating.found_nothing(at(1.45), at(1.5), 100)
+    assert earliest(1.5, 1.545) == pytest.approx(1.01)
+    assert earliest(1.62, 1.62) == pytest.approx(1.02)
 
 
 async def test_a_timestamp_by_some_other_clock_does_not_make_every_frame_old(rig):

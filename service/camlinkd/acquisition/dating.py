@@ -46,12 +46,12 @@ class Dating:
         self._period, self._frames, self._idle = math.inf, 0, 0.0
         self._last_period = math.inf
         """The camera's when the latest frame came. Those that follow it may have been taken at that rate too."""
-        self._outlasted = False
+        self._outlasted = self._was_silent = False
 
     def found_nothing(self, asked: Moment, now: Moment, frame_rate: float | None) -> None:
         # A camera that runs freely owes frames for a silence, and they may yet come all at once.
         self._earliest = self._arrived if frame_rate else asked.monotonic
-        self._outlasted = False
+        self._outlasted, self._was_silent = False, True
         self._begin_window(now.monotonic, self._last_period)
 
     def date(self, capture: Capture, asked: Moment, now: Moment, frame_rate: float | None) -> Completion:
@@ -72,7 +72,10 @@ class Dating:
         self._frames += frames
         # One call that far outlasts its timeout was held up. If the next does too, that is how this grabber waits.
         outlasted_before, self._outlasted = self._outlasted, now - asked_at >= 2 * self._grab_seconds
-        self._idle += now - asked_at if outlasted_before or not self._outlasted else 0
+        # The wait that ends a silence is part of it, and does not show that the frames owed for it have all come.
+        was_silent, self._was_silent = self._was_silent, False
+        if not was_silent and (outlasted_before or not self._outlasted):
+            self._idle += now - asked_at
         if (elapsed := now - self._window_began) >= _WINDOW_SECONDS:
             if self._idle >= elapsed * _IDLE_SHARE and (self._frames - 1) * self._period <= elapsed * _RATE_TOLERANCE:
                 self._earliest = now
