@@ -50,19 +50,22 @@ class Segment:
     def take(self) -> "Slot | None":
         """The slot that was freed last, whose pages may be in the processor's cache. None once it is retired."""
         warm = self._warm
-        while len(warm) > _WARM_SLOTS or (len(warm) > 1 and time.monotonic() - warm[0][1] > _WARM_SECONDS):
+        while len(warm) > 1 and time.monotonic() - warm[0][1] > _WARM_SECONDS:
             self._cool(warm.popleft()[0])
-        self.retired |= not (warm or self._cold)
+        if not (warm or self._cold):
+            self.retired = True
         return None if self.retired else Slot(self, warm.pop()[0] if warm else self._cold.pop())
 
     def free(self, index: int) -> None:
-        if self.retired:
+        # The limit is kept here, since a camera that has stopped takes no slot, and its frames are still freed.
+        if self.retired or len(self._warm) >= _WARM_SLOTS:
             self._cool(index)
         else:
             self._warm.append((index, time.monotonic()))
 
-    def cool_all(self) -> None:
-        """Give the pages of all free slots back to the system."""
+    def retire(self) -> None:
+        """On the thread that takes slots. The pages of free slots go back to the system, now and from now on."""
+        self.retired = True
         while self._warm:
             self._cool(self._warm.pop()[0])
 
@@ -97,16 +100,21 @@ class SlotPool:
     """Slots for the frames of one geometry. When its segment is retired, it makes another."""
 
     def __init__(self, frame_bytes: int, more_slots: int = 0) -> None:
-        self._shape = min(max(_SEGMENT_BYTES // frame_bytes, _FEWEST_SLOTS), _MOST_SLOTS) + more_slots, frame_bytes
         self._segment: Segment | None = None
+        self._shape = min(max(_SEGMENT_BYTES // frame_bytes, _FEWEST_SLOTS), _MOST_SLOTS) + more_slots, frame_bytes
 
     def take(self) -> Slot:
         """Raises `OSError` if no segment can be made."""
         while not (self._segment and (slot := self._segment.take())):
             if self._segment:
-                self._segment.cool_all()
+                self._segment.retire()
             self._segment = Segment(*self._shape)
         return slot
+
+    def __del__(self) -> None:
+        # One frame, or one stalled client, can keep the segment for long after.
+        if self._segment:
+            self._segment.retire()
 
 
 def slot_of(array: NDArray[Any]) -> Slot | None:

@@ -20,6 +20,7 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from camlinkd.shared_memory import SlotPool, slot_of
 from camlinkd.store import tokens
 from camlinkd_client import AsyncClient, Client, InvalidRequest, Unsupported
 from tests.support.nodes import serve_through_another
@@ -170,6 +171,21 @@ async def test_a_reader_that_is_suspended_or_killed_holds_nobody_up_and_leaves_n
     await until(lambda: segments() <= before and not rig.service.fleet.services.frame_memory.lent)
 
 
+@on_linux
+async def test_a_reader_s_segments_go_with_it_and_do_not_wait_for_the_garbage_collector(rig):
+    gc.collect()
+    before = segments()
+    gc.disable()
+    try:
+        async with AsyncClient(rig.service.url) as fleet:
+            for _ in range(5):
+                async with fleet["cam"].frames(mode="all") as frames:
+                    await first_shared(frames)
+        await until(lambda: segments() <= before)
+    finally:
+        gc.enable()
+
+
 @asynccontextmanager
 async def from_the_manual(rig, headers=None):
     """A reader that shares no code with the client. Yields its socket, a segment's descriptor, and a frame's place."""
@@ -253,6 +269,23 @@ async def test_memory_that_cannot_be_mapped_falls_back_or_names_the_cure(rig, mo
             await fleet["cam"].frames(transport="shared").next()
         with pytest.raises(InvalidRequest, match="auto, shared or socket"):
             fleet["cam"].frames(transport="shm")
+
+
+@on_linux
+def test_free_slots_give_their_pages_back_although_no_more_are_taken():
+    pool = SlotPool(1 << 16)
+    arrays = [pool.take().array(1 << 16) for _ in range(100)]
+    segment = slot_of(arrays[0]).segment
+
+    def slots_in_memory():
+        return os.fstat(segment.descriptor).st_blocks * 512 >> 16
+
+    for index in range(100):
+        arrays[index][:] = 1
+    del arrays[1:]
+    assert slots_in_memory() == 1 + 16
+    del pool
+    assert (slots_in_memory(), arrays[0].all()) == (1, True)
 
 
 @pytest.mark.extended

@@ -34,10 +34,11 @@ class LocalReader:
 
     def __init__(self, memory: FrameMemory, mailbox: socket.socket | None, *, ack_each: bool) -> None:
         self._memory, self._mailbox, self._ack_each = memory, mailbox, ack_each
-        self._probe = Segment(1, mmap.PAGESIZE)
-        self.probe_id = self._probe.id.hex()
-        """Of a small segment. A client that can map it can map the frames too."""
-        self._current: Segment | None = None
+        probe = Segment(1, mmap.PAGESIZE)
+        self._send(probe)
+        self.probe_id = probe.id.hex()
+        """Of a small segment, by which the client finds out whether it has access."""
+        self._current: Segment | None = probe
         self._batch: list[Pixels] = []
         self._batch_frames = 0
         self._batches: deque[list[Pixels]] = deque()
@@ -54,7 +55,6 @@ class LocalReader:
                 mailbox.bind("")
                 mailbox.connect(f"\0camlinkd-reader-{name}")
                 reader = cls(memory, mailbox, ack_each=ack_each)
-                reader._send(reader._probe)
                 reader._mailbox = mailbox.dup()
                 return reader
         return None
