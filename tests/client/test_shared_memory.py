@@ -5,6 +5,7 @@ import gc
 import json
 import mmap
 import os
+import re
 import secrets
 import signal
 import socket
@@ -12,9 +13,10 @@ import struct
 import subprocess
 import sys
 import threading
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from itertools import islice, pairwise
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -269,6 +271,55 @@ async def test_memory_that_cannot_be_mapped_falls_back_or_names_the_cure(rig, mo
             await fleet["cam"].frames(transport="shared").next()
         with pytest.raises(InvalidRequest, match="auto, shared or socket"):
             fleet["cam"].frames(transport="shm")
+
+
+CRAMPED_READER = """
+import os, resource, sys
+from camlinkd_client import Client, Unsupported
+with Client(sys.argv[1]) as fleet:
+    camera = fleet["cam"]
+    size = int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGESIZE")
+    resource.setrlimit(resource.RLIMIT_AS, (size + (100 << 20),) * 2)
+    with camera.frames(reconnect=0) as frames:
+        print({frames.next(20).shared for _ in range(20)})
+    try:
+        for _ in camera.frames(transport="shared", reconnect=0):
+            pass
+    except Unsupported as error:
+        print(error)
+"""
+
+
+@on_linux
+async def test_a_reader_with_room_for_the_probe_but_not_for_frames_falls_back_or_names_the_cure(rig):
+    arguments = sys.executable, "-c", CRAMPED_READER, rig.service.url
+    reader = await asyncio.create_subprocess_exec(*arguments, stdout=subprocess.PIPE)
+    said = (await reader.communicate())[0].decode()
+    assert said.startswith("{False}\n")
+    assert "more address space" in said
+
+
+@on_linux
+async def test_a_proxy_that_leaves_out_the_service_s_header_still_passes_frames(rig):
+    async def copy(reader, writer):
+        with closing(writer), suppress(ConnectionError):
+            while data := await reader.read(1 << 16):
+                writer.write(data)
+                await writer.drain()
+
+    async def relay(from_client, to_client):
+        url = urlsplit(rig.service.url)
+        from_service, to_service = await asyncio.open_connection(url.hostname, url.port)
+        upward = asyncio.create_task(copy(from_client, to_service))
+        head = await from_service.readuntil(b"\r\n\r\n")
+        to_client.write(re.sub(rb"camlinkd-shared-memory: \w+\r\n", b"", head))
+        await asyncio.gather(upward, copy(from_service, to_client))
+
+    async with await asyncio.start_server(relay, "127.0.0.1", 0) as proxy:
+        url = f"http://127.0.0.1:{proxy.sockets[0].getsockname()[1]}"
+        async with AsyncClient(url) as fleet, fleet["cam"].frames() as frames:
+            frame = await frames.next(20)
+    assert (frame.shared, is_whole(frame.pixels)) == (False, True)
 
 
 @on_linux

@@ -22,6 +22,14 @@ _NOT_SHARED = (
     "in a container with a network of its own; on Windows, under one account too. In a cluster, "
     "the URL must be that of the camera's own node. Otherwise use the transport auto or socket."
 )
+_NO_ROOM = (
+    "This program cannot map the service's frames. Allow it more open files or more address space, or use the "
+    "transport auto or socket."
+)
+
+
+class _NotMapped(Exception):
+    """A segment cannot be mapped, although the connection's probe could."""
 
 
 @dataclass
@@ -38,17 +46,28 @@ class FrameSubscription(Subscription):
             self.memory = memory = SharedMemory() if IS_AVAILABLE and self.transport != "socket" else None
         except OSError:
             memory = None
-        socket, probe = WebSocket(), None
+        socket, is_ordinary = WebSocket(), False
         if memory:
             yield from socket.open(self.endpoint, self.target, {HEADER: memory.name})
             if (probe := socket.headers.get(HEADER)) and _can_map(memory, probe):
                 yield from socket.send(Opcode.TEXT, b"mapped")
                 return socket
-            self.memory = None
+            # A proxy may pass our header on, and leave the service's out.
+            self.memory, is_ordinary = None, not (probe or memory.was_offered())
         if self.transport == "shared":
             raise Unsupported(_NOT_SHARED)
         # A service that has offered its memory waits to hear that it was mapped, so that connection is of no use.
-        return socket if memory and not probe else (yield from super().connect())
+        return socket if is_ordinary else (yield from super().connect())
+
+    def fall_back(self) -> StreamSteps[WebSocket]:
+        """Connect again, without shared memory until the next break."""
+        self.memory = None
+        if self.transport == "shared":
+            raise Unsupported(_NO_ROOM)
+        try:
+            return (yield from super().connect())
+        except OSError as error:
+            return (yield from self.reopen(error))
 
 
 def follow_frames(subscription: FrameSubscription, *, acknowledge: bool, copy: bool) -> StreamSteps[NoReturn]:
@@ -59,7 +78,13 @@ def follow_frames(subscription: FrameSubscription, *, acknowledge: bool, copy: b
         if not subscription.memory:
             return from_message(message), acknowledge
         flags, *place = PREFIX.unpack_from(message.data)
-        lent = subscription.memory.view(*place) if flags & IS_SHARED else None
+        try:
+            lent = subscription.memory.view(*place) if flags & IS_SHARED else None
+        except FileNotFoundError:
+            # On Windows a segment's name goes when the service lets go of it, so this connection has ended.
+            raise
+        except (OSError, OverflowError) as error:
+            raise _NotMapped from error
         frame = from_message(message[PREFIX.size :], lent)
         if copy and lent is not None:
             frame.data = buffers.take(len(lent))
@@ -73,6 +98,10 @@ def follow_frames(subscription: FrameSubscription, *, acknowledge: bool, copy: b
     while True:
         try:
             frame, wants_ack = yield from receive(socket)
+        except _NotMapped:
+            broken = broken or (time.monotonic(), "Shared memory could not be mapped, so the socket is used.")
+            socket = yield from subscription.fall_back()
+            continue
         except OSError as error:
             broken = broken or (time.monotonic(), reason_of(error))
             restarted |= isinstance(error, Closed) and error.restarting

@@ -40,6 +40,13 @@ class SharedMemory:
             self._segment, self._id = np.frombuffer(self._map(segment_id, size), np.uint8), segment_id
         return self._segment[offset : offset + length]
 
+    def was_offered(self) -> bool:
+        """Whether the service has sent a segment that is still to be mapped. Windows cannot tell."""
+        if sys.platform != "win32":
+            with suppress(OSError):
+                return bool(self._mailbox.recv(1, socket.MSG_PEEK))
+        return False
+
     if sys.platform == "win32":
 
         def _map(self, segment_id: bytes, size: int) -> mmap.mmap:
