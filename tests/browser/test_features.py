@@ -82,7 +82,9 @@ async def test_the_tables_sets_and_backups(start, page):
     await open_tab(page, "User sets")
     await press(page, "Save set 2", "Write to flash")
     await see(page, "Set 2 is saved.")
-    await press(page, "Save set 3", "Write to flash", "Erase set 3", "Erase")
+    await press(page, "Save set 3", "Write to flash")
+    await see(page, "Set 3 is saved.")
+    await press(page, "Erase set 3", "Erase")
     await see(page, "Set 3 is erased.")
 
     await open_tab(page, "Sequencer")

@@ -196,6 +196,9 @@ async def test_a_poor_calibration_and_a_doubtful_load_are_warned_of(start, page)
 
     await rig.change(FFCMode="Off")
     ok(await rig.http.post(f"{C}/ffc/banks/5/save"))
+    # A list that was read during the save would be refused as out of date.
+    version = (await rig.status())["versions"]["ffc_banks"]
+    await expect(page.locator(f'[data-version="{version}"]')).to_have_count(2)
     await expect(page.get_by_role("row").filter(has=button(page, "Load bank 5"))).to_contain_text("Saved")
     await press(page, "Load bank 3")
     await see(page.locator(".notice"), "may hold no calibration. Check the picture. FFCMode is Off")

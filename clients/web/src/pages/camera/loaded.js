@@ -14,8 +14,10 @@ export function loaded(camera, signal, make, name = "") {
   const element = h("div", "stack");
   let loading = Promise.resolve();
   async function load() {
+    const version = camera.version(name) ?? "";
     if (!camera.reachable) fill(element, hint("This is available while the camera is online."));
     else fill(element, await make().catch((error) => [h("p", "error", advice(error))]));
+    element.dataset.version = version;
   }
   function reload() {
     // In turn, so that a slow answer cannot replace a newer one.
