@@ -12,7 +12,6 @@ assert sys.platform == "win32"
 _log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.1
-_REPORTED = "The listener goes on."
 
 
 class _Proactor(asyncio.IocpProactor):
@@ -29,7 +28,6 @@ class _Proactor(asyncio.IocpProactor):
             except OSError as error:
                 if listener.fileno() == -1:
                     raise
-                error.add_note(_REPORTED)
                 _log.warning("accept failed", extra={"reason": str(error)})
                 # A client that has gone is no reason to keep the next one waiting. A lack of memory or handles is.
                 await asyncio.sleep(0 if isinstance(error, ConnectionError) else _RETRY_SECONDS)
@@ -51,5 +49,7 @@ class WindowsLoop(asyncio.ProactorEventLoop):
 
     def call_exception_handler(self, context: dict[str, Any]) -> None:
         # Each accept has a task of asyncio's own, which would report the failure again, with a traceback.
-        if _REPORTED not in getattr(context.get("exception"), "__notes__", ()):
+        task = context.get("future")
+        is_accept = isinstance(task, asyncio.Task) and "IocpProactor.accept." in repr(task)
+        if not (is_accept and isinstance(context.get("exception"), OSError)):
             super().call_exception_handler(context)
